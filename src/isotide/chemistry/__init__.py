@@ -1,0 +1,1 @@
+"""Isotopes, formulas, adducts, peptides and labels."""

@@ -1,0 +1,44 @@
+"""Counts of atoms, keyed by element (``C``) or by fixed isotope (``13C``)."""
+
+from collections.abc import Mapping
+from functools import cache
+
+from isotide.chemistry.isotopes import natural_isotopes, split_nuclide
+
+Composition = Mapping[str, int]
+
+
+def combine(first: Composition, second: Composition, times: int = 1) -> dict[str, int]:
+    """``first + times * second``, without the symbols that cancel."""
+    total = dict(first)
+    for symbol, count in second.items():
+        total[symbol] = total.get(symbol, 0) + times * count
+    return {symbol: count for symbol, count in total.items() if count}
+
+
+@cache
+def _commonest_mass(symbol: str) -> float:
+    return max(natural_isotopes(symbol), key=lambda isotope: isotope.abundance).mass
+
+
+def monoisotopic_mass(atoms: Composition) -> float:
+    """The mass with every atom as its element's commonest isotope, as search engines give it."""
+    return sum(_commonest_mass(symbol) * count for symbol, count in atoms.items())
+
+
+def hill_formula(atoms: Composition) -> str:
+    """The formula in Hill order.
+
+    >>> hill_formula({"O": 6, "H": 12, "13C": 1, "C": 5})
+    'C5[13C]H12O6'
+    """
+    has_carbon = any(split_nuclide(symbol)[1] == "C" for symbol in atoms)
+
+    def order(symbol: str) -> tuple[bool, str, int]:
+        mass_number, element = split_nuclide(symbol)
+        return not (has_carbon and element in ("C", "H")), element, mass_number or 0
+
+    return "".join(
+        (f"[{symbol}]" if symbol[0].isdigit() else symbol) + (str(atoms[symbol]) if atoms[symbol] != 1 else "")
+        for symbol in sorted(atoms, key=order)
+    )

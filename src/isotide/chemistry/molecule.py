@@ -1,0 +1,30 @@
+"""A molecule, whether it was written as a formula or as a peptide."""
+
+from typing import NamedTuple
+
+from isotide.chemistry.adducts import Adduct
+from isotide.chemistry.composition import Composition, combine
+from isotide.errors import InputError
+
+
+class Molecule(NamedTuple):
+    atoms: Composition
+    reachable: Composition
+    """The atoms that a label can reach: those of a reagent are left out."""
+    mass_shift: float = 0.0
+    """Mass that has no known atoms."""
+    sequence: str = ""
+    written_charge: int = 0
+    """The charge of a formula that is itself an ion, such as SO4^2-."""
+    protons: int = 0
+    """The charge written after a peptide, as in PEPTIDE/2."""
+
+
+def ion_atoms(molecule: Molecule, adduct: Adduct) -> Composition:
+    """Every atom of the ion."""
+    if not adduct.atoms and adduct.copies == 1:
+        return molecule.atoms
+    atoms = combine(adduct.atoms, molecule.atoms, adduct.copies)
+    if not atoms or min(atoms.values()) < 0:
+        raise InputError(f"{adduct.name} removes more atoms than the molecule has. Choose another charge or adduct.")
+    return atoms

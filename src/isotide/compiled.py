@@ -1,0 +1,54 @@
+"""How kernels are compiled: once, cached on disk, and run without the interpreter's lock."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_KERNEL_PACKAGES = ("theory", "records", "signal", "inference")
+_NEWEST_SOURCE = max(
+    path.stat().st_mtime for name in _KERNEL_PACKAGES for path in (Path(__file__).parent / name).glob("*.py")
+)
+_checked_caches: set[str] = set()
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile a function on plain arrays when it is first called."""
+    compiled = numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    if hasattr(compiled, "stats"):  # absent under NUMBA_DISABLE_JIT
+        _drop_stale_cache(compiled.stats.cache_path)
+    return cast(_Function, compiled)
+
+
+def _drop_stale_cache(folder: str) -> None:
+    # Numba notices a change to a kernel's own file, but not to the files of the kernels that it calls.
+    if folder in _checked_caches:
+        return
+    _checked_caches.add(folder)
+    for index in Path(folder).glob("*.nbi"):
+        with suppress(OSError):
+            if index.stat().st_mtime < _NEWEST_SOURCE:
+                index.unlink()
+
+
+@contextmanager
+def when_compiling(notify: Callable[[], None]) -> Iterator[None]:
+    """Call ``notify`` once if a kernel has to be compiled, and not if all are loaded from the cache."""
+
+    class Listener(event.Listener):  # type: ignore[misc]
+        notified = False
+
+        def on_start(self, _: object) -> None:
+            if not self.notified:
+                self.notified = True
+                notify()
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Listener()):
+        yield

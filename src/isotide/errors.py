@@ -1,0 +1,24 @@
+"""The error that bad input raises, and help with wording it."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Something the user gave cannot be used. The message is one line: the place, the cause and the remedy."""
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A question that offers the nearest known word, or nothing if none is near.
+
+    >>> suggestion("enrichmnet", ["enrichment", "label"])
+    " Did you mean 'enrichment'?"
+    """
+    by_lower_case = {name.lower(): name for name in known}
+    close = get_close_matches(word.lower(), by_lower_case, n=1)
+    return f" Did you mean '{by_lower_case[close[0]]}'?" if close else ""
+
+
+def excerpt(text: str, limit: int = 60) -> str:
+    """The user's text, quoted, on one line and short enough for a message."""
+    return repr(text if len(text) <= limit else text[: limit - 3] + "...")

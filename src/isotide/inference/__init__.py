@@ -1,0 +1,1 @@
+"""From envelopes and scores to estimates with their errors."""

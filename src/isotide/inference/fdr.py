@@ -1,0 +1,25 @@
+"""False discovery rates of identifications."""
+
+import numpy as np
+
+from isotide.arrays import BoolArray, FloatArray
+
+
+def _q_values(scores: FloatArray, false: FloatArray, accepted: FloatArray, pseudocount: float) -> FloatArray:
+    order = np.argsort(-scores, kind="stable")
+    # Equal scores are accepted together, so each takes the counts at the last of them.
+    last_tied = np.searchsorted(-scores[order], -scores[order], side="right") - 1
+    rates = (np.cumsum(false[order]) + pseudocount) / np.maximum(np.cumsum(accepted[order]), 1)
+    q_values = np.empty(len(scores))
+    q_values[order] = np.minimum.accumulate(rates[last_tied][::-1])[::-1]
+    return np.minimum(q_values, 1.0)
+
+
+def target_decoy_q_values(scores: FloatArray, decoy: BoolArray) -> FloatArray:
+    """The least ``(decoys + 1) / targets``, counted at or above a threshold, over the thresholds that keep the match."""
+    return _q_values(scores, decoy.astype(float), (~decoy).astype(float), 1.0)
+
+
+def probability_q_values(probabilities: FloatArray, decoy: BoolArray) -> FloatArray:
+    """The mean of ``1 - probability`` over the targets at or above each probability."""
+    return _q_values(probabilities, (1 - probabilities) * ~decoy, (~decoy).astype(float), 0.0)

@@ -1,0 +1,102 @@
+"""Learning a run's enrichment from a sample of molecules, each fitted on its own."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from isotide.arrays import BoolArray, FloatArray
+from isotide.inference.instrument import excess_scatter
+from isotide.inference.model_search import LABEL_COST
+from isotide.inference.robust import OVERLAP
+from isotide.records.calibration import RunLabel
+from isotide.records.status import NOT_FOUND, POOR_FIT
+
+# Nothing is assumed, so a molecule has a label as soon as its data show one.
+UNKNOWN_LABEL = RunLabel(0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, LABEL_COST, False)
+# Neighbours make up to this share of an unlabelled run look labelled, but at enrichments that do not agree.
+_CHANCE_SHARE = 0.25
+# A neighbour misleads in many channels at once, so leaving the run costs more than the plain odds against it.
+_LEAVING_CAUTION = 3.0
+_LEAST_LEAVING_SHARE = 0.01
+# The enrichment is never taken to be the same in all molecules to better than this share of it.
+_LEAST_RELATIVE_SD = 0.01
+# Where the populations overlap, an error in the shape of the pattern moves the learned enrichment by this share.
+_UNRESOLVED_RELATIVE_SD = 0.25
+
+
+class LearnedLabel(NamedTuple):
+    prior: RunLabel
+    found: bool
+    enrichment: float | None
+    """What the molecules say by themselves; None where they cannot."""
+
+
+def learn_label(rows: NDArray[Any], natural: float, given: float | None) -> LearnedLabel:
+    """Find what the labelled molecules share. ``rows`` are fits under UNKNOWN_LABEL."""
+    rows = rows[(rows["status"] != NOT_FOUND) & (rows["status"] != POOR_FIT)]
+    labelled = rows[(rows["populations"] > 0) & np.isfinite(rows["enrichment_error"])]
+    found = _shows_label(labelled, len(rows))
+    if not found:
+        cost = _leaving_cost(len(labelled), len(rows))
+        if given is None:
+            return LearnedLabel(UNKNOWN_LABEL._replace(leaving_cost=cost), False, None)
+        sd = _LEAST_RELATIVE_SD * (given - natural)
+        return LearnedLabel(RunLabel(1, given, sd, 0.0, 0.0, 0.0, 0.0, cost, False), False, None)
+
+    enrichment, error = labelled["label_enrichment"], labelled["enrichment_error"]
+    sites = float(np.median(labelled["weights"] - 1))
+    centre, scatter = _consensus(enrichment, error)
+    overlapping = (1 - centre) ** sites > OVERLAP
+    learned = None if overlapping else centre
+    double = labelled[labelled["populations"] == 2]
+    if given is None and len(double) > len(labelled) / 2:
+        lower, lower_sd = _consensus(double["lower_enrichment"], np.zeros(len(double)))
+        upper, upper_sd = _consensus(double["upper_enrichment"], np.zeros(len(double)))
+        prior = RunLabel(2, lower, _widened(lower_sd, lower - natural, len(double)), upper,
+                         _widened(upper_sd, upper - natural, len(double)), 0.0, 0.0, _leaving_cost(0, len(double)), False)  # fmt: skip
+        return LearnedLabel(prior, True, centre)
+
+    centre = centre if given is None else given
+    sd = _widened(scatter, centre - natural, len(labelled) if given is None else math.inf)
+    if overlapping and given is None:
+        sd = max(sd, _UNRESOLVED_RELATIVE_SD * (centre - natural))
+    spreads = labelled["spread"][labelled["spread"] > 0]
+    broad_share = len(spreads) / len(labelled)
+    spread = float(np.median(spreads)) * min(1.0, 2 * broad_share) if broad_share > 0.15 else 0.0
+    leaving = np.count_nonzero(~_agree(enrichment, error, centre, sd))
+    cost = _leaving_cost(int(leaving), len(labelled))
+    prior = RunLabel(1, centre, sd, 0.0, 0.0, spread, spread / 2, cost, overlapping and given is None)
+    return LearnedLabel(prior, True, learned)
+
+
+def _shows_label(labelled: NDArray[Any], found: int) -> bool:
+    if len(labelled) > _CHANCE_SHARE * found:
+        return True
+    if len(labelled) < 5:
+        return False
+    enrichment = labelled["label_enrichment"]
+    agreeing = _agree(enrichment, np.minimum(labelled["enrichment_error"], 0.02), float(np.median(enrichment)), 0.01)
+    return bool(agreeing.sum() >= max(5, 0.6 * len(labelled), 0.03 * found))
+
+
+def _agree(enrichment: FloatArray, error: FloatArray, centre: float, sd: float) -> BoolArray:
+    return np.asarray(np.abs(enrichment - centre) <= 3 * np.sqrt(error**2 + sd**2))
+
+
+def _consensus(values: FloatArray, errors: FloatArray) -> tuple[float, float]:
+    """The median of the better-determined half, and the scatter about it that the errors do not explain."""
+    precise = errors <= np.median(errors) if len(values) >= 20 else np.ones(len(values), dtype=bool)
+    centre = float(np.median(values[precise]))
+    return centre, excess_scatter(values[precise] - centre, errors[precise] ** 2)
+
+
+def _widened(scatter: float, excess: float, molecules: float) -> float:
+    """The scatter, with a floor, and room for the error of a consensus that rests on few molecules."""
+    return math.hypot(scatter, _LEAST_RELATIVE_SD * excess, 0.3 * excess / molecules)
+
+
+def _leaving_cost(leaving: int, total: int) -> float:
+    share = max((leaving + 1) / (total + 2), _LEAST_LEAVING_SHARE)
+    return LABEL_COST + _LEAVING_CAUTION * max(0.0, math.log((1 - share) / share))

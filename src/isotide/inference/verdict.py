@@ -1,0 +1,92 @@
+"""Whether a fit can be trusted. The thresholds here define the statuses of the robust method."""
+
+from typing import NamedTuple
+
+from isotide.arrays import FloatArray
+from isotide.compiled import kernel
+from isotide.inference.mixture import Problem
+from isotide.records.status import AMBIGUOUS, CUT_OFF, INTERFERENCE, OK, POOR_FIT, WEAK
+
+LEAST_EVIDENCE = 6.0
+_LEAST_CHANNELS = 2
+_WIDEST_INTERVAL = 0.25
+_WIDEST_UNRESOLVED_INTERVAL = 0.1
+_LEAST_CONFIRMED_SHARE = 0.3
+_LARGEST_MISFIT = 0.2
+# Below this height over the floor, a wide interval is the floor's doing.
+_WEAK_HEIGHT = 8.0
+
+
+class Support(NamedTuple):
+    """How well the channels bear out a fit. The shares are of the fitted envelope."""
+
+    channels: int
+    confirmed_share: float
+    """In channels that hold the molecule alone."""
+    hidden_share: float
+    """In channels that a neighbour covers."""
+    unscanned_share: float
+    missing_share: float
+    """Fitted, but not there."""
+    surplus_share: float
+    """There with the molecule's elution and mass, but not fitted."""
+    dispersion: float
+    tallest: float
+
+
+@kernel
+def support(problem: Problem, fitted: FloatArray, trust: FloatArray) -> Support:
+    total, channels = 1e-300, 0
+    confirmed = hidden = unscanned = missing = surplus = squares = trusted = tallest = 0.0
+    for c in range(1, fitted.size):
+        height = problem.height[c]
+        z = (height - fitted[c]) * problem.per_sd[c]
+        total += fitted[c]
+        tallest = max(tallest, fitted[c])
+        channels += trust[c] > 0.7 and z > -4
+        confirmed += trust[c] * min(fitted[c], height)
+        hidden += (1 - trust[c]) * fitted[c] * (height > 0)
+        unscanned += fitted[c] * (problem.per_sd[c] == 0)
+        if z < -3:
+            missing += fitted[c] - height
+        elif z > 3 and problem.own_odds[c] > 20 * height * problem.per_sd[c]:
+            surplus += height - fitted[c]
+        squares += trust[c] * min(z * z, 16.0)
+        trusted += trust[c]
+    dispersion = max(1.0, squares / max(trusted - 2, 1.0))
+    return Support(
+        channels,
+        confirmed / total,
+        hidden / total,
+        unscanned / total,
+        missing / total,
+        surplus / total,
+        dispersion,
+        tallest * problem.scale,
+    )
+
+
+@kernel
+def is_found(score: float, backing: Support) -> bool:
+    return score >= LEAST_EVIDENCE and backing.channels >= _LEAST_CHANNELS
+
+
+@kernel
+def status(
+    backing: Support, interval_width: float, floor: float, unresolved: bool, apex_is_missing: bool, range_is_cut: bool
+) -> int:
+    """The status of a molecule that was found."""
+    if apex_is_missing or backing.unscanned_share > 1 - _LEAST_CONFIRMED_SHARE:
+        return CUT_OFF
+    if backing.missing_share > _LARGEST_MISFIT or backing.surplus_share > _LARGEST_MISFIT:
+        return POOR_FIT
+    is_weak = backing.tallest < _WEAK_HEIGHT * floor
+    if backing.confirmed_share < _LEAST_CONFIRMED_SHARE:
+        return WEAK if is_weak and backing.hidden_share < 0.5 else INTERFERENCE
+    if unresolved and interval_width > _WIDEST_UNRESOLVED_INTERVAL:
+        return AMBIGUOUS
+    if interval_width <= _WIDEST_INTERVAL:
+        return OK
+    if range_is_cut:
+        return CUT_OFF
+    return WEAK if is_weak else INTERFERENCE if backing.hidden_share > 0.02 else POOR_FIT

@@ -1,0 +1,80 @@
+"""Opening input files: gzip, hashes, and errors that name the file."""
+
+import gzip
+import hashlib
+import io
+import os
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any, cast
+
+from isotide.errors import InputError
+
+PathLike = str | os.PathLike[str]
+_RUN_EXTENSIONS = (".gz", ".mzml", ".mzxml", ".xml", ".pepxml", ".pep", ".raw", ".wiff", ".d", ".mgf")
+
+
+class Tap:
+    """Sees every byte of a file as it is read, so that hashing it takes no second pass."""
+
+    def __init__(self, advance: Callable[[int], None] = lambda _: None) -> None:
+        self.sha256, self.advance = hashlib.sha256(), advance
+
+
+class _Tapped(io.BufferedReader):
+    tap: Tap
+
+    def read(self, size: int | None = -1) -> bytes:
+        data = super().read(size)
+        self.tap.sha256.update(data)
+        self.tap.advance(len(data))
+        return data
+
+
+@contextmanager
+def open_input(path: Path, tap: Tap | None = None) -> Iterator[IO[bytes]]:
+    """The file's bytes, decompressed if its content is gzip."""
+    if path.is_dir():
+        raise InputError(f"{path}: this is a folder. Give the path of a file.")
+    try:
+        raw: Any = path.open("rb", buffering=0)
+    except FileNotFoundError:
+        raise InputError(f"{path}: there is no such file. Check the path.") from None
+    except OSError as error:
+        raise InputError(f"{path}: it cannot be opened ({error.strerror}). Check the path and permissions.") from None
+    with _Tapped(raw) if tap else io.BufferedReader(raw) as file:
+        if tap and isinstance(file, _Tapped):
+            file.tap = tap
+        start = file.peek(2)
+        if not start:
+            raise InputError(f"{path}: the file is empty. Copy or export it again.")
+        try:
+            yield cast(IO[bytes], gzip.GzipFile(fileobj=file)) if start.startswith(b"\x1f\x8b") else file
+        except (EOFError, zlib.error, gzip.BadGzipFile):
+            place = f"{path}, near byte {file.tell():,}"
+            raise InputError(f"{place}: the gzip data is cut off or damaged. Copy the file again.") from None
+
+
+def first_bytes(path: Path) -> bytes:
+    """Enough of a file to recognise its format."""
+    with open_input(path) as file:
+        return file.read(16_384)
+
+
+def sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def run_name(path: str) -> str:
+    """A file's name less its extensions, from a path of any operating system.
+
+    >>> run_name("C:\\\\data\\\\day0.5.mzML.gz")
+    'day0.5'
+    """
+    name = path.replace("\\", "/").rstrip("/").rpartition("/")[2]
+    while name.lower().endswith(_RUN_EXTENSIONS) and name.rfind(".") > 0:
+        name = name[: name.rfind(".")]
+    return name

@@ -1,0 +1,1 @@
+"""The plain types that travel between the other packages."""

@@ -1,0 +1,45 @@
+"""What is learned from a run before its molecules are measured."""
+
+from typing import NamedTuple
+
+
+class Instrument(NamedTuple):
+    """The run's errors, as standard deviations.
+
+    A peak of intensity y in a scan with detection floor F has
+    ``var(y) = (relative_noise * y)**2 + counting_noise * F * y`` and
+    ``var(ppm) = scatter_ppm**2 + weak_scatter_ppm**2 * F / y``.
+    """
+
+    offset_ppm: float
+    between_molecules_ppm: float
+    between_channels_ppm: float
+    scatter_ppm: float
+    weak_scatter_ppm: float
+    relative_noise: float
+    counting_noise: float
+    pattern_error: float
+    """The relative error of a channel's area that does not average out over scans."""
+    peak_width_seconds: float
+    """Full width at half height."""
+    blend_ppm: float
+    """Peaks closer than this may be recorded as one."""
+    lowest_mz: float
+    highest_mz: float
+
+
+class RunLabel(NamedTuple):
+    """The labelled populations that the run's molecules have in common: none, one or two."""
+
+    populations: int
+    enrichment: float
+    enrichment_sd: float
+    second_enrichment: float
+    second_enrichment_sd: float
+    spread: float
+    """The beta-binomial's overdispersion; 0 where all labelled molecules have one enrichment."""
+    spread_sd: float
+    leaving_cost: float
+    """The log likelihood that a molecule must gain to be given populations of its own."""
+    unresolved: bool
+    """The enrichment is low and was not given, so it trades off against the fraction."""

@@ -1,0 +1,1 @@
+"""What a molecule's isotopes should look like, before any measurement."""

@@ -1,0 +1,178 @@
+"""The envelopes of one molecule at any enrichment, as the fits need them.
+
+With k of its N sites labelled, a molecule has the pattern ``B[k]`` of all its other atoms, moved up by k label steps.
+A population is a distribution p over k, and its envelope is ``sum(p[k] * B[k])``.
+Channel 0 is M-1, and channel 1 the lightest isotopologue.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from isotide.arrays import FloatArray, IntArray
+from isotide.chemistry.isotopes import ELECTRON_MASS, NUCLIDES, IsotopeTable, natural_isotopes
+from isotide.chemistry.labels import Label
+from isotide.compiled import kernel
+from isotide.records.target import Ion
+from isotide.theory.convolution import atom_polynomials, multiply, product
+
+# The natural tail is followed to this share of the molecules.
+_TAIL = 1e-4
+# A channel's m/z window holds the fine structure that is at least this share of the tallest natural peak.
+_VISIBLE_FINE_STRUCTURE = 0.02
+
+
+class IonTable(NamedTuple):
+    """Ions as arrays, for kernels."""
+
+    atoms: FloatArray
+    counts: IntArray
+    """Ion by kind of atom, without the label's sites."""
+    sites: IntArray
+    lightest_mz: FloatArray
+    charge: IntArray
+    monoisotopic_channel: IntArray
+    unlabelled_site: FloatArray
+    """The polynomial of a site that does not hold the label."""
+    step: int
+    step_mass: float
+    natural_abundance: float
+
+
+class Basis(NamedTuple):
+    probability: FloatArray
+    """Labelled atoms by extra neutrons among the other atoms."""
+    mz: FloatArray
+    step: int
+    channels: int
+    natural_abundance: float
+
+
+def ion_table(ions: Sequence[Ion], label: Label) -> IonTable:
+    symbols = sorted({label.element}.union(*(ion.atoms for ion in ions)))
+    kinds = [natural_isotopes(symbol) for symbol in symbols]
+    counts = np.array([[ion.atoms.get(symbol, 0) for symbol in symbols] for ion in ions], dtype=np.int64)
+    counts = counts.reshape(len(ions), len(symbols))
+    sites = np.array([ion.sites for ion in ions], dtype=np.int64)
+    charge = np.array([ion.charge for ion in ions], dtype=np.int64)
+    mass = (counts * [kind[0].mass for kind in kinds]).sum(axis=1) + [ion.mass_shift for ion in ions]
+    commonest = [max(kind, key=lambda each: each.abundance).mass_number - kind[0].mass_number for kind in kinds]
+    monoisotopic_channel = 1 + counts @ np.array(commonest, dtype=np.int64)
+    counts[:, symbols.index(label.element)] -= sites
+    return IonTable(
+        atoms=atom_polynomials(kinds),
+        counts=counts,
+        sites=sites,
+        lightest_mz=(mass - charge * ELECTRON_MASS) / np.abs(charge),
+        charge=charge,
+        monoisotopic_channel=monoisotopic_channel,
+        unlabelled_site=atom_polynomials([IsotopeTable().enriched(label.element, {label.nuclide: 0.0})])[0],
+        step=label.step,
+        step_mass=NUCLIDES[label.nuclide].mass - natural_isotopes(label.element)[0].mass,
+        natural_abundance=label.natural_abundance,
+    )
+
+
+@kernel
+def label_basis(ions: IonTable, index: int) -> Basis:
+    sites, charge = ions.sites[index], abs(ions.charge[index])
+    start, rest = product(ions.atoms, ions.counts[index], _TAIL * 1e-3)
+    width = rest.shape[1]
+    while width > 1 and rest[0, width - 1] < _TAIL:
+        width -= 1
+    site_has_isotopes = ions.unlabelled_site[0, 0] < 1 - 1e-12
+    width = max(width + start + site_has_isotopes, ions.step)
+    probability, mz = np.zeros((sites + 1, width)), np.zeros((sites + 1, width))
+    for k in range(sites, -1, -1):
+        for j in range(width):
+            defect = 0.0
+            if 0 <= j - start < rest.shape[1] and rest[0, j - start] > 0:
+                probability[k, j], defect = rest[0, j - start], rest[1, j - start] / rest[0, j - start]
+            mz[k, j] = ions.lightest_mz[index] + (k * ions.step_mass + j + defect) / charge
+        if site_has_isotopes:
+            dropped, rest = multiply(rest, ions.unlabelled_site, _TAIL * 1e-3)
+            start += dropped
+    return Basis(probability, mz, ions.step, 1 + sites * ions.step + width, ions.natural_abundance)
+
+
+@kernel
+def channel_counts(ions: IonTable, indices: IntArray) -> IntArray:
+    counts = np.zeros(indices.size, dtype=np.int64)
+    for i in range(indices.size):
+        counts[i] = label_basis(ions, indices[i]).channels
+    return counts
+
+
+@kernel
+def site_distribution(sites: int, enrichment: float, spread: float) -> FloatArray:
+    """The beta-binomial ``p[k+1] / p[k] = (N-k) / (k+1) * (e + k*s) / (1 - e + (N-k-1)*s)``; binomial at s = 0."""
+    p = np.zeros(sites + 1)
+    if enrichment >= 1:
+        p[sites] = 1.0
+        return p
+    p[0] = total = 1.0
+    for k in range(sites):
+        ratio = (sites - k) * (enrichment + k * spread) / ((k + 1) * (1 - enrichment + (sites - k - 1) * spread))
+        p[k + 1] = p[k] * ratio
+        total += p[k + 1]
+        if total > 1e200:
+            for j in range(k + 2):
+                p[j] *= 1e-200
+            total *= 1e-200
+    scale = 1 / total
+    for k in range(sites + 1):
+        p[k] *= scale
+    return p
+
+
+@kernel
+def population_envelope(basis: Basis, enrichment: float, spread: float, into: FloatArray) -> None:
+    """Write the share of a population's molecules in each channel."""
+    probability = basis.probability
+    p = site_distribution(probability.shape[0] - 1, enrichment, spread)
+    for channel in range(into.size):
+        into[channel] = 0.0
+    for k in range(p.size):
+        weight = p[k]
+        if weight > 1e-12:
+            first = 1 + k * basis.step
+            for j in range(probability.shape[1]):
+                into[np.uint64(first + j)] += weight * probability[k, j]
+
+
+@kernel
+def channel_centroids(basis: Basis, site_weights: FloatArray) -> FloatArray:
+    """Each channel's mean m/z, for molecules with these weights over their count of labelled atoms."""
+    total, centroid = np.zeros(basis.channels), np.zeros(basis.channels)
+    for k in range(site_weights.size):
+        for j in range(basis.mz.shape[1]):
+            # The small terms give a place to channels that these molecules leave empty.
+            weight = (site_weights[k] + 1e-12) * (basis.probability[k, j] + 1e-12)
+            total[1 + k * basis.step + j] += weight
+            centroid[1 + k * basis.step + j] += weight * basis.mz[k, j]
+    for channel in range(1, basis.channels):
+        centroid[channel] /= total[channel]
+    centroid[0] = 2 * centroid[1] - centroid[2]
+    return centroid
+
+
+@kernel
+def channel_windows(basis: Basis) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """The lowest, typical and highest m/z of each channel, whatever the enrichment."""
+    evenly = np.zeros(basis.mz.shape[0])
+    for k in range(evenly.size):
+        evenly[k] = 1.0
+    typical = channel_centroids(basis, evenly)
+    low, high = np.zeros(basis.channels), np.zeros(basis.channels)
+    for channel in range(basis.channels):
+        low[channel] = high[channel] = typical[channel]
+    tallest = 0.0
+    for j in range(basis.mz.shape[1]):
+        tallest = max(tallest, basis.probability[0, j])
+    for k in range(evenly.size):
+        for j in range(basis.mz.shape[1]):
+            if basis.probability[k, j] >= _VISIBLE_FINE_STRUCTURE * tallest:
+                channel = 1 + k * basis.step + j
+                low[channel], high[channel] = min(low[channel], basis.mz[k, j]), max(high[channel], basis.mz[k, j])
+    return low, typical, high

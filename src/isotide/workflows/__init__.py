@@ -1,0 +1,1 @@
+"""Whole jobs: these join the other packages and own the threads."""

@@ -1,0 +1,124 @@
+"""Sharing a run's ions among threads, in batches that are close in time.
+
+The batches do not depend on the number of threads, and no ion's result depends on its batch.
+"""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from isotide.arrays import FloatArray, IntArray
+from isotide.inference.instrument import window_ppm
+from isotide.inference.robust import measure_robust
+from isotide.io.scan_store import ScanStore
+from isotide.records.calibration import Instrument, RunLabel
+from isotide.records.measurements import Measurements, empty_measurements
+from isotide.records.scan import ScanBlock
+from isotide.records.settings import Settings
+from isotide.records.status import NOT_FOUND, OK
+from isotide.theory.labelling import IonTable, channel_counts
+
+_Item, _Result = TypeVar("_Item"), TypeVar("_Result")
+BATCH_SIZE = 400
+_BATCH_SECONDS = 300.0
+# A match can sit some 25 s from the apex, and the whole peak must lie within the window.
+_LEAST_WINDOW_SECONDS = 45.0
+_WINDOW_PEAK_WIDTHS = 3.5
+
+
+class Batch(NamedTuple):
+    indices: IntArray
+    centre_seconds: FloatArray
+    timed: bool = True
+
+
+class Calibration(NamedTuple):
+    instrument: Instrument
+    label: RunLabel
+
+
+@dataclass(frozen=True)
+class Measurer:
+    store: ScanStore
+    ions: IonTable
+    settings: Settings
+    threads: int
+
+    def window_seconds(self, instrument: Instrument) -> float:
+        learned = max(_LEAST_WINDOW_SECONDS, _WINDOW_PEAK_WIDTHS * instrument.peak_width_seconds)
+        return float(self.settings.rt_window_seconds or learned)
+
+    def batches(self, indices: IntArray, centre_seconds: FloatArray, size: int = BATCH_SIZE, timed: bool = True) -> list[Batch]:
+        batches = []
+        for polarity in (1, -1):
+            own = np.flatnonzero(np.sign(self.ions.charge[indices]) == polarity)
+            own = own[np.argsort(centre_seconds[own], kind="stable")]
+            while len(own):
+                count = np.searchsorted(centre_seconds[own[:size]], centre_seconds[own[0]] + _BATCH_SECONDS, side="right")
+                batches.append(Batch(indices[own[:count]], centre_seconds[own[:count]], timed))
+                own = own[count:]
+        return batches
+
+    def in_order(self, work: Callable[[_Item], _Result], items: Iterable[_Item]) -> Iterator[_Result]:
+        """Map on the threads, only a few items ahead of the caller so that results do not pile up."""
+        pending: deque[Future[_Result]] = deque()
+        pool = ThreadPoolExecutor(self.threads)
+        try:
+            for item in items:
+                pending.append(pool.submit(work, item))
+                if len(pending) > self.threads + 1:
+                    yield pending.popleft().result()
+            while pending:
+                yield pending.popleft().result()
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+    def _prepare(self, batch: Batch, window_seconds: float) -> tuple[ScanBlock, Measurements]:
+        starts, stops = batch.centre_seconds - window_seconds, batch.centre_seconds + window_seconds
+        block = self.store.block(starts[0], stops[-1], int(np.sign(self.ions.charge[batch.indices[0]])))
+        scans = np.searchsorted(block.rt_seconds, stops) - np.searchsorted(block.rt_seconds, starts)
+        return block, empty_measurements(channel_counts(self.ions, batch.indices), scans, self.ions.sites[batch.indices])
+
+    def robust(self, batch: Batch, calibration: Calibration) -> Measurements:
+        window_seconds = self.window_seconds(calibration.instrument)
+        block, out = self._prepare(batch, window_seconds)
+        tolerance_ppm = window_ppm(calibration.instrument)
+        measure_robust(block, self.ions, batch.indices, batch.centre_seconds, window_seconds, batch.timed, tolerance_ppm, *calibration, out)
+        return out
+
+    def classic(self, batch: Batch) -> Measurements:
+        from isotide.inference.classic import measure_classic  # SciPy's optimisers take long to import
+
+        settings = self.settings
+        window_seconds, tolerance_ppm, maximum = (
+            float(value or 0) for value in (settings.rt_window_seconds, settings.tolerance_ppm, settings.max_enrichment)
+        )
+        block, out = self._prepare(batch, window_seconds)
+        measure_classic(block, self.ions, batch.indices, batch.centre_seconds, window_seconds, tolerance_ppm, maximum, out)
+        return out
+
+    def locate(self, indices: IntArray, calibration: Calibration, advance: Callable[[int, int], None]) -> FloatArray:
+        """Look through the whole run for ions with no time. Returns the apex of each, or NaN.
+
+        Of the peaks whose pattern is nearly as convincing as the best, the largest is taken.
+        """
+        step, times = self.window_seconds(calibration.instrument), self.store.rt_seconds
+        centres = np.arange(times[0] + min(step, times[-1] - times[0]) / 2, times[-1] + step / 2, step)
+        batches = [batch for at in centres for batch in self.batches(indices, np.full(len(indices), at), timed=False)]
+        peaks: dict[int, list[tuple[float, float, float]]] = {int(index): [] for index in indices}
+        measured = self.in_order(lambda batch: self.robust(batch, calibration).rows, batches)
+        for done, (batch, rows) in enumerate(zip(batches, measured, strict=True), 1):
+            found = rows["status"] != NOT_FOUND
+            for index, row in zip(batch.indices[found].tolist(), rows[found], strict=True):
+                peaks[index].append((row["evidence"] * (1.0 if row["status"] == OK else 0.7), row["area"], row["rt_seconds"]))
+            advance(done, len(batches))
+        apex_seconds = np.full(len(indices), np.nan)
+        for at, own in enumerate(peaks.values()):
+            if own:
+                convincing = 0.7 * max(own)[0]
+                apex_seconds[at] = max(peak[1:] for peak in own if peak[0] >= convincing)[1]
+        return apex_seconds

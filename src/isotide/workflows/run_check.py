@@ -1,0 +1,75 @@
+"""Checks that identifications belong to a run."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from isotide.arrays import FloatArray
+from isotide.errors import InputError, excerpt
+from isotide.io.files import run_name
+from isotide.io.mzml import read_precursors, read_run_names
+from isotide.io.runs import Run
+from isotide.records.identification import Identification, Identifications
+
+_OVERRIDE = "or add --no-check-run"
+# Engines round times, and may report the monoisotopic precursor where the instrument picked a heavier peak.
+_SAME_SECONDS = 0.6
+_SAME_MZ = 2.1
+# The right run shows most of its peptides and a wrong one a few by chance. A short list may hold only absent ones.
+_LEAST_FOUND_SHARE = 0.25
+_LEAST_PEPTIDES = 10
+
+
+def matches_of_run(ids: Identifications, run: Run, check: bool, warnings: list[str]) -> list[Identification]:
+    """The matches that the file gives for this run."""
+    named = {name: run_name(name).lower() for name in {match.run for match in ids}}
+    names = set(named.values()) - {""}
+    if not names:
+        return list(ids)
+    # The header keeps a run's first name when the file is renamed.
+    own = [run.name.lower(), *(run_name(name).lower() for name in read_run_names(run.path))]
+    own += [name + suffix for name in own for suffix in ("_calibrated", "_uncalibrated")]
+    if chosen := next((name for name in own if name in names), None):
+        return [match for match in ids if named[match.run] in (chosen, "")]
+    listed = ", ".join(excerpt(run_name(name)) for name in sorted(named)[:3] if name) + (", ..." if len(names) > 3 else "")
+    if len(names) > 1:
+        raise InputError(
+            f"{ids.path}: it covers the runs {listed}, and not {excerpt(run.name)}. Give that run's identifications."
+        )
+    share = _share_with_spectrum(ids, *read_precursors(run.path)) if check else None
+    if share is not None and share < 0.5:
+        raise InputError(
+            f"{ids.path}: it belongs to another run, {listed}; {run.path} has fragment spectra for {share:.0%} of its "
+            f"matches. Give this run's identifications, {_OVERRIDE}."
+        )
+    if share is None:
+        warnings.append(f"The identifications name the run {listed}, not {excerpt(run.name)}. Check that they belong to it.")
+    return list(ids)
+
+
+def _share_with_spectrum(ids: Sequence[Identification], rt_seconds: FloatArray, mz: FloatArray) -> float | None:
+    stated = np.array([(m.rt_seconds, m.precursor_mz) for m in ids if m.rt_seconds is not None and m.precursor_mz])
+    if not len(stated) or not len(rt_seconds):
+        return None
+    spans = np.searchsorted(rt_seconds, stated[:, :1] + np.array([-_SAME_SECONDS, _SAME_SECONDS]))
+    near = [(np.abs(mz[first:last] - wanted) < _SAME_MZ).any() for (first, last), wanted in zip(spans, stated[:, 1], strict=True)]
+    return float(np.mean(near))
+
+
+def check_times(ids: Identifications, run: Run, expected_seconds: FloatArray, run_seconds: FloatArray, window_seconds: float) -> None:
+    start, end = run_seconds[0], run_seconds[-1]
+    if not ((expected_seconds < start - window_seconds) | (expected_seconds > end + window_seconds)).all():
+        return
+    raise InputError(
+        f"{ids.path}: its times are {expected_seconds.min():.0f} to {expected_seconds.max():.0f} s, but {run.path} covers "
+        f"{start:.0f} to {end:.0f} s, so it belongs to another run. Give this run's identifications, check the unit, {_OVERRIDE}."
+    )
+
+
+def check_signal(ids: Identifications, run: Run, label: str, found: int, sought: int, listed: int) -> None:
+    """``listed`` peptides have times, ``sought`` of them within the run, and ``found`` show their pattern there."""
+    if listed >= _LEAST_PEPTIDES and sought and found < _LEAST_FOUND_SHARE * sought:
+        raise InputError(
+            f"{ids.path}: only {found:,} of {sought:,} peptides show in {run.path} at their times, so it seems to belong to "
+            f"another run. Give this run's identifications, check the label ({label}) and --tolerance-ppm, {_OVERRIDE}."
+        )

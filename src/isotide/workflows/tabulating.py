@@ -1,0 +1,71 @@
+"""From measurements to the tables of a results folder."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from isotide.arrays import FloatArray, IntArray
+from isotide.records import measurements as at
+from isotide.records.columns import TABLES
+from isotide.records.measurements import Measurements
+from isotide.records.status import STATUSES
+from isotide.records.target import Target
+
+_DECIMALS = {"rt_seconds": 2, "peak_width_seconds": 2, "mass_error_ppm": 2, "evidence": 1}
+
+
+def target_tables(
+    run: str, targets: Sequence[Target], rows: NDArray[Any], mz: FloatArray, notes: Sequence[str]
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The peptides' table and the compounds'."""
+    shapes = np.select([rows["populations"] > 1, at.is_broad(rows), rows["populations"] == 1], ["two", "broad", "single"], "")
+    texts = {
+        "text": [target.text for target in targets],
+        "name": [target.name for target in targets],
+        "adduct": [target.adduct for target in targets],
+        "protein": [target.protein for target in targets],
+        "label_shape": shapes.tolist(),
+        "status": np.array(list(STATUSES))[rows["status"]].tolist(),
+        "note": notes,
+    }
+    numbers = {name: rows[name].round(_DECIMALS.get(name, 6)) + 0.0 for name in at.VALUES}
+    table = pl.DataFrame(
+        [
+            *(pl.Series(name, [text or None for text in column], pl.String) for name, column in texts.items()),
+            *(pl.Series(name, column, nan_to_null=True) for name, column in (numbers | {"mz": mz.round(6)}).items()),
+            pl.Series("charge", [target.charge for target in targets], pl.Int64),
+            pl.Series("sites", [target.ion.sites if target.ion else None for target in targets], pl.Int64),
+            pl.Series("q_value", [target.q_value for target in targets], pl.Float64).round_sig_figs(4),
+            pl.Series("is_peptide", [target.is_peptide for target in targets]),
+            pl.Series("target", np.arange(len(targets), dtype=np.int64)),
+        ]
+    ).with_columns(run=pl.lit(run), transferred=False, sequence="name", peptidoform="text", formula="text")
+    return (
+        table.filter("is_peptide").select(list(TABLES["peptides"])),
+        table.filter(~pl.col("is_peptide")).select(list(TABLES["compounds"])),
+    )
+
+
+def evidence_table(run: str, targets: IntArray, measured: Measurements) -> pl.DataFrame:
+    """A row for each target, with its arrays as lists."""
+    rows = measured.rows
+    channels, scans = rows["channels"], rows["scans"]
+    columns = [
+        pl.repeat(run, len(rows), dtype=pl.String, eager=True).alias("run"),
+        pl.Series("target", targets),
+        _lists("mz", measured.by_channel[at.MZ], channels),
+        *(_lists(name, measured.by_channel[i].astype(np.float32), channels) for i, name in enumerate(at.BY_CHANNEL) if i != at.MZ),
+        *(_lists(name, measured.by_scan[i].astype(np.float32), scans) for i, name in enumerate(at.BY_SCAN)),
+        _lists("intensity", measured.by_cell[at.INTENSITY], channels * scans),
+        _lists("weights", measured.weights.astype(np.float32), rows["weights"]),
+    ]
+    return pl.DataFrame(columns)
+
+
+def _lists(name: str, flat: NDArray[Any], lengths: IntArray) -> pl.Series:
+    spans = pl.DataFrame({"start": np.cumsum(lengths) - lengths, "length": np.ascontiguousarray(lengths)})
+    whole = pl.Series(flat[: lengths.sum()].copy()).implode()
+    return spans.select(pl.lit(whole).list.slice("start", "length").alias(name)).to_series()

@@ -1,0 +1,119 @@
+"""From identifications to one target for each ion, with a count of what was dropped."""
+
+import re
+from collections.abc import Sequence
+from functools import lru_cache
+from statistics import median_low
+
+from isotide.chemistry.adducts import choose_adduct
+from isotide.chemistry.composition import monoisotopic_mass
+from isotide.chemistry.labels import parse_label
+from isotide.chemistry.molecule import Molecule, ion_atoms
+from isotide.chemistry.peptide import Peptide, as_molecule, normalised
+from isotide.chemistry.isotopes import natural_isotopes
+from isotide.chemistry.residues import BODY_WATER_SITES
+from isotide.errors import InputError
+from isotide.records.identification import Identification, Identifications
+from isotide.records.settings import Settings
+from isotide.records.target import Ion, Target
+
+MAX_SITES = 1000
+MAX_MASS = 50_000.0
+_ENGINE_MASS_TOLERANCE = 0.05
+
+
+def passing_matches(ids: Identifications, of_run: Sequence[Identification], fdr: float) -> tuple[list[Identification], dict[str, int]]:
+    """The matches that are no decoys and pass the FDR, and how many did not."""
+    targets = [match for match in of_run if not match.decoy]
+    passing = targets
+    if ids.searched and fdr < 1:
+        known = [match.q_value for match in targets if match.q_value is not None]
+        if targets and not known:
+            raise InputError(
+                f"{ids.path}: its matches have no probabilities, and no scores with decoys, so there is no FDR. "
+                "Name the decoys with --decoy-prefix, or take every match with --fdr 1."
+            )
+        passing = [match for match in targets if match.q_value is not None and match.q_value <= fdr]
+        if known and not passing:
+            raise InputError(
+                f"{ids.path}: none of its {len(targets):,} target matches passes an FDR of {fdr:g}; the best q-value is "
+                f"{min(known):.3g}. Check the search, or raise --fdr."
+            )
+    if not passing:
+        raise InputError(f"{ids.path}: there is no match to a target protein in the whole file. Check the search.")
+    dropped = {"other_runs": len(ids) - len(of_run), "decoys": len(of_run) - len(targets), "above_fdr": len(targets) - len(passing)}
+    return passing, dropped
+
+
+def make_targets(matches: Sequence[Identification], settings: Settings) -> list[Target]:
+    """A peptide matched several times at one charge is one target, at the time of its best match."""
+    builder = _Builder(settings)
+    groups: dict[object, list[tuple[Identification, Target]]] = {}
+    for match in matches:
+        target = builder.target(match)
+        # Compounds at different times are isomers, and stay apart.
+        identity = () if target.is_peptide else (target.name, target.rt_seconds)
+        groups.setdefault((target.text, target.charge, target.adduct, match.sites, *identity), []).append((match, target))
+    return [group[0][1] if len(group) == 1 else _merge(group) for group in groups.values()]
+
+
+def _merge(group: list[tuple[Identification, Target]]) -> Target:
+    def rank(match: Identification, target: Target) -> tuple[bool, bool, float, float]:
+        return target.ion is not None, target.rt_seconds is not None, match.score or 0.0, match.probability or 0.0
+
+    top = max(rank(*pair) for pair in group)
+    best = [target for match, target in group if rank(match, target) == top]
+    return best[0]._replace(
+        protein=";".join(dict.fromkeys(name for match, _ in group for name in match.proteins)),
+        rt_seconds=median_low(t.rt_seconds for t in best if t.rt_seconds is not None) if top[1] else None,
+        q_value=min((match.q_value for match, _ in group if match.q_value is not None), default=None),
+    )
+
+
+class _Builder:
+    def __init__(self, settings: Settings) -> None:
+        self.settings, self.label = settings, parse_label(settings.label)
+        self.body_water_sites = BODY_WATER_SITES | dict(settings.d2o_sites)
+        self.peptide = lru_cache(maxsize=1024)(self._peptide)
+
+    def _peptide(self, text: str) -> tuple[str, Molecule]:
+        return normalised(Peptide(text, residues=self.settings.residues, modifications=self.settings.modifications))
+
+    def target(self, match: Identification) -> Target:
+        is_peptide = not match.formula and not (match.name and not match.peptidoform)
+        text, charge, adduct = match.peptidoform or match.formula, match.charge, match.adduct
+        name, ion, problem = _letters(text) if is_peptide else match.name or text, None, ""
+        try:
+            if not text:
+                raise InputError("There is no peptide or formula.")
+            text, molecule = self.peptide(text) if is_peptide else (text, as_molecule(text))
+            if match.problem:
+                raise InputError(match.problem)
+            chosen = choose_adduct(molecule.written_charge, charge or molecule.protons, adduct)
+            if not chosen.charge:
+                raise InputError("There is no charge or adduct.")
+            name, charge, adduct = molecule.sequence or name, chosen.charge, chosen.name
+            atoms = ion_atoms(molecule, chosen)
+            stated = self.settings.sites if match.sites is None else match.sites
+            sites = self.label.sites(molecule, chosen, atoms, stated, self.body_water_sites)
+            self.check(match, molecule, sites, chosen.copies)
+            for symbol in chosen.atoms:
+                natural_isotopes(symbol)
+            ion = Ion(atoms, molecule.mass_shift * chosen.copies, charge, sites)
+        except InputError as error:
+            problem = f"{match.place}: {error}"
+        return Target(is_peptide, text, name, charge, adduct, ";".join(match.proteins), match.rt_seconds, match.q_value, ion, problem)
+
+    def check(self, match: Identification, molecule: Molecule, sites: int, copies: int) -> None:
+        mass = monoisotopic_mass(molecule.atoms) + molecule.mass_shift
+        if match.engine_mass is not None and abs(mass - match.engine_mass) > _ENGINE_MASS_TOLERANCE:
+            raise InputError(f"Its mass is {mass:.3f}, but the engine gives {match.engine_mass:.3f}. Check the modifications.")
+        if not sites:
+            raise InputError(f"It has no atom that {self.label.name} can reach.")
+        if sites > MAX_SITES or mass * copies > MAX_MASS:
+            raise InputError(f"It has {sites:,} sites and {mass:,.0f} Da; the limits are {MAX_SITES:,} and {MAX_MASS:,.0f}.")
+
+
+def _letters(peptidoform: str) -> str:
+    """The residues of a peptide that may not be valid."""
+    return peptidoform if peptidoform.isalpha() else re.sub(r"\[[^\]]*\]|\([^)]*\)|[^A-Za-z]", "", peptidoform)
