@@ -1,5 +1,6 @@
 """How kernels are compiled: once, cached on disk, and run without the interpreter's lock."""
 
+import gc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -38,17 +39,23 @@ def _drop_stale_cache(folder: str) -> None:
 @contextmanager
 def when_compiling(notify: Callable[[], None]) -> Iterator[None]:
     """Call ``notify`` once if a kernel has to be compiled, and not if all are loaded from the cache."""
+    collecting = gc.isenabled()
 
     class Listener(event.Listener):  # type: ignore[misc]
-        notified = False
+        notified, depth = False, 0
 
         def on_start(self, _: object) -> None:
             if not self.notified:
                 self.notified = True
                 notify()
+            # The compiler makes millions of objects, and collecting them as it goes takes a sixth of its time.
+            self.depth += 1
+            gc.disable()
 
         def on_end(self, _: object) -> None:
-            pass
+            self.depth -= 1
+            if collecting and not self.depth:
+                gc.enable()
 
     with event.install_listener("numba:compile", Listener()):
         yield

@@ -7,19 +7,25 @@ import numpy as np
 
 from isotide.arrays import FloatArray
 from isotide.compiled import kernel
-from isotide.inference.mixture import SPREAD, Model, Problem, evidence, fill_patterns, own_share, pose
-from isotide.inference.model_search import fit_own_model, fit_run_model, unexplained
+from isotide.inference.mixture import SPREAD, Model, Problem, evidence, fill_patterns, likelihood_ratio, own_share, pose
+from isotide.inference.model_search import LABEL_COST, fit_own_model, fit_run_model, unexplained
+from isotide.inference.mixture import residual_z
 from isotide.records.calibration import Instrument, RunLabel
 from isotide.records.envelope import Traces
-from isotide.signal.elution import add_candidates, any_population_trace, on_mass, population_trace
+from isotide.signal.elution import add_candidates, any_population_trace, population_trace
 from isotide.signal.integration import Channels, refine_profile, regress_channels, weigh_channels
 from isotide.theory.labelling import Basis, channel_centroids, population_envelope, site_distribution
 
 _CANDIDATES = 4
-# Evidence counts each channel as independent, which a neighbour's channels are not; so time weighs more.
-_TIME_WEIGHT = 6.0
-# A peak with this much evidence and nothing left to explain ends the search.
-_CONVINCING = 25.0
+# A neighbour of the same charge matches many channels at once. So beyond this much evidence from one population,
+# more of its channels say little about whose they are.
+_ENOUGH_EVIDENCE = 12.0
+_FURTHER_EVIDENCE_WEIGHT = 0.12
+TWO_POPULATIONS_MERIT = 2 * _ENOUGH_EVIDENCE
+# For each unit of doubt, a model of its own must also better the run's by this share of its evidence.
+_LEAVING_MARGIN = 0.03
+# M-1 this tall, with the elution and mass of the molecule's own channels, makes M0 another molecule's M+1.
+_MINUS_ONE_SHARE = 0.3
 
 
 class PeakFit(NamedTuple):
@@ -34,6 +40,8 @@ class PeakFit(NamedTuple):
     """The probability that each channel holds the molecule alone."""
     expected_mz: FloatArray
     own_error_ppm: float
+    merit: float
+    """The log odds that the peak is this molecule's rather than a neighbour's, whatever its time."""
 
 
 @kernel
@@ -54,12 +62,33 @@ def judge_channels(problem: Problem, values: FloatArray, fitted: FloatArray, tru
     fill_patterns(problem, values, patterns)
     evidence(problem, values, patterns, fitted)
     for c in range(fitted.size):
-        z = (problem.height[c] - fitted[c]) * problem.per_sd[c]
+        z = residual_z(problem, c, fitted[c])
         trust[c] = own_share(problem.own_odds[c], z) if fitted[c] > 0.3 * problem.height[c] else 0.0
 
 
 @kernel
-def _fit_peak(
+def starts_lower(problem: Problem, fitted: FloatArray) -> bool:
+    """Whether the natural population looks like the tail of another molecule's pattern."""
+    height = problem.height[0]
+    return problem.own_odds[0] > 20 * height * problem.per_sd[0, 0] and 3 * fitted[1] > height > _MINUS_ONE_SHARE * fitted[1]
+
+
+@kernel
+def _merit(problem: Problem, natural_amount: float, fitted: FloatArray, mass_z: float) -> float:
+    natural = labelled = 0.0
+    for c in range(1, fitted.size):
+        if fitted[c] > 1e-4:
+            gain = math.log(likelihood_ratio(problem.own_odds[c], residual_z(problem, c, fitted[c])))
+            share = natural_amount * problem.natural[c] / fitted[c]
+            natural, labelled = natural + share * gain, labelled + (1 - share) * gain
+    merit = -3 * math.log(1 + mass_z**2 / 5)
+    for gain in (min(natural, 0.0) if starts_lower(problem, fitted) else natural, labelled):
+        merit += min(gain, _ENOUGH_EVIDENCE + _FURTHER_EVIDENCE_WEIGHT * (gain - _ENOUGH_EVIDENCE))
+    return merit
+
+
+@kernel
+def fit_peak(
     basis: Basis,
     traces: Traces,
     gated: FloatArray,
@@ -68,7 +97,7 @@ def _fit_peak(
     typical_slack_ppm: FloatArray,
     instrument: Instrument,
     run: RunLabel,
-    score_to_beat: float,
+    merit_to_beat: float,
 ) -> PeakFit:
     """Alternate between the envelope, its populations, and the elution profile of the channels that they explain."""
     count = basis.channels
@@ -81,41 +110,45 @@ def _fit_peak(
         envelope, own_error_ppm = weigh_channels(channels, expected_mz, slack_ppm, trust, instrument)
         problem = pose(basis, envelope)
         model, score = fit_run_model(problem, run)
-        room, enrichment_error = unexplained(problem, model), np.nan
-        # At first, a model of its own is worth seeking only if the run's leaves much of the envelope unexplained.
-        if room > run.leaving_cost and score + room - run.leaving_cost > score_to_beat and (attempt or room > score / 2):
-            own_model, own_score, own_error = fit_own_model(problem)
-            if own_score - run.leaving_cost > score:
-                model, score, enrichment_error = own_model, own_score - run.leaving_cost, own_error
         judge_channels(problem, model.values, fitted, trust)
-        if attempt or score < 2 or score < 0.6 * score_to_beat:
+        mass_z = own_error_ppm / instrument.between_molecules_ppm
+        merit, enrichment_error = _merit(problem, model.values[0], fitted, mass_z), np.nan
+        # The run's odds against leaving it are those of a neighbour posing as a population.
+        doubt = run.leaving_cost - LABEL_COST
+        room = unexplained(problem, model)
+        # At first, a model of its own is worth seeking only if the run's leaves much of the envelope unexplained.
+        if room > run.leaving_cost and (attempt or room > score) and merit_to_beat < TWO_POPULATIONS_MERIT - doubt / 2:
+            own_model, own_score, own_error = fit_own_model(problem)
+            if own_score - run.leaving_cost - _LEAVING_MARGIN * doubt * max(score, 0.0) > score:
+                model, score, enrichment_error = own_model, own_score - run.leaving_cost, own_error
+                judge_channels(problem, model.values, fitted, trust)
+                merit = _merit(problem, model.values[0], fitted, mass_z) - doubt
+        if attempt or score < 2 or merit < merit_to_beat - _ENOUGH_EVIDENCE / 2:
             return PeakFit(
-                profile, channels, problem, model, score, enrichment_error, fitted, trust, expected_mz, own_error_ppm
+                profile, channels, problem, model, score, enrichment_error, fitted, trust, expected_mz, own_error_ppm, merit
             )
         attempt += 1
         centroids = _expected_mz(basis, model.values)
         for c in range(1, count):
             explained = min(1.0, 1.2 * fitted[c] / problem.height[c]) if problem.height[c] > 0 else 1.0
             expected_mz[c] = explained * centroids[c] + (1 - explained) * typical_mz[c]
-            slack_ppm[c] = (1.1 - explained) * typical_slack_ppm[c]
+            slack_ppm[c] = (1 - 0.85 * explained) * typical_slack_ppm[c]
         refine_profile(traces, gated, profile, channels.height, trust, instrument)
 
 
 @kernel
-def best_peak(
+def candidate_peaks(
     basis: Basis,
     traces: Traces,
-    typical_mz: FloatArray,
-    slack_ppm: FloatArray,
+    gated: FloatArray,
     expected_seconds: float,
     instrument: Instrument,
     run: RunLabel,
-) -> PeakFit | None:
-    """Fit the peaks of the natural population, of the run's labelled one and of any other, nearest first."""
-    gated = on_mass(traces, typical_mz, slack_ppm, instrument)
+) -> tuple[FloatArray, FloatArray]:
+    """Profiles and their nearness, nearest first, from the natural population, the run's labelled ones and any other."""
     profiles, nearness = np.zeros((_CANDIDATES, traces.rt_seconds.size)), np.zeros(_CANDIDATES)
     pattern = np.zeros(basis.channels)
-    for population in range(run.populations + 2):
+    for population in range(run.populations + 2 if traces.rt_seconds.size else 0):
         if population > run.populations:
             trace = any_population_trace(gated)
         else:
@@ -123,20 +156,10 @@ def best_peak(
             population_envelope(basis, enrichment, run.spread if population else 0.0, pattern)
             trace = population_trace(gated, pattern)
         add_candidates(trace, traces.rt_seconds, expected_seconds, instrument.peak_width_seconds, profiles, nearness)
-
-    best, best_merit = None, -np.inf
-    for _ in range(_CANDIDATES):
-        row = 0
-        for other in range(_CANDIDATES):
+    for row in range(_CANDIDATES):
+        for other in range(row + 1, _CANDIDATES):
             if nearness[other] > nearness[row]:
-                row = other
-        if nearness[row] == 0:
-            break
-        time_merit = 0.0 if math.isnan(expected_seconds) else _TIME_WEIGHT * math.log(nearness[row])
-        if best_merit > _CONVINCING and time_merit < -2 * _TIME_WEIGHT:
-            break
-        nearness[row] = 0.0
-        fit = _fit_peak(basis, traces, gated, profiles[row], typical_mz, slack_ppm, instrument, run, best_merit - time_merit)
-        if fit.score + time_merit > best_merit:
-            best, best_merit = fit, fit.score + time_merit
-    return best
+                nearness[row], nearness[other] = nearness[other], nearness[row]
+                for scan in range(profiles.shape[1]):
+                    profiles[row, scan], profiles[other, scan] = profiles[other, scan], profiles[row, scan]
+    return profiles, nearness

@@ -17,6 +17,9 @@ MEDIAN_ABSOLUTE_Z = 0.6745
 _GUESS_WEIGHT = 2.0
 # A sample cannot show the errors that would hit a rare molecule, so none is taken to be smaller than these.
 _LEAST_PATTERN_ERROR = 0.01
+_LEAST_UNDER_READING = 0.002
+# Small channels are those below this share of the tallest.
+_SMALL_CHANNEL = 0.35
 _LEAST_NOISE = 0.015
 _LEAST_PPM = 0.2
 _STRONG_EVIDENCE = 12.0
@@ -33,6 +36,7 @@ def first_guess(tolerance_ppm: float, blend_ppm: float, mz_range: tuple[float, f
         relative_noise=0.12,
         counting_noise=0.3,
         pattern_error=0.04,
+        under_reading=0.04,
         peak_width_seconds=12.0,
         blend_ppm=blend_ppm,
         lowest_mz=mz_range[0],
@@ -58,7 +62,7 @@ def learn_instrument(samples: Sequence[Measurements], guess: Instrument) -> Inst
         return guess
     errors_ppm, widths_seconds = np.array(molecules).T
     weakness, relative, ppm = np.concatenate(cells, axis=1)
-    pattern, pattern_variance, channel_ppm, mean_weakness, scans = np.concatenate(channels, axis=1)
+    share, misfit, misfit_variance, channel_ppm, mean_weakness, scans = np.concatenate(channels, axis=1)
     relative_variance, counting_noise = _variance_line(weakness, relative, guess.relative_noise**2, guess.counting_noise)
     ppm_variance, weak_variance = _variance_line(weakness, ppm, guess.scatter_ppm**2, guess.weak_scatter_ppm**2)
     offset_ppm = float(np.median(errors_ppm))
@@ -67,8 +71,12 @@ def learn_instrument(samples: Sequence[Measurements], guess: Instrument) -> Inst
         share = _GUESS_WEIGHT / (_GUESS_WEIGHT + len(molecules) ** 1.5)
         return max(least, float(np.sqrt((1 - share) * learned**2 + share * guessed**2)))
 
+    small = share < _SMALL_CHANNEL
+    pattern_error = excess_scatter((misfit / share)[~small], (misfit_variance / share**2)[~small])
+    short = small & (misfit < 0)
+    under_reading = excess_scatter((misfit / share**0.5)[short], (misfit_variance / share + pattern_error**2 * share)[short])
     between_channels = excess_scatter(channel_ppm, (ppm_variance + weak_variance * mean_weakness) / scans)
-    between_molecules = float(np.quantile(np.abs(errors_ppm - offset_ppm), 0.8)) / 1.28
+    between_molecules = float(np.median(np.abs(errors_ppm - offset_ppm))) / MEDIAN_ABSOLUTE_Z
     return guess._replace(
         offset_ppm=offset_ppm,
         between_molecules_ppm=with_guess(between_molecules, guess.between_molecules_ppm, 2 * _LEAST_PPM),
@@ -77,7 +85,8 @@ def learn_instrument(samples: Sequence[Measurements], guess: Instrument) -> Inst
         weak_scatter_ppm=with_guess(weak_variance**0.5, guess.weak_scatter_ppm, _LEAST_PPM),
         relative_noise=with_guess(relative_variance**0.5, guess.relative_noise, _LEAST_NOISE),
         counting_noise=with_guess(counting_noise, guess.counting_noise, _LEAST_NOISE),
-        pattern_error=with_guess(excess_scatter(pattern, pattern_variance), guess.pattern_error, _LEAST_PATTERN_ERROR),
+        pattern_error=with_guess(pattern_error, guess.pattern_error, _LEAST_PATTERN_ERROR),
+        under_reading=with_guess(under_reading, guess.under_reading, _LEAST_UNDER_READING),
         peak_width_seconds=float(np.median(widths_seconds)) or guess.peak_width_seconds,
     )
 
@@ -110,13 +119,14 @@ def _residuals(by_channel: FloatArray, by_scan: FloatArray, by_cell: FloatArray)
     ])  # fmt: skip
 
     height, fitted, sd = by_channel[[at.ENVELOPE, at.FITTED, at.ENVELOPE_SD]]
-    strong = (scans >= 3) & (sd < 0.1 * height)
+    strong = (scans >= 3) & (sd < 0.3 * height) & (fitted > 0)
     count = int(strong.sum())
     if count < 3:
-        return of_cells, np.zeros((5, 0))
+        return of_cells, np.zeros((6, 0))
     of_channels = np.array([
-        (height[strong] / fitted[strong] - 1) * np.sqrt(count / max(count - 2, count / 2)),
-        (sd[strong] / height[strong]) ** 2,
+        fitted[strong] / fitted.max(),
+        (height - fitted)[strong] / fitted.max() * np.sqrt(count / max(count - 2, count / 2)),
+        (sd[strong] / fitted.max()) ** 2,
         (mean_ppm[strong, 0] - mean_ppm[strong, 0].mean()) * np.sqrt(count / (count - 1)),
         (weight * np.minimum(weakness, 1)).sum(axis=1)[strong] / per_channel[strong, 0],
         scans[strong],

@@ -34,6 +34,7 @@ class Problem(NamedTuple):
     basis: Basis
     height: FloatArray
     per_sd: FloatArray
+    """Row 0 where the height is above the model, row 1 where it is below; 0 for a channel that was not scanned."""
     own_odds: FloatArray
     """K in the equation above."""
     natural: FloatArray
@@ -51,13 +52,14 @@ class Model(NamedTuple):
 @kernel
 def pose(basis: Basis, envelope: Envelope) -> Problem:
     count = basis.channels
-    height, per_sd, own_odds, natural = np.zeros(count), np.zeros(count), np.zeros(count), np.zeros(count)
+    height, per_sd, own_odds, natural = np.zeros(count), np.zeros((2, count)), np.zeros(count), np.zeros(count)
     scale = 1e-30
     for c in range(1, count):
         scale += envelope.height[c] * envelope.odds[c] / (1 + envelope.odds[c])
-    for c in range(1, count):
+    for c in range(count):
         if envelope.sd[c] < np.inf:
-            height[c], per_sd[c] = envelope.height[c] / scale, scale / envelope.sd[c]
+            height[c] = envelope.height[c] / scale
+            per_sd[0, c], per_sd[1, c] = scale / envelope.sd[c], scale / envelope.shortfall_sd[c]
             own_odds[c] = envelope.odds[c] * _OWN_DENSITY * envelope.height[c] / envelope.sd[c]
     population_envelope(basis, basis.natural_abundance, 0.0, natural)
     return Problem(basis, height, per_sd, own_odds, natural, scale)
@@ -101,18 +103,30 @@ def fill_patterns(problem: Problem, values: FloatArray, patterns: FloatArray) ->
 
 
 @kernel
+def residual_z(problem: Problem, channel: int, level: float) -> float:
+    difference = problem.height[channel] - level
+    return float(difference * problem.per_sd[int(difference < 0), channel])
+
+
+@kernel
+def likelihood_ratio(own_odds: float, z: float) -> float:
+    t = 125 / (5 + min(z * z, 1e12)) ** 3
+    return own_odds * t + (1.0 if z >= 0 else t)
+
+
+@kernel
 def evidence(problem: Problem, values: FloatArray, patterns: FloatArray, fitted: FloatArray) -> float:
     """The log likelihood ratio. Also writes the fitted envelope."""
     height, per_sd, own_odds = problem.height, problem.per_sd, problem.own_odds
     total, ratio = 0.0, 1.0
-    for c in range(height.size):
+    fitted[0] = 0.0
+    for c in range(1, height.size):
         level = 0.0
         for i in range(0, values.size, 2):
             level += values[i] * patterns[i, c]
         fitted[c] = level
-        z = (height[c] - level) * per_sd[c]
-        t = 125 / (5 + min(z * z, 1e12)) ** 3
-        ratio *= own_odds[c] * t + (1.0 if z >= 0 else t)
+        z = (height[c] - level) * per_sd[int(height[c] < level), c]
+        ratio *= likelihood_ratio(own_odds[c], z)
         if not 1e-200 < ratio < 1e200:  # one logarithm serves many channels
             total, ratio = total + math.log(ratio), 1.0
     return total + math.log(ratio)
@@ -185,10 +199,8 @@ def climb(problem: Problem, model: Model, fraction: float) -> tuple[float, float
                         change = values[i] * (nudged[c] - slopes[i, c]) * (1 / _DIFFERENCE)
                         slopes[moved, c] = change + (slopes[moved, c] if moved == SPREAD else 0.0)
         for c in range(count):
-            z = (problem.height[c] - fitted[c]) * problem.per_sd[c]
-            nudged[c] = (own_share(problem.own_odds[c], z) if z > 0 else 1.0) * 6 / (5 + z * z) * problem.per_sd[c] ** 2
-            if problem.height[c] == 0:
-                nudged[c] = 6 / (5 + z * z) * problem.per_sd[c] ** 2
+            z = residual_z(problem, c, fitted[c])
+            nudged[c] = (own_share(problem.own_odds[c], z) if z > 0 else 1.0) * 6 / (5 + z * z) * problem.per_sd[int(z < 0), c] ** 2
         off_fraction = 0.0
         for i in range(0, size, 2):
             off_fraction += values[i] * ((i > 0) - fraction)

@@ -15,8 +15,10 @@ from isotide.inference.mixture import (
     copy_model,
     evidence,
     fill_patterns,
+    likelihood_ratio,
     new_model,
 )
+from isotide.inference.mixture import residual_z
 from isotide.records.calibration import RunLabel
 
 # What each addition to the model must gain in log likelihood.
@@ -134,11 +136,10 @@ def unexplained(problem: Problem, model: Model) -> float:
     fill_patterns(problem, model.values, patterns)
     evidence(problem, model.values, patterns, fitted)
     total = 0.0
-    for c in range(fitted.size):
-        z = (problem.height[c] - fitted[c]) * problem.per_sd[c]
+    for c in range(1, fitted.size):
+        z = residual_z(problem, c, fitted[c])
         if abs(z) > 2:
-            t = 125 / (5 + z * z) ** 3
-            total += math.log((problem.own_odds[c] + 1) / (problem.own_odds[c] * t + (1.0 if z > 0 else t)))
+            total += math.log((problem.own_odds[c] + 1) / likelihood_ratio(problem.own_odds[c], z))
     return total
 
 

@@ -7,10 +7,11 @@ import numpy as np
 
 from isotide.arrays import FloatArray, IntArray
 from isotide.compiled import kernel
-from isotide.inference.candidates import PeakFit, best_peak, judge_channels
+from isotide.inference.candidates import TWO_POPULATIONS_MERIT, PeakFit, candidate_peaks, fit_peak, judge_channels, starts_lower
 from isotide.inference.decomposition import enrichment_weights, heavy_correlation
-from isotide.inference.intervals import fraction_interval
+from isotide.inference.intervals import fraction_interval, shared_error, widen
 from isotide.inference.mixture import SPREAD, Model, copy_model, labelled_fraction
+from isotide.inference.model_search import LABEL_COST
 from isotide.inference.verdict import is_found, status, support
 from isotide.records import measurements as at
 from isotide.records.calibration import Instrument, RunLabel
@@ -18,7 +19,7 @@ from isotide.records.envelope import Traces
 from isotide.records.measurements import Measurements
 from isotide.records.scan import ScanBlock
 from isotide.records.status import NOT_FOUND
-from isotide.signal.elution import describe_peak
+from isotide.signal.elution import describe_peak, on_mass
 from isotide.signal.extraction import extract
 from isotide.theory.labelling import IonTable, channel_windows, label_basis, population_envelope
 
@@ -26,6 +27,15 @@ from isotide.theory.labelling import IonTable, channel_windows, label_basis, pop
 OVERLAP = 0.03
 # Where no label is seen, the interval is for a label of this many atoms per molecule: any more is easier to see.
 _FAINTEST_LABEL_ATOMS = 2.0
+# Choosing among peaks: the weight of log nearness beside merit, and a merit that a further peak is unlikely to beat.
+_TIME_WEIGHT = 3.0
+_BEST_LIKELY_MERIT = 1.25 * TWO_POPULATIONS_MERIT
+# A peak is in doubt if its merit is low, or if another comes close to it and gives a different fraction.
+_LEAST_MERIT = 6.0
+_CLOSE_MERIT = 2.5
+_RIVAL_DIFFERENCE = 0.1
+# The share of a typical peak's width that must lie within the run.
+_LEAST_VISIBLE_WIDTH = 0.5
 
 
 @kernel
@@ -55,6 +65,8 @@ def _report_populations(model: Model, natural: float, has_label: bool, row: Any)
 @kernel
 def _report(
     fit: PeakFit,
+    limits: tuple[float, float],
+    rival_fraction: float,
     traces: Traces,
     block: ScanBlock,
     instrument: Instrument,
@@ -62,34 +74,31 @@ def _report(
     monoisotopic: int,
     row: Any,
     by_channel: FloatArray,
-    weights: FloatArray,
 ) -> None:
     problem, model, fitted, trust = fit.problem, fit.model, fit.fitted, fit.trust
-    basis, backing = problem.basis, support(problem, fitted, trust)
-    if not is_found(fit.score, backing):
-        return
+    judge_channels(problem, model.values, fitted, trust)
+    basis, backing, fraction = problem.basis, support(problem, fitted, trust), labelled_fraction(model.values)
     natural, sites = basis.natural_abundance, basis.probability.shape[0] - 1
-    if model.values.size > 2:
-        low, high = fraction_interval(problem, model, backing.dispersion)
-        judge_channels(problem, model.values, fitted, trust)
-        backing = support(problem, fitted, trust)
-    else:
-        faintest = copy_model(model, np.int64(1))
-        faintest.values[3], faintest.prior_sd[3] = min(natural + _FAINTEST_LABEL_ATOMS / sites, 0.5), 0.0
-        low, high = 0.0, fraction_interval(problem, faintest, backing.dispersion)[1]
+    natural_part = np.zeros(fitted.size)
+    for c in range(fitted.size):
+        natural_part[c] = model.values[0] * problem.natural[c]
+    shared = shared_error(traces, fit.profile, natural_part, fitted, trust, fit.channels.height)
+    low, high = widen(fraction, limits[0], limits[1], math.sqrt(shared**2 + 2 * instrument.pattern_error**2))
     enrichment = _report_populations(model, natural, low > 0, row)
 
     first, last, apex_seconds, width_seconds, seconds = describe_peak(fit.profile, traces.rt_seconds)
     is_own_model = not math.isnan(fit.enrichment_error)
     unresolved = run.unresolved or (is_own_model and (1 - enrichment) ** sites > OVERLAP)
-    margin = 0.1 * width_seconds
-    apex_is_missing = False
+    at_an_end = False
     for scan, end_seconds in ((first, block.run_start_seconds), (last, block.run_end_seconds)):
-        if traces.rt_seconds[scan] == end_seconds and fit.profile[scan] > 0.7:
-            apex_is_missing |= abs(apex_seconds - end_seconds) <= margin + 0.2 * instrument.peak_width_seconds
+        at_an_end |= traces.rt_seconds[scan] == end_seconds and fit.profile[scan] > 0.3
+    mostly_missing = at_an_end and width_seconds < _LEAST_VISIBLE_WIDTH * instrument.peak_width_seconds
+    row["partial_area"] = max(fit.profile[0], fit.profile[-1]) > 0.3
     range_is_cut = fit.expected_mz[1] < instrument.lowest_mz or fit.expected_mz[-1] > instrument.highest_mz
     floor = traces.floor[(first + last) // 2]
-    row["status"] = status(backing, high - low, floor, unresolved, apex_is_missing, range_is_cut)
+    least_merit = max(_LEAST_MERIT, 1.3 * (run.leaving_cost - LABEL_COST) * is_own_model)
+    in_doubt = fit.merit < least_merit or abs(rival_fraction - fraction) > _RIVAL_DIFFERENCE or starts_lower(problem, fitted)
+    row["status"] = status(backing, max(high - fraction, fraction - low), floor, in_doubt, unresolved, mostly_missing, range_is_cut)
     row["labelled_fraction_low"], row["labelled_fraction_high"] = low, high
     row["rt_seconds"], row["peak_width_seconds"] = apex_seconds, width_seconds
     row["evidence"], row["enrichment_error"] = fit.score, fit.enrichment_error
@@ -97,30 +106,38 @@ def _report(
 
     # A run of one scan has no duration; its area is its height.
     to_area = problem.scale * (seconds if seconds > 0 else 1.0)
-    envelope, natural_part, pattern = np.zeros(fitted.size), np.zeros(fitted.size), np.zeros(fitted.size)
-    total = squares = misfit = 0.0
+    total = 0.0
     for c in range(fitted.size):
-        height = fit.channels.height[c] / problem.scale
-        # Where a neighbour covers a channel, the fit stands in for it.
-        envelope[c] = trust[c] * height + (1 - trust[c]) * fitted[c] if height > 0 or problem.per_sd[c] == 0 else 0.0
-        natural_part[c] = model.values[0] * problem.natural[c]
-        total, squares, misfit = total + fitted[c], squares + envelope[c] ** 2, misfit + (envelope[c] - fitted[c]) ** 2
+        total += fitted[c]
         by_channel[at.MZ, c], by_channel[at.TRUST, c] = fit.expected_mz[c], trust[c]
         by_channel[at.NATURAL_PART, c], by_channel[at.FITTED, c] = natural_part[c] * to_area, fitted[c] * to_area
         if fit.channels.variance[c] < np.inf:
-            by_channel[at.ENVELOPE, c], by_channel[at.SLOPE, c] = height * to_area, fit.channels.height[c]
+            by_channel[at.ENVELOPE, c], by_channel[at.SLOPE, c] = problem.height[c] * to_area, fit.channels.height[c]
             by_channel[at.ENVELOPE_SD, c] = math.sqrt(fit.channels.variance[c]) * to_area / problem.scale
-    row["area"], row["residual"] = total * to_area, math.sqrt(misfit / squares)
+    row["area"] = total * to_area
     if trust[monoisotopic] > 0.5 and fit.channels.variance[monoisotopic - 1] < np.inf:
         row["minus_one_ratio"] = fit.channels.height[monoisotopic - 1] / fit.channels.height[monoisotopic]
-    if low > 0:
-        population_envelope(basis, enrichment, 0.0, pattern)
-        row["heavy_correlation"] = heavy_correlation(envelope, natural_part, pattern)
-        population_envelope(basis, row["mean_enrichment"], 0.0, pattern)
-        row["mean_correlation"] = heavy_correlation(envelope, natural_part, pattern)
-    found = enrichment_weights(basis, envelope, 1.0)[0]
-    for i in range(found.size):
-        weights[i] = found[i] * to_area
+
+
+@kernel
+def _keep_chromatograms(
+    traces: Traces, profile: FloatArray, start: float, stop: float, mz: FloatArray, out: Measurements, scan_at: int, cell_at: int
+) -> int:
+    """Copy the scans between two times to the output, and return how many there are."""
+    first = last = 0
+    for seconds in traces.rt_seconds:
+        first, last = first + (seconds < start), last + (seconds <= stop)
+    for scan in range(first, last):
+        into = scan_at + scan - first
+        out.by_scan[at.RT_SECONDS, into], out.by_scan[at.FLOOR, into] = traces.rt_seconds[scan], traces.floor[scan]
+        out.by_scan[at.PROFILE, into] = profile[scan]
+    for c in range(mz.size):
+        per_mz = 1e6 / mz[c]
+        for scan in range(first, last):
+            out.by_cell[at.INTENSITY, cell_at] = traces.intensity[c, scan]
+            out.by_cell[at.ERROR_PPM, cell_at] = traces.mz[c, scan] * per_mz - 1e6
+            cell_at += 1
+    return last - first
 
 
 @kernel
@@ -137,7 +154,7 @@ def measure_robust(
     out: Measurements,
 ) -> None:
     """Measure these ions, each within ``window_seconds`` of its centre. If ``timed``, it is expected at the centre."""
-    channel_at = scan_at = cell_at = weight_at = 0
+    channel_at = scan_at = cell_at = np.int64(0)
     for i in range(indices.size):
         row, centre = out.rows[i], centre_seconds[i]
         basis = label_basis(ions, indices[i])
@@ -149,29 +166,68 @@ def measure_robust(
         slack_ppm, profile = np.zeros(basis.channels), np.zeros(traces.rt_seconds.size)
         for c in range(basis.channels):
             slack_ppm[c], by_channel[at.MZ, c] = 0.25e6 * (high[c] - low[c]) / typical[c], typical[c]
-        start, stop = centre - instrument.peak_width_seconds, centre + instrument.peak_width_seconds
-        if profile.size:
-            fit = best_peak(basis, traces, typical, slack_ppm, centre if timed else np.nan, instrument, run)
-            if fit is not None:
-                monoisotopic = min(ions.monoisotopic_channel[indices[i]], basis.channels - 1)
-                _report(fit, traces, block, instrument, run, monoisotopic, row, by_channel, out.weights[weight_at:])
-                if row["status"] != NOT_FOUND:
-                    profile = fit.profile
-                    first, last, _, width_seconds, _ = describe_peak(profile, traces.rt_seconds)
-                    start, stop = traces.rt_seconds[first] - width_seconds / 3, traces.rt_seconds[last] + width_seconds / 3
+        gated = on_mass(traces, typical, slack_ppm, instrument)
+        profiles, nearness = candidate_peaks(basis, traces, gated, centre if timed else np.nan, instrument, run)
 
-        first = last = 0
-        for scan in range(profile.size):
-            first, last = first + (traces.rt_seconds[scan] < start), last + (traces.rt_seconds[scan] <= stop)
-        for scan in range(first, last):
-            out.by_scan[at.RT_SECONDS, scan_at], out.by_scan[at.FLOOR, scan_at] = traces.rt_seconds[scan], traces.floor[scan]
-            out.by_scan[at.PROFILE, scan_at] = profile[scan]
-            scan_at += 1
-        for c in range(basis.channels):
-            per_mz = 1e6 / by_channel[at.MZ, c]
-            for scan in range(first, last):
-                out.by_cell[at.INTENSITY, cell_at] = traces.intensity[c, scan]
-                out.by_cell[at.ERROR_PPM, cell_at] = traces.mz[c, scan] * per_mz - 1e6
-                cell_at += 1
-        row["scans"] = last - first
-        channel_at, weight_at = channel_at + basis.channels, weight_at + row["weights"]
+        # This loop stays here, since every level of calls adds seconds to the time spent compiling.
+        best, best_merit = None, -np.inf
+        merits, fractions = np.zeros(nearness.size), np.zeros(nearness.size)
+        for candidate in range(nearness.size):
+            time_merit = _TIME_WEIGHT * math.log(nearness[candidate]) if timed else 0.0
+            merits[candidate] = -np.inf
+            if nearness[candidate] > 0 and best_merit - time_merit < _BEST_LIKELY_MERIT:
+                peak = fit_peak(basis, traces, gated, profiles[candidate], typical, slack_ppm, instrument, run, best_merit - time_merit)
+                if is_found(peak.score, support(peak.problem, peak.fitted, peak.trust)):
+                    merits[candidate], fractions[candidate] = peak.merit + time_merit, labelled_fraction(peak.model.values)
+                    if merits[candidate] > best_merit:
+                        best, best_merit = peak, merits[candidate]
+
+        start, stop = centre - instrument.peak_width_seconds, centre + instrument.peak_width_seconds
+        if best is not None:
+            rival, model = labelled_fraction(best.model.values), best.model
+            for candidate in range(nearness.size):
+                if best_merit > merits[candidate] > best_merit - _CLOSE_MERIT:
+                    rival = fractions[candidate]
+            if model.values.size == 2:
+                model = copy_model(model, np.int64(1))
+                faintest = basis.natural_abundance + _FAINTEST_LABEL_ATOMS / ions.sites[indices[i]]
+                model.values[3], model.prior_sd[3] = min(faintest, 0.5), 0.0
+            lower, upper = fraction_interval(best.problem, model, support(best.problem, best.fitted, best.trust).dispersion)
+            monoisotopic = min(ions.monoisotopic_channel[indices[i]], basis.channels - 1)
+            limits = (lower if best.model.values.size > 2 else 0.0, upper)
+            _report(best, limits, rival, traces, block, instrument, run, monoisotopic, row, by_channel)
+            profile = best.profile
+            first, last, _, width_seconds, _ = describe_peak(profile, traces.rt_seconds)
+            start, stop = traces.rt_seconds[first] - width_seconds / 3, traces.rt_seconds[last] + width_seconds / 3
+        row["scans"] = _keep_chromatograms(traces, profile, start, stop, by_channel[at.MZ], out, scan_at, cell_at)
+        channel_at, scan_at, cell_at = channel_at + basis.channels, scan_at + row["scans"], cell_at + basis.channels * row["scans"]
+
+
+@kernel
+def describe_envelopes(ions: IonTable, indices: IntArray, out: Measurements) -> None:
+    """Add the NNLS weights and the correlations of the classic method, for the envelopes without their neighbours."""
+    channel_at = weight_at = 0
+    for i in range(indices.size):
+        row = out.rows[i]
+        if row["status"] != NOT_FOUND:
+            basis = label_basis(ions, indices[i])
+            envelope, natural_part, pattern = np.zeros(basis.channels), np.zeros(basis.channels), np.zeros(basis.channels)
+            squares = misfit = 0.0
+            for c in range(1, basis.channels):
+                values = out.by_channel[:, channel_at + c]
+                natural_part[c] = values[at.NATURAL_PART]
+                # Where a neighbour covers a channel, or it was not scanned, the fit stands in for it.
+                if values[at.ENVELOPE] != 0:
+                    surplus = values[at.ENVELOPE] - values[at.FITTED] if values[at.TRUST] > 0 else 0.0
+                    envelope[c] = values[at.FITTED] + values[at.TRUST] * surplus
+                squares, misfit = squares + envelope[c] ** 2, misfit + (envelope[c] - values[at.FITTED]) ** 2
+            row["residual"] = math.sqrt(misfit / squares)
+            if row["populations"] > 0:
+                population_envelope(basis, row["label_enrichment"], 0.0, pattern)
+                row["heavy_correlation"] = heavy_correlation(envelope, natural_part, pattern)
+                population_envelope(basis, row["mean_enrichment"], 0.0, pattern)
+                row["mean_correlation"] = heavy_correlation(envelope, natural_part, pattern)
+            weights = enrichment_weights(basis, envelope, 1.0)[0]
+            for j in range(weights.size):
+                out.weights[weight_at + j] = weights[j]
+        channel_at, weight_at = channel_at + row["channels"], weight_at + row["weights"]

@@ -5,12 +5,14 @@ from typing import NamedTuple
 from isotide.arrays import FloatArray
 from isotide.compiled import kernel
 from isotide.inference.mixture import Problem
+from isotide.inference.mixture import residual_z
 from isotide.records.status import AMBIGUOUS, CUT_OFF, INTERFERENCE, OK, POOR_FIT, WEAK
 
 LEAST_EVIDENCE = 6.0
 _LEAST_CHANNELS = 2
-_WIDEST_INTERVAL = 0.25
-_WIDEST_UNRESOLVED_INTERVAL = 0.1
+# How far the interval may reach from the estimate.
+_FURTHEST_REACH = 0.15
+_FURTHEST_UNRESOLVED_REACH = 0.05
 _LEAST_CONFIRMED_SHARE = 0.3
 _LARGEST_MISFIT = 0.2
 # Below this height over the floor, a wide interval is the floor's doing.
@@ -40,16 +42,16 @@ def support(problem: Problem, fitted: FloatArray, trust: FloatArray) -> Support:
     confirmed = hidden = unscanned = missing = surplus = squares = trusted = tallest = 0.0
     for c in range(1, fitted.size):
         height = problem.height[c]
-        z = (height - fitted[c]) * problem.per_sd[c]
+        z = residual_z(problem, c, fitted[c])
         total += fitted[c]
         tallest = max(tallest, fitted[c])
         channels += trust[c] > 0.7 and z > -4
         confirmed += trust[c] * min(fitted[c], height)
         hidden += (1 - trust[c]) * fitted[c] * (height > 0)
-        unscanned += fitted[c] * (problem.per_sd[c] == 0)
+        unscanned += fitted[c] * (problem.per_sd[0, c] == 0)
         if z < -3:
             missing += fitted[c] - height
-        elif z > 3 and problem.own_odds[c] > 20 * height * problem.per_sd[c]:
+        elif z > 3 and problem.own_odds[c] > 20 * height * problem.per_sd[0, c]:
             surplus += height - fitted[c]
         squares += trust[c] * min(z * z, 16.0)
         trusted += trust[c]
@@ -73,19 +75,21 @@ def is_found(score: float, backing: Support) -> bool:
 
 @kernel
 def status(
-    backing: Support, interval_width: float, floor: float, unresolved: bool, apex_is_missing: bool, range_is_cut: bool
+    backing: Support, reach: float, floor: float, in_doubt: bool, unresolved: bool, mostly_missing: bool, range_is_cut: bool
 ) -> int:
-    """The status of a molecule that was found."""
-    if apex_is_missing or backing.unscanned_share > 1 - _LEAST_CONFIRMED_SHARE:
+    """The status of a molecule that was found. It is ``in_doubt`` if the peak may well be another molecule's."""
+    if mostly_missing or backing.unscanned_share > 1 - _LEAST_CONFIRMED_SHARE:
         return CUT_OFF
+    if in_doubt:
+        return INTERFERENCE
     if backing.missing_share > _LARGEST_MISFIT or backing.surplus_share > _LARGEST_MISFIT:
         return POOR_FIT
     is_weak = backing.tallest < _WEAK_HEIGHT * floor
     if backing.confirmed_share < _LEAST_CONFIRMED_SHARE:
         return WEAK if is_weak and backing.hidden_share < 0.5 else INTERFERENCE
-    if unresolved and interval_width > _WIDEST_UNRESOLVED_INTERVAL:
+    if unresolved and reach > _FURTHEST_UNRESOLVED_REACH:
         return AMBIGUOUS
-    if interval_width <= _WIDEST_INTERVAL:
+    if reach <= _FURTHEST_REACH:
         return OK
     if range_is_cut:
         return CUT_OFF

@@ -16,7 +16,7 @@ _IN_MEMORY_BYTES = 128 << 20
 # A scan with this many peaks has noise in it, so its weakest show the floor and its outermost the m/z range.
 _CROWDED_PEAKS = 50
 _FLOOR_QUANTILE = 0.02
-_BLEND_PPM_LIMITS = (10.0, 120.0)
+_BLEND_PPM_LIMITS = (10.0, 150.0)
 _BLEND_SAMPLE_EVERY = 16
 
 
@@ -61,7 +61,7 @@ class ScanStore:
             # A file that was cropped still states the instrument's window.
             margin = 2 * (highest.max() - lowest.min()) / counts.max()
             self.mz_range = max(self.mz_range[0], lowest.min() - margin), min(self.mz_range[1], highest.max() + margin)
-        self.blend_ppm = float(np.clip(1.5 * np.median(gaps_ppm or [0.0]), *_BLEND_PPM_LIMITS))
+        self.blend_ppm = float(np.clip(2 * np.median(gaps_ppm or [0.0]), *_BLEND_PPM_LIMITS))
 
     def times(self, polarity: int) -> FloatArray:
         """The times of the scans that could hold an ion of this sign."""

@@ -20,6 +20,8 @@ class Instrument(NamedTuple):
     counting_noise: float
     pattern_error: float
     """The relative error of a channel's area that does not average out over scans."""
+    under_reading: float
+    """Orbitraps under-read small peaks: one of height y may fall short by this times ``sqrt(y * tallest)``."""
     peak_width_seconds: float
     """Full width at half height."""
     blend_ppm: float

@@ -17,7 +17,7 @@ _NEIGHBOUR_PPM = 20.0
 # The prior odds that a channel which follows the elution holds no neighbour.
 _CLEAN_ODDS = 4.0
 # No instrument shows a pattern better than this share of its tallest peak.
-_DYNAMIC_RANGE = 1e-3
+_DYNAMIC_RANGE = 2e-3
 # The standard deviation of an empty channel, relative to the least height that would have shown.
 _EMPTY_SD = 0.6
 
@@ -45,6 +45,22 @@ def _weight(z: float) -> float:
 
 
 @kernel
+def _quantile(values: FloatArray, weights: FloatArray, count: int, weight_below: float) -> float:
+    """The largest value with no more than this weight below it. Sorts its arguments."""
+    for i in range(1, count):
+        value, weight, at = values[i], weights[i], i
+        while at > 0 and values[at - 1] > value:
+            values[at], weights[at] = values[at - 1], weights[at - 1]
+            at -= 1
+        values[at], weights[at] = value, weight
+    at, below = 0, weights[0]
+    while at + 1 < count and below <= weight_below:
+        at += 1
+        below += weights[at]
+    return values[at]
+
+
+@kernel
 def regress_channels(
     traces: Traces, on_mass: FloatArray, profile: FloatArray, expected_mz: FloatArray, instrument: Instrument
 ) -> Channels:
@@ -57,44 +73,38 @@ def regress_channels(
         if profile[scan] > 0:
             first, last, profile_sum = min(first, scan), scan + 1, profile_sum + profile[scan]
     ratios, weights = np.zeros(profile.size), np.zeros(profile.size)
+    bounds, bound_weights = np.zeros(profile.size), np.zeros(profile.size)
     for c in range(count):
         if not instrument.lowest_mz <= expected_mz[c] <= instrument.highest_mz:
             variance[c] = np.inf
             continue
-        seen, seen_weight, bound, limit = 0, 0.0, np.inf, np.inf
+        seen = others = np.int64(0)
+        seen_weight, other_weight, empty_weight, limit = 0.0, 0.0, 0.0, np.inf
         for s in range(first, last):
             h, y = profile[s], intensity[c, s]
             if h <= 0:
                 continue
-            if y == 0 and shadow[c, s] == 0:
-                if floor[s] < limit * h:
-                    limit = floor[s] / h
-                continue
-            ratio = (y if y > 0 else shadow[c, s]) / h
-            bound = min(bound, ratio * (1 + 2 * instrument.relative_noise + 0.03 / h) + floor[s] / h)
             if on_mass[c, s] > _ON_MASS * y:
-                at = seen
-                while at > 0 and ratios[at - 1] > ratio:
-                    ratios[at], weights[at] = ratios[at - 1], weights[at - 1]
-                    at -= 1
-                ratios[at], weights[at] = ratio, h
+                ratios[seen], weights[seen] = y / h, h
                 seen, seen_weight = seen + 1, seen_weight + h
+                continue
+            bounds[others], bound_weights[others] = (max(y, shadow[c, s]) + floor[s]) / h, h
+            if y == 0 and shadow[c, s] == 0:
+                empty_weight, limit = empty_weight + h, min(limit, bounds[others])
+            others, other_weight = others + 1, other_weight + h
 
         # Start below the median, since neighbours only add.
-        level = below = contradicted = 0.0
-        for i in range(seen):
-            if below <= 0.4 * seen_weight:
-                level = ratios[i]
-            below += weights[i]
-        if level > 2 * limit:
-            for s in range(first, last):
-                if intensity[c, s] == 0 and shadow[c, s] == 0 and level * profile[s] > 2 * floor[s]:
-                    contradicted += profile[s]
-        if seen < min(2, last - first) or contradicted > 0.5 * seen_weight or level > 1.5 * bound + 3 * limit:
-            if limit < bound:
+        level = _quantile(ratios, weights, seen, 0.4 * seen_weight) if seen else 0.0
+        contradicted = 0.0
+        for i in range(others):
+            contradicted += bound_weights[i] * (level > 2 * bounds[i])
+        if seen < min(2, last - first) or contradicted > 0.5 * seen_weight:
+            # A peak or two can be missing for no good reason, so no single scan decides.
+            if empty_weight > 0.35 * profile_sum:
                 variance[c] = (_EMPTY_SD * limit) ** 2
             else:
-                height[c], variance[c] = bound, (0.1 * bound) ** 2
+                height[c] = _quantile(bounds, bound_weights, others, max(0.25 * other_weight, 1.0)) if others else level
+                variance[c] = (0.15 * height[c]) ** 2
             continue
 
         information = following = misfit = precision = mz_sum = 0.0
@@ -156,7 +166,7 @@ def weigh_channels(
                 total += weight * error[c]
         own_error, own_variance = total / precision, 1 / precision
 
-    sd, odds = np.zeros(count), np.zeros(count)
+    sd, shortfall_sd, odds = np.zeros(count), np.zeros(count), np.zeros(count)
     for c in range(count):
         relative = instrument.pattern_error**2
         if channels.agreement[c] > 0:
@@ -165,7 +175,9 @@ def weigh_channels(
             odds[c] = _CLEAN_ODDS * channels.agreement[c] * density * 2 * _NEIGHBOUR_PPM
             relative += max(0.0, squared - 4 * variance) / _NEIGHBOUR_PPM**2
         sd[c] = math.sqrt(channels.variance[c] + relative * channels.height[c] ** 2 + (_DYNAMIC_RANGE * tallest) ** 2)
-    return Envelope(channels.height, sd, odds), own_error
+        unseen = channels.height[c] + sd[c] + 5 * _DYNAMIC_RANGE * tallest
+        shortfall_sd[c] = math.sqrt(sd[c] ** 2 + instrument.under_reading**2 * (tallest + 1e-30) * unseen)
+    return Envelope(channels.height, sd, shortfall_sd, odds), own_error
 
 
 @kernel

@@ -44,6 +44,8 @@ class Basis(NamedTuple):
     probability: FloatArray
     """Labelled atoms by extra neutrons among the other atoms."""
     mz: FloatArray
+    fine_span: FloatArray
+    """How far the other atoms' own fine structure reaches below and above ``mz``, by extra neutrons."""
     step: int
     channels: int
     natural_abundance: float
@@ -84,6 +86,18 @@ def label_basis(ions: IonTable, index: int) -> Basis:
     site_has_isotopes = ions.unlabelled_site[0, 0] < 1 - 1e-12
     width = max(width + start + site_has_isotopes, ions.step)
     probability, mz = np.zeros((sites + 1, width)), np.zeros((sites + 1, width))
+    fine_span = np.zeros((2, width))
+    # Each heavy isotope, such as 34S, puts a part of a peak at its own mass defect.
+    for kind in range(ions.atoms.shape[0]):
+        for neutrons in range(1, ions.atoms.shape[2]):
+            abundance = ions.atoms[kind, 0, neutrons]
+            for j in range(neutrons, min(width - start, rest.shape[1]) if abundance > 0 else 0):
+                part = ions.counts[index, kind] * abundance * rest[0, j - neutrons]
+                if part > _VISIBLE_FINE_STRUCTURE / 8 + 0.1 * rest[0, j] and rest[0, j] > 0:
+                    defect = ions.atoms[kind, 1, neutrons] / abundance + rest[1, j - neutrons] / rest[0, j - neutrons]
+                    distance = (defect - rest[1, j] / rest[0, j]) / charge
+                    side = int(distance > 0)
+                    fine_span[side, start + j] = max(fine_span[side, start + j], abs(distance))
     for k in range(sites, -1, -1):
         for j in range(width):
             defect = 0.0
@@ -93,7 +107,7 @@ def label_basis(ions: IonTable, index: int) -> Basis:
         if site_has_isotopes:
             dropped, rest = multiply(rest, ions.unlabelled_site, _TAIL * 1e-3)
             start += dropped
-    return Basis(probability, mz, ions.step, 1 + sites * ions.step + width, ions.natural_abundance)
+    return Basis(probability, mz, fine_span, ions.step, 1 + sites * ions.step + width, ions.natural_abundance)
 
 
 @kernel
@@ -174,5 +188,6 @@ def channel_windows(basis: Basis) -> tuple[FloatArray, FloatArray, FloatArray]:
         for j in range(basis.mz.shape[1]):
             if basis.probability[k, j] >= _VISIBLE_FINE_STRUCTURE * tallest:
                 channel = 1 + k * basis.step + j
-                low[channel], high[channel] = min(low[channel], basis.mz[k, j]), max(high[channel], basis.mz[k, j])
+                low[channel] = min(low[channel], basis.mz[k, j] - basis.fine_span[0, j])
+                high[channel] = max(high[channel], basis.mz[k, j] + basis.fine_span[1, j])
     return low, typical, high

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from isotide.arrays import FloatArray
 from isotide.chemistry.labels import parse_label
 from isotide.errors import InputError
+from isotide.inference.robust import describe_envelopes
 from isotide.inference.run_label import LearnedLabel
 from isotide.io.files import Tap
 from isotide.io.runs import Run, stream_scans
@@ -136,6 +137,8 @@ class _Job:
     def _measure_batch(self, batch: Batch) -> tuple[NDArray[Any], FloatArray, pl.DataFrame]:
         classic = self.settings.method == "classic"
         measured: Measurements = self.measurer.classic(batch) if classic else self.measurer.robust(batch, self.calibration)
+        if not classic:
+            describe_envelopes(self.measurer.ions, batch.indices, measured)
         channels = measured.rows["channels"]
         monoisotopic = np.minimum(self.measurer.ions.monoisotopic_channel[batch.indices], channels - 1)
         mz = measured.by_channel[at.MZ, np.cumsum(channels) - channels + monoisotopic]
@@ -154,4 +157,6 @@ class _Job:
                 notes[number] = f"Its time, {target.rt_seconds:.0f} s, is outside the run."
             elif not store.mz_range[0] <= self.mz[number] <= store.mz_range[1]:
                 notes[number] = "Its m/z is outside the run's range."
+        for number in np.flatnonzero(self.rows["partial_area"] == 1):
+            notes[number] = "The peak runs past the end of the run or of the window, so its area is partial."
         return notes
