@@ -20,6 +20,15 @@ class Molecule(NamedTuple):
     """The charge written after a peptide, as in PEPTIDE/2."""
 
 
+class Ion(NamedTuple):
+    """A molecule with its adduct, and the number of its atoms that one label reaches."""
+
+    atoms: Composition
+    mass_shift: float
+    charge: int
+    sites: int
+
+
 def ion_atoms(molecule: Molecule, adduct: Adduct) -> Composition:
     """Every atom of the ion."""
     if not adduct.atoms and adduct.copies == 1:

@@ -7,9 +7,18 @@ import numpy as np
 
 from isotide.arrays import FloatArray
 from isotide.compiled import kernel
-from isotide.inference.mixture import SPREAD, Model, Problem, evidence, fill_patterns, likelihood_ratio, own_share, pose
+from isotide.inference.mixture import (
+    SPREAD,
+    Model,
+    Problem,
+    evidence,
+    fill_patterns,
+    likelihood_ratio,
+    own_share,
+    pose,
+    residual_z,
+)
 from isotide.inference.model_search import LABEL_COST, fit_own_model, fit_run_model, unexplained
-from isotide.inference.mixture import residual_z
 from isotide.records.calibration import Instrument, RunLabel
 from isotide.records.envelope import Traces
 from isotide.signal.elution import add_candidates, any_population_trace, population_trace
@@ -26,6 +35,7 @@ TWO_POPULATIONS_MERIT = 2 * _ENOUGH_EVIDENCE
 _LEAVING_MARGIN = 0.03
 # M-1 this tall, with the elution and mass of the molecule's own channels, makes M0 another molecule's M+1.
 _MINUS_ONE_SHARE = 0.3
+_MINUS_ONE_ODDS = 3.0
 
 
 class PeakFit(NamedTuple):
@@ -70,7 +80,10 @@ def judge_channels(problem: Problem, values: FloatArray, fitted: FloatArray, tru
 def starts_lower(problem: Problem, fitted: FloatArray) -> bool:
     """Whether the natural population looks like the tail of another molecule's pattern."""
     height = problem.height[0]
-    return problem.own_odds[0] > 20 * height * problem.per_sd[0, 0] and 3 * fitted[1] > height > _MINUS_ONE_SHARE * fitted[1]
+    return (
+        problem.own_odds[0] > _MINUS_ONE_ODDS * height * problem.per_sd[0, 0]
+        and 3 * fitted[1] > height > _MINUS_ONE_SHARE * fitted[1]
+    )
 
 
 @kernel
@@ -106,7 +119,7 @@ def fit_peak(
         expected_mz[c], slack_ppm[c], trust[c] = typical_mz[c], typical_slack_ppm[c], 1.0
     attempt = 0
     while True:
-        channels = regress_channels(traces, gated, profile, expected_mz, instrument)
+        channels = regress_channels(traces, gated, profile, expected_mz, slack_ppm, instrument)
         envelope, own_error_ppm = weigh_channels(channels, expected_mz, slack_ppm, trust, instrument)
         problem = pose(basis, envelope)
         model, score = fit_run_model(problem, run)
@@ -125,7 +138,17 @@ def fit_peak(
                 merit = _merit(problem, model.values[0], fitted, mass_z) - doubt
         if attempt or score < 2 or merit < merit_to_beat - _ENOUGH_EVIDENCE / 2:
             return PeakFit(
-                profile, channels, problem, model, score, enrichment_error, fitted, trust, expected_mz, own_error_ppm, merit
+                profile,
+                channels,
+                problem,
+                model,
+                score,
+                enrichment_error,
+                fitted,
+                trust,
+                expected_mz,
+                own_error_ppm,
+                merit,
             )
         attempt += 1
         centroids = _expected_mz(basis, model.values)
@@ -155,7 +178,7 @@ def candidate_peaks(
             enrichment = (basis.natural_abundance, run.enrichment, run.second_enrichment)[population]
             population_envelope(basis, enrichment, run.spread if population else 0.0, pattern)
             trace = population_trace(gated, pattern)
-        add_candidates(trace, traces.rt_seconds, expected_seconds, instrument.peak_width_seconds, profiles, nearness)
+        add_candidates(trace, traces.rt_seconds, expected_seconds, instrument, profiles, nearness)
     for row in range(_CANDIDATES):
         for other in range(row + 1, _CANDIDATES):
             if nearness[other] > nearness[row]:

@@ -57,7 +57,9 @@ def fit_gaussian(rt_seconds: FloatArray, intensity: FloatArray, expected_seconds
         values, _, _, _, outcome = leastsq(
             lambda values: Gaussian(*values).at(seconds) - scaled, [1, 0, max(width, span / 200), 0], full_output=True
         )
-    fit = Gaussian(values[0] * intensity[apex], values[1] + rt_seconds[apex], abs(values[2]), values[3] * intensity[apex])
+    fit = Gaussian(
+        values[0] * intensity[apex], values[1] + rt_seconds[apex], abs(values[2]), values[3] * intensity[apex]
+    )
     return fit if outcome in (1, 2, 3, 4) and fit.height > 0 and fit.sigma > 0 else None
 
 

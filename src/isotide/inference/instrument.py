@@ -22,7 +22,7 @@ _LEAST_UNDER_READING = 0.002
 _SMALL_CHANNEL = 0.35
 _LEAST_NOISE = 0.015
 _LEAST_PPM = 0.2
-_STRONG_EVIDENCE = 12.0
+_STRONG_EVIDENCE = 8.0
 
 
 def first_guess(tolerance_ppm: float, blend_ppm: float, mz_range: tuple[float, float]) -> Instrument:
@@ -38,6 +38,7 @@ def first_guess(tolerance_ppm: float, blend_ppm: float, mz_range: tuple[float, f
         pattern_error=0.04,
         under_reading=0.04,
         peak_width_seconds=12.0,
+        off_peak_share=0.2,
         blend_ppm=blend_ppm,
         lowest_mz=mz_range[0],
         highest_mz=mz_range[1],
@@ -54,16 +55,18 @@ def learn_instrument(samples: Sequence[Measurements], guess: Instrument) -> Inst
     cells, channels, molecules = [], [], []
     for row, by_channel, by_scan, by_cell in (part for sample in samples for part in split(sample)):
         if row["status"] != NOT_FOUND and row["evidence"] >= _STRONG_EVIDENCE:
-            molecules.append((row["mass_error_ppm"], row["peak_width_seconds"]))
+            molecules.append((row["mass_error_ppm"], row["peak_width_seconds"], row["on_peak"]))
             of_cells, of_channels = _residuals(by_channel, by_scan, by_cell.astype(np.float64))
             cells.append(of_cells)
             channels.append(of_channels)
     if not molecules:
         return guess
-    errors_ppm, widths_seconds = np.array(molecules).T
+    errors_ppm, widths_seconds, on_peak = np.array(molecules).T
     weakness, relative, ppm = np.concatenate(cells, axis=1)
     share, misfit, misfit_variance, channel_ppm, mean_weakness, scans = np.concatenate(channels, axis=1)
-    relative_variance, counting_noise = _variance_line(weakness, relative, guess.relative_noise**2, guess.counting_noise)
+    relative_variance, counting_noise = _variance_line(
+        weakness, relative, guess.relative_noise**2, guess.counting_noise
+    )
     ppm_variance, weak_variance = _variance_line(weakness, ppm, guess.scatter_ppm**2, guess.weak_scatter_ppm**2)
     offset_ppm = float(np.median(errors_ppm))
 
@@ -74,7 +77,9 @@ def learn_instrument(samples: Sequence[Measurements], guess: Instrument) -> Inst
     small = share < _SMALL_CHANNEL
     pattern_error = excess_scatter((misfit / share)[~small], (misfit_variance / share**2)[~small])
     short = small & (misfit < 0)
-    under_reading = excess_scatter((misfit / share**0.5)[short], (misfit_variance / share + pattern_error**2 * share)[short])
+    under_reading = excess_scatter(
+        (misfit / share**0.5)[short], (misfit_variance / share + pattern_error**2 * share)[short]
+    )
     between_channels = excess_scatter(channel_ppm, (ppm_variance + weak_variance * mean_weakness) / scans)
     between_molecules = float(np.median(np.abs(errors_ppm - offset_ppm))) / MEDIAN_ABSOLUTE_Z
     return guess._replace(
@@ -87,6 +92,7 @@ def learn_instrument(samples: Sequence[Measurements], guess: Instrument) -> Inst
         counting_noise=with_guess(counting_noise, guess.counting_noise, _LEAST_NOISE),
         pattern_error=with_guess(pattern_error, guess.pattern_error, _LEAST_PATTERN_ERROR),
         under_reading=with_guess(under_reading, guess.under_reading, _LEAST_UNDER_READING),
+        off_peak_share=float((np.sum(1 - on_peak) + 10 * guess.off_peak_share) / (len(on_peak) + 10)),
         peak_width_seconds=float(np.median(widths_seconds)) or guess.peak_width_seconds,
     )
 

@@ -17,6 +17,7 @@ _FIRST_STEP = 0.008
 # A neighbour on one flank biases the whole peak by about half of the difference between the halves.
 _DRIFT_WEIGHT = 0.5
 _COVERED_WEIGHT = 0.1
+_MOSTLY_COVERED_WEIGHT = 0.2
 
 
 @kernel
@@ -67,7 +68,12 @@ def fraction_interval(problem: Problem, model: Model, dispersion: float) -> tupl
 
 @kernel
 def shared_error(
-    traces: Traces, profile: FloatArray, natural_part: FloatArray, fitted: FloatArray, trust: FloatArray, height: FloatArray
+    traces: Traces,
+    profile: FloatArray,
+    natural_part: FloatArray,
+    fitted: FloatArray,
+    trust: FloatArray,
+    height: FloatArray,
 ) -> float:
     """The sd of ``log(labelled / natural)`` from neighbours that lie under a whole population.
 
@@ -101,7 +107,9 @@ def shared_error(
         if sums[1, population] > 0 and sums[3, population] > 0:
             change = sums[0, population] * sums[3, population] / (sums[1, population] * sums[2, population])
             drift += math.log(change) * (2 * population - 1)
-    return math.sqrt((_DRIFT_WEIGHT * drift) ** 2 + (_COVERED_WEIGHT * covered) ** 2)
+    return math.sqrt(
+        (_DRIFT_WEIGHT * drift) ** 2 + (_COVERED_WEIGHT * covered + _MOSTLY_COVERED_WEIGHT * covered**4) ** 2
+    )
 
 
 @kernel

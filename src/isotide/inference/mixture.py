@@ -80,7 +80,11 @@ def copy_model(model: Model, populations: int) -> Model:
     """A copy with this many labelled populations; any new ones are empty."""
     copied = new_model(populations, model.least_enrichment)
     for i in range(min(model.values.size, copied.values.size)):
-        copied.values[i], copied.prior_mean[i], copied.prior_sd[i] = model.values[i], model.prior_mean[i], model.prior_sd[i]
+        copied.values[i], copied.prior_mean[i], copied.prior_sd[i] = (
+            model.values[i],
+            model.prior_mean[i],
+            model.prior_sd[i],
+        )
     return copied
 
 
@@ -194,13 +198,20 @@ def climb(problem: Problem, model: Model, fraction: float) -> tuple[float, float
             for moved in (i + 1, SPREAD):
                 if model.prior_sd[moved] > 0:
                     enrichment = values[i + 1] + _DIFFERENCE * (moved != SPREAD)
-                    population_envelope(problem.basis, enrichment, values[SPREAD] + _DIFFERENCE * (moved == SPREAD), nudged)
+                    population_envelope(
+                        problem.basis, enrichment, values[SPREAD] + _DIFFERENCE * (moved == SPREAD), nudged
+                    )
                     for c in range(count):
                         change = values[i] * (nudged[c] - slopes[i, c]) * (1 / _DIFFERENCE)
                         slopes[moved, c] = change + (slopes[moved, c] if moved == SPREAD else 0.0)
         for c in range(count):
             z = residual_z(problem, c, fitted[c])
-            nudged[c] = (own_share(problem.own_odds[c], z) if z > 0 else 1.0) * 6 / (5 + z * z) * problem.per_sd[int(z < 0), c] ** 2
+            nudged[c] = (
+                (own_share(problem.own_odds[c], z) if z > 0 else 1.0)
+                * 6
+                / (5 + z * z)
+                * problem.per_sd[int(z < 0), c] ** 2
+            )
         off_fraction = 0.0
         for i in range(0, size, 2):
             off_fraction += values[i] * ((i > 0) - fraction)

@@ -17,8 +17,8 @@ from isotide.inference.mixture import (
     fill_patterns,
     likelihood_ratio,
     new_model,
+    residual_z,
 )
-from isotide.inference.mixture import residual_z
 from isotide.records.calibration import RunLabel
 
 # What each addition to the model must gain in log likelihood.

@@ -20,10 +20,17 @@ def protein_fractions(peptides: pl.DataFrame) -> pl.DataFrame:
     for rows more than three sd from the protein's median. The variance is ``1 / sum(weights)``, times the protein's
     own reduced chi-squared where that is above 1.
     """
-    key, fraction, variance, weight = ["run", "protein"], pl.col("labelled_fraction"), pl.col("variance"), pl.col("weight")
+    key, fraction, variance, weight = (
+        ["run", "protein"],
+        pl.col("labelled_fraction"),
+        pl.col("variance"),
+        pl.col("weight"),
+    )
     width = pl.col("labelled_fraction_high") - pl.col("labelled_fraction_low")
     # An interval that ends at 0 or 1 shows one side only.
-    reach = pl.max_horizontal(pl.col("labelled_fraction_high") - fraction, fraction - pl.col("labelled_fraction_low"), width / 2)
+    reach = pl.max_horizontal(
+        pl.col("labelled_fraction_high") - fraction, fraction - pl.col("labelled_fraction_low"), width / 2
+    )
     rows = peptides.filter(pl.col("status") == "ok", ~pl.col("protein").str.contains(";", literal=True)).with_columns(
         variance=(reach / _Z_95).fill_null(_SD_WITHOUT_INTERVAL).clip(lower_bound=_LEAST_SD) ** 2,
         deviation=fraction - fraction.median().over(key),

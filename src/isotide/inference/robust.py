@@ -7,7 +7,14 @@ import numpy as np
 
 from isotide.arrays import FloatArray, IntArray
 from isotide.compiled import kernel
-from isotide.inference.candidates import TWO_POPULATIONS_MERIT, PeakFit, candidate_peaks, fit_peak, judge_channels, starts_lower
+from isotide.inference.candidates import (
+    TWO_POPULATIONS_MERIT,
+    PeakFit,
+    candidate_peaks,
+    fit_peak,
+    judge_channels,
+    starts_lower,
+)
 from isotide.inference.decomposition import enrichment_weights, heavy_correlation
 from isotide.inference.intervals import fraction_interval, shared_error, widen
 from isotide.inference.mixture import SPREAD, Model, copy_model, labelled_fraction
@@ -31,7 +38,8 @@ _FAINTEST_LABEL_ATOMS = 2.0
 _TIME_WEIGHT = 3.0
 _BEST_LIKELY_MERIT = 1.25 * TWO_POPULATIONS_MERIT
 # A peak is in doubt if its merit is low, or if another comes close to it and gives a different fraction.
-_LEAST_MERIT = 6.0
+_LEAST_MERIT = 4.0
+_LEAVING_MERIT = 1.3
 _CLOSE_MERIT = 2.5
 _RIVAL_DIFFERENCE = 0.1
 # The share of a typical peak's width that must lie within the run.
@@ -47,7 +55,9 @@ def _report_populations(model: Model, natural: float, has_label: bool, row: Any)
         amount, enrichment = values[i] + 1e-300, values[i + 1]
         labelled += amount
         first_moment += amount * enrichment
-        second_moment += amount * (enrichment**2 + enrichment * (1 - enrichment) * values[SPREAD] / (1 + values[SPREAD]))
+        second_moment += amount * (
+            enrichment**2 + enrichment * (1 - enrichment) * values[SPREAD] / (1 + values[SPREAD])
+        )
     enrichment = first_moment / labelled if labelled > 0 else natural
     row["labelled_fraction"] = fraction
     row["mean_enrichment"] = natural + fraction * (enrichment - natural)
@@ -66,6 +76,7 @@ def _report_populations(model: Model, natural: float, has_label: bool, row: Any)
 def _report(
     fit: PeakFit,
     limits: tuple[float, float],
+    merit: float,
     rival_fraction: float,
     traces: Traces,
     block: ScanBlock,
@@ -96,9 +107,13 @@ def _report(
     row["partial_area"] = max(fit.profile[0], fit.profile[-1]) > 0.3
     range_is_cut = fit.expected_mz[1] < instrument.lowest_mz or fit.expected_mz[-1] > instrument.highest_mz
     floor = traces.floor[(first + last) // 2]
-    least_merit = max(_LEAST_MERIT, 1.3 * (run.leaving_cost - LABEL_COST) * is_own_model)
-    in_doubt = fit.merit < least_merit or abs(rival_fraction - fraction) > _RIVAL_DIFFERENCE or starts_lower(problem, fitted)
-    row["status"] = status(backing, max(high - fraction, fraction - low), floor, in_doubt, unresolved, mostly_missing, range_is_cut)
+    least_merit = max(_LEAST_MERIT, _LEAVING_MERIT * (run.leaving_cost - LABEL_COST) * is_own_model)
+    in_doubt = (
+        merit < least_merit or abs(rival_fraction - fraction) > _RIVAL_DIFFERENCE or starts_lower(problem, fitted)
+    )
+    row["status"] = status(
+        backing, max(high - fraction, fraction - low), floor, in_doubt, unresolved, mostly_missing, range_is_cut
+    )
     row["labelled_fraction_low"], row["labelled_fraction_high"] = low, high
     row["rt_seconds"], row["peak_width_seconds"] = apex_seconds, width_seconds
     row["evidence"], row["enrichment_error"] = fit.score, fit.enrichment_error
@@ -121,7 +136,14 @@ def _report(
 
 @kernel
 def _keep_chromatograms(
-    traces: Traces, profile: FloatArray, start: float, stop: float, mz: FloatArray, out: Measurements, scan_at: int, cell_at: int
+    traces: Traces,
+    profile: FloatArray,
+    start: float,
+    stop: float,
+    mz: FloatArray,
+    out: Measurements,
+    scan_at: int,
+    cell_at: int,
 ) -> int:
     """Copy the scans between two times to the output, and return how many there are."""
     first = last = 0
@@ -176,9 +198,22 @@ def measure_robust(
             time_merit = _TIME_WEIGHT * math.log(nearness[candidate]) if timed else 0.0
             merits[candidate] = -np.inf
             if nearness[candidate] > 0 and best_merit - time_merit < _BEST_LIKELY_MERIT:
-                peak = fit_peak(basis, traces, gated, profiles[candidate], typical, slack_ppm, instrument, run, best_merit - time_merit)
+                peak = fit_peak(
+                    basis,
+                    traces,
+                    gated,
+                    profiles[candidate],
+                    typical,
+                    slack_ppm,
+                    instrument,
+                    run,
+                    best_merit - time_merit,
+                )
                 if is_found(peak.score, support(peak.problem, peak.fitted, peak.trust)):
-                    merits[candidate], fractions[candidate] = peak.merit + time_merit, labelled_fraction(peak.model.values)
+                    merits[candidate], fractions[candidate] = (
+                        peak.merit + time_merit,
+                        labelled_fraction(peak.model.values),
+                    )
                     if merits[candidate] > best_merit:
                         best, best_merit = peak, merits[candidate]
 
@@ -192,15 +227,22 @@ def measure_robust(
                 model = copy_model(model, np.int64(1))
                 faintest = basis.natural_abundance + _FAINTEST_LABEL_ATOMS / ions.sites[indices[i]]
                 model.values[3], model.prior_sd[3] = min(faintest, 0.5), 0.0
-            lower, upper = fraction_interval(best.problem, model, support(best.problem, best.fitted, best.trust).dispersion)
+            lower, upper = fraction_interval(
+                best.problem, model, support(best.problem, best.fitted, best.trust).dispersion
+            )
             monoisotopic = min(ions.monoisotopic_channel[indices[i]], basis.channels - 1)
             limits = (lower if best.model.values.size > 2 else 0.0, upper)
-            _report(best, limits, rival, traces, block, instrument, run, monoisotopic, row, by_channel)
+            _report(best, limits, best_merit, rival, traces, block, instrument, run, monoisotopic, row, by_channel)
             profile = best.profile
             first, last, _, width_seconds, _ = describe_peak(profile, traces.rt_seconds)
+            row["on_peak"] = not timed or traces.rt_seconds[first] <= centre <= traces.rt_seconds[last]
             start, stop = traces.rt_seconds[first] - width_seconds / 3, traces.rt_seconds[last] + width_seconds / 3
         row["scans"] = _keep_chromatograms(traces, profile, start, stop, by_channel[at.MZ], out, scan_at, cell_at)
-        channel_at, scan_at, cell_at = channel_at + basis.channels, scan_at + row["scans"], cell_at + basis.channels * row["scans"]
+        channel_at, scan_at, cell_at = (
+            channel_at + basis.channels,
+            scan_at + row["scans"],
+            cell_at + basis.channels * row["scans"],
+        )
 
 
 @kernel
@@ -211,7 +253,11 @@ def describe_envelopes(ions: IonTable, indices: IntArray, out: Measurements) -> 
         row = out.rows[i]
         if row["status"] != NOT_FOUND:
             basis = label_basis(ions, indices[i])
-            envelope, natural_part, pattern = np.zeros(basis.channels), np.zeros(basis.channels), np.zeros(basis.channels)
+            envelope, natural_part, pattern = (
+                np.zeros(basis.channels),
+                np.zeros(basis.channels),
+                np.zeros(basis.channels),
+            )
             squares = misfit = 0.0
             for c in range(1, basis.channels):
                 values = out.by_channel[:, channel_at + c]

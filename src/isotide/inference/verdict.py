@@ -4,17 +4,19 @@ from typing import NamedTuple
 
 from isotide.arrays import FloatArray
 from isotide.compiled import kernel
-from isotide.inference.mixture import Problem
-from isotide.inference.mixture import residual_z
+from isotide.inference.mixture import Problem, residual_z
 from isotide.records.status import AMBIGUOUS, CUT_OFF, INTERFERENCE, OK, POOR_FIT, WEAK
 
-LEAST_EVIDENCE = 6.0
+_LEAST_EVIDENCE = 5.0
 _LEAST_CHANNELS = 2
+_CONFIRMED_TRUST = 0.7
 # How far the interval may reach from the estimate.
-_FURTHEST_REACH = 0.15
+_FURTHEST_REACH = 0.22
 _FURTHEST_UNRESOLVED_REACH = 0.05
 _LEAST_CONFIRMED_SHARE = 0.3
 _LARGEST_MISFIT = 0.2
+# Signal that the fit leaves over counts against it where the odds that it is the molecule's are this high.
+_SURPLUS_ODDS = 7.0
 # Below this height over the floor, a wide interval is the floor's doing.
 _WEAK_HEIGHT = 8.0
 
@@ -45,13 +47,13 @@ def support(problem: Problem, fitted: FloatArray, trust: FloatArray) -> Support:
         z = residual_z(problem, c, fitted[c])
         total += fitted[c]
         tallest = max(tallest, fitted[c])
-        channels += trust[c] > 0.7 and z > -4
+        channels += trust[c] > _CONFIRMED_TRUST and z > -4
         confirmed += trust[c] * min(fitted[c], height)
         hidden += (1 - trust[c]) * fitted[c] * (height > 0)
         unscanned += fitted[c] * (problem.per_sd[0, c] == 0)
         if z < -3:
             missing += fitted[c] - height
-        elif z > 3 and problem.own_odds[c] > 20 * height * problem.per_sd[0, c]:
+        elif z > 3 and problem.own_odds[c] > _SURPLUS_ODDS * height * problem.per_sd[0, c]:
             surplus += height - fitted[c]
         squares += trust[c] * min(z * z, 16.0)
         trusted += trust[c]
@@ -70,12 +72,18 @@ def support(problem: Problem, fitted: FloatArray, trust: FloatArray) -> Support:
 
 @kernel
 def is_found(score: float, backing: Support) -> bool:
-    return score >= LEAST_EVIDENCE and backing.channels >= _LEAST_CHANNELS
+    return score >= _LEAST_EVIDENCE and backing.channels >= _LEAST_CHANNELS
 
 
 @kernel
 def status(
-    backing: Support, reach: float, floor: float, in_doubt: bool, unresolved: bool, mostly_missing: bool, range_is_cut: bool
+    backing: Support,
+    reach: float,
+    floor: float,
+    in_doubt: bool,
+    unresolved: bool,
+    mostly_missing: bool,
+    range_is_cut: bool,
 ) -> int:
     """The status of a molecule that was found. It is ``in_doubt`` if the peak may well be another molecule's."""
     if mostly_missing or backing.unscanned_share > 1 - _LEAST_CONFIRMED_SHARE:

@@ -21,7 +21,9 @@ _ROOT = re.compile(rb"<((?:[\w.-]+:)?)mzML[\s>]")
 _TAG_BODY = rb"""[^>"']*+(?:(?:"[^"]*+"|'[^']*+')[^>"']*+)*+"""
 _ATTRIBUTE = re.compile(rb"""([\w:]++)\s*=\s*(?:"([^"]*)"|'([^']*)')""")
 _PARAMETER = re.compile(rb"<(?:[\w.-]+:)?(?:cvParam|referenceableParamGroupRef)\s" + _TAG_BODY)
-_GROUP = re.compile(rb"<(?:[\w.-]+:)?referenceableParamGroup\s(" + _TAG_BODY + rb"(?<!/))>(.*?)</[^>]*ParamGroup\s*>", re.S)
+_GROUP = re.compile(
+    rb"<(?:[\w.-]+:)?referenceableParamGroup\s(" + _TAG_BODY + rb"(?<!/))>(.*?)</[^>]*ParamGroup\s*>", re.S
+)
 _NAMED = re.compile(rb"<(?:[\w.-]+:)?(?:sourceFile|run)\s(" + _TAG_BODY + rb")")
 _COMMENT = re.compile(rb"<!--.*?-->", re.S)
 _MAX_REMEMBERED_TAGS = 4096

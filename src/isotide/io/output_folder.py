@@ -35,9 +35,13 @@ def check_replaceable(folder: Path, manifest: str, overwrite: bool) -> None:
     for path in folder.rglob("*"):
         name = path.relative_to(folder).as_posix()
         if path.name not in _LITTER and name not in (folders if path.is_dir() and not path.is_symlink() else ours):
-            raise InputError(f"{folder}: it holds {name}, which is not part of an earlier output. Choose another folder.")
+            raise InputError(
+                f"{folder}: it holds {name}, which is not part of an earlier output. Choose another folder."
+            )
     if not overwrite:
-        raise InputError(f"{folder}: it holds an earlier output. Add --overwrite to replace it, or choose another folder.")
+        raise InputError(
+            f"{folder}: it holds an earlier output. Add --overwrite to replace it, or choose another folder."
+        )
 
 
 @contextmanager

@@ -91,7 +91,9 @@ def _search(summary: Element, run: str) -> _Search:
             _number(each, "massdiff"),
             _number(each, "mass"),
             # One that is fixed only at a protein's or a peptide's end is left to the matches to state.
-            each.get("variable") == "N" and each.get("protein_terminus", "N") in "Nn" and not each.get("peptide_terminus"),
+            each.get("variable") == "N"
+            and each.get("protein_terminus", "N") in "Nn"
+            and not each.get("peptide_terminus"),
         )
         for each in summary.iterchildren("{*}aminoacid_modification", "{*}terminal_modification")
     ]
@@ -173,7 +175,9 @@ def _peptidoform(sequence: str, totals: dict[int, float], declared: list[_Declar
     if not differences:
         return sequence, 0.0
     label_mass = _strip_label(sequence, differences)
-    tags = {at: "".join(f"[{part:+.4f}]" for part in parts if abs(part) > _SAME_MASS) for at, parts in differences.items()}
+    tags = {
+        at: "".join(f"[{part:+.4f}]" for part in parts if abs(part) > _SAME_MASS) for at, parts in differences.items()
+    }
     body = "".join(letter + tags.get(at, "") for at, letter in enumerate(sequence, 1))
     return "-".join(part for part in (tags.get(0), body, tags.get(len(sites) - 1)) if part), label_mass
 

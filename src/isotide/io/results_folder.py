@@ -1,8 +1,9 @@
 """The results folder: its tables, its evidence and analysis.json."""
 
 import json
+from contextlib import nullcontext
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import polars as pl
 
@@ -17,10 +18,11 @@ MANIFEST = "analysis.json"
 _EVIDENCE = "evidence"
 
 
-def write_tsv(table: pl.DataFrame, path: Path) -> None:
+def write_tsv(table: pl.DataFrame, destination: Path | IO[bytes]) -> None:
     """A spreadsheet would run text that starts like a formula, so such text gets an apostrophe in front."""
-    with path.open("wb") as file:
-        table.with_columns(pl.col(pl.String).str.replace(r"^([=+\-@'\t\r])", "'$1")).write_csv(file, separator="\t")
+    safe = table.with_columns(pl.col(pl.String).str.replace(r"^([=+\-@'\t\r])", "'$1"))
+    with destination.open("wb") if isinstance(destination, Path) else nullcontext(destination) as file:
+        file.write(safe.write_csv(separator="\t").encode())
 
 
 def write_evidence(folder: Path, number: int, part: pl.DataFrame) -> Path:

@@ -46,7 +46,9 @@ def stream_scans(path: Path, tap: Tap | None = None) -> Iterator[Scan]:
     for scan in read_scans(path, tap):
         yield scan
     if scan is None:
-        raise InputError(f"{path}: there are no MS1 scans in the whole file. Convert the run again and keep MS level 1.")
+        raise InputError(
+            f"{path}: there are no MS1 scans in the whole file. Convert the run again and keep MS level 1."
+        )
 
 
 def read_run(path: PathLike) -> Run:

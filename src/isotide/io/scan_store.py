@@ -43,7 +43,17 @@ class ScanStore:
                 floor, seen = np.partition(intensity, rank)[rank], (mz[0], mz[-1])
             if len(mz) >= _CROWDED_PEAKS and number % _BLEND_SAMPLE_EVERY == 0:
                 gaps_ppm.append(1e6 * np.partition(np.diff(mz) / mz[1:], rank)[rank])
-            rows.append((scan.rt_seconds, scan.polarity, self._file.tell(), len(mz), floor, *seen, *(scan.mz_range or (0, np.inf))))
+            rows.append(
+                (
+                    scan.rt_seconds,
+                    scan.polarity,
+                    self._file.tell(),
+                    len(mz),
+                    floor,
+                    *seen,
+                    *(scan.mz_range or (0, np.inf)),
+                )
+            )
             self._file.write(mz.tobytes() + intensity.astype(np.float32).tobytes())
         if len(voltages) > 1:
             raise InputError(f"{path}: its scans have several FAIMS voltages. Split it into one file per voltage.")
@@ -78,7 +88,9 @@ class ScanStore:
         starts = np.concatenate([[0], np.cumsum(self._counts[chosen])])
         mz, intensity = np.empty(starts[-1]), np.empty(starts[-1], dtype=np.float32)
         with self._lock:
-            for offset, start, stop in zip(self._offsets[chosen].tolist(), starts.tolist(), starts[1:].tolist(), strict=False):
+            for offset, start, stop in zip(
+                self._offsets[chosen].tolist(), starts.tolist(), starts[1:].tolist(), strict=False
+            ):
                 self._file.seek(offset)
                 self._file.readinto(mz[start:stop].data)
                 self._file.readinto(intensity[start:stop].data)

@@ -117,7 +117,9 @@ def _read_rows(table: Table, lines: list[str], separator: str) -> None:
         for row in reader:
             cells = [cell.strip() for cell in row]
             if any(cells[width:]):
-                raise table.error(line, f"{len(cells)} cells under {width} headers. Quote cells that hold {separator!r}.")
+                raise table.error(
+                    line, f"{len(cells)} cells under {width} headers. Quote cells that hold {separator!r}."
+                )
             if any(cells) and cells[:width] != table.headers and not (cells[0].startswith("#") and not any(cells[1:])):
                 if len(cells) < width and reader.line_num == len(lines) and not lines[-1].endswith("\n"):
                     raise table.error(line, "the file is cut off in this row. Copy it again, or complete the row.")

@@ -8,7 +8,15 @@ from isotide.errors import excerpt
 from isotide.io.tables import Table, is_missing, normal_header, read_table
 from isotide.records.identification import Identification
 
-_PEPTIDE = ("peptidoform", "proforma", "modified_peptide", "modified_sequence", "peptide", "sequence", "peptide_sequence")
+_PEPTIDE = (
+    "peptidoform",
+    "proforma",
+    "modified_peptide",
+    "modified_sequence",
+    "peptide",
+    "sequence",
+    "peptide_sequence",
+)
 _FORMULA = ("formula", "molecular_formula", "chemical_formula", "sum_formula")
 _NAME = ("name", "compound", "compound_name", "metabolite")
 _CHARGE = ("charge", "z", "precursor_charge", "charge_state")
@@ -32,9 +40,14 @@ def read_target_table(path: Path) -> Iterator[Identification]:
             "table, write modifications in the peptide (M[Oxidation]) and remove that column.",
         )
     peptides, formulas, names, charges, adducts, proteins, runs = (
-        table.texts(table.find(synonyms)) for synonyms in (_PEPTIDE, _FORMULA, _NAME, _CHARGE, _ADDUCT, _PROTEIN, ["run"])
+        table.texts(table.find(synonyms))
+        for synonyms in (_PEPTIDE, _FORMULA, _NAME, _CHARGE, _ADDUCT, _PROTEIN, ["run"])
     )
-    if not any(charges) and not any(adducts) and not any(re.search(r"/|[+-][0-9]*$", text) for text in peptides + formulas):
+    if (
+        not any(charges)
+        and not any(adducts)
+        and not any(re.search(r"/|[+-][0-9]*$", text) for text in peptides + formulas)
+    ):
         raise table.error(table.header_line, "no charges or adducts. Add a column named charge or adduct.")
     times, sites = _rt_seconds(table), table.numbers(table.find(["sites"]))
     for at, (line, _) in enumerate(table.rows):

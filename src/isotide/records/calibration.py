@@ -24,6 +24,8 @@ class Instrument(NamedTuple):
     """Orbitraps under-read small peaks: one of height y may fall short by this times ``sqrt(y * tallest)``."""
     peak_width_seconds: float
     """Full width at half height."""
+    off_peak_share: float
+    """The share of molecules whose expected time is not within their peak."""
     blend_ppm: float
     """Peaks closer than this may be recorded as one."""
     lowest_mz: float

@@ -17,7 +17,13 @@ _ABOUT: Schema = {
     "note": pl.String,
     "target": pl.Int64,
 }
-_PEPTIDE: Schema = {"run": pl.String, "sequence": pl.String, "peptidoform": pl.String, "charge": pl.Int64, "protein": pl.String}
+_PEPTIDE: Schema = {
+    "run": pl.String,
+    "sequence": pl.String,
+    "peptidoform": pl.String,
+    "charge": pl.Int64,
+    "protein": pl.String,
+}
 _COMPOUND: Schema = {"run": pl.String, "name": pl.String, "formula": pl.String, "adduct": pl.String, "charge": pl.Int64}
 
 TABLES: dict[str, Schema] = {

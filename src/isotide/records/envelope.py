@@ -11,7 +11,7 @@ class Traces(NamedTuple):
     intensity: FloatArray
     mz: FloatArray
     shadow: FloatArray
-    """Where a channel is empty, the intensity of a peak close enough to have swallowed it."""
+    """Where a channel is empty, the intensity of a peak close enough to have swallowed it; ``mz`` is then its."""
     rt_seconds: FloatArray
     floor: FloatArray
 

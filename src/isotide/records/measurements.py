@@ -29,7 +29,7 @@ VALUES = (
     "evidence",
 )
 # What calibration reads besides the reported values.
-_INTERNAL = ("spread", "enrichment_error", "populations", "partial_area")
+_INTERNAL = ("spread", "enrichment_error", "populations", "partial_area", "on_peak")
 # A population is broad where its count of labelled atoms varies this much more than a binomial's.
 _BROAD_EXCESS_VARIANCE = 0.3
 _COUNTS = ("status", "channels", "scans", "weights")

@@ -25,11 +25,15 @@ class Results:
     def evidence(self, run: str | None = None, target: int | None = None) -> pl.DataFrame:
         """Chromatograms, envelopes and fits: a row for each target, or for the one with this ``run`` and ``target``."""
         try:
-            parts = [pl.scan_parquet(part, glob=False) if isinstance(part, Path) else part.lazy() for part in self._evidence]
+            parts = [
+                pl.scan_parquet(part, glob=False) if isinstance(part, Path) else part.lazy() for part in self._evidence
+            ]
             wanted = [pl.col(name) == value for name, value in (("run", run), ("target", target)) if value is not None]
             return pl.concat(parts).filter(*wanted, pl.lit(True)).sort("run", "target").collect()
         except (OSError, pl.exceptions.PolarsError):
-            raise InputError(f"{self.folder}: a file in evidence is missing or damaged. Run the analysis again.") from None
+            raise InputError(
+                f"{self.folder}: a file in evidence is missing or damaged. Run the analysis again."
+            ) from None
 
     def __repr__(self) -> str:
         counts = f"{len(self.peptides)} peptides, {len(self.compounds)} compounds, {len(self.proteins)} proteins"

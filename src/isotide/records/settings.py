@@ -1,10 +1,9 @@
 """The settings of a quantification. docs/quantify.md describes each."""
 
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, NamedTuple
 
 from isotide.chemistry.labels import METABOLIC_LABELS, parse_label
 from isotide.chemistry.modifications import UserModifications, define_modifications
@@ -33,60 +32,65 @@ class Settings:
     d2o_sites: Mapping[str, float] = field(default_factory=dict)
 
 
-Rule = tuple[Callable[[Any], bool], str]
+class Rule(NamedTuple):
+    accepts: Callable[[Any], bool]
+    expected: str
 
 
-def number_within(low: float, high: float, kind: type = Real, open_below: bool = False) -> Callable[[Any], bool]:
-    def accepts(value: Any) -> bool:
-        is_number = isinstance(value, kind) and not isinstance(value, bool)
-        return is_number and math.isfinite(value) and low <= value <= high and not (open_below and value == low)
-
-    return accepts
-
-
-def _table_of(accepts: Callable[[Any], bool]) -> Callable[[Any], bool]:
-    return lambda value: isinstance(value, Mapping) and all(isinstance(k, str) and accepts(v) for k, v in value.items())
+def within(low: float, high: float, kind: type = Real) -> Rule:
+    return Rule(
+        lambda value: isinstance(value, kind) and not isinstance(value, bool) and low <= value <= high,  # type: ignore[operator]
+        f"a {'whole ' if kind is Integral else ''}number from {low:,.10g} to {high:,.10g}",
+    )
 
 
-LABEL_RULE: Rule = (
+def _table(check: Callable[[Any], object], expected: str) -> Rule:
+    def accepts(value: object) -> bool:
+        return isinstance(value, Mapping) and all(isinstance(key, str) for key in value) and check(value) is not False
+
+    return Rule(accepts, f"a table of {expected}")
+
+
+LABEL_RULE = Rule(
     lambda value: isinstance(value, str) and parse_label(value).name in METABOLIC_LABELS,
     f"one of {', '.join(METABOLIC_LABELS)}",
 )
-FRACTION_RULE: Rule = (number_within(0, 1, open_below=True), "a fraction above 0 and at most 1, not a percentage")
-_RULES: dict[str, Rule] = {
+FRACTION_RULE = Rule(within(1e-12, 1).accepts, "a fraction above 0 and at most 1, not a percentage")
+_RULES = {
     "label": LABEL_RULE,
-    "method": (lambda value: value in METHODS, " or ".join(METHODS)),
+    "method": Rule(lambda value: value in METHODS, " or ".join(METHODS)),
     "enrichment": FRACTION_RULE,
-    "sites": (number_within(1, 1000, Integral), "a whole number from 1 to 1000"),
+    "sites": within(1, 1000, Integral),
     "fdr": FRACTION_RULE,
-    "decoy_prefix": (lambda value: isinstance(value, str) and bool(value), "text, such as rev_"),
-    "tolerance_ppm": (number_within(1, 500), "a number from 1 to 500"),
-    "rt_window_seconds": (number_within(1, 3600), "a number from 1 to 3600"),
+    "decoy_prefix": Rule(lambda value: isinstance(value, str) and bool(value), "text, such as rev_"),
+    "tolerance_ppm": within(1, 500),
+    "rt_window_seconds": within(1, 3600),
     "max_enrichment": FRACTION_RULE,
-    "max_minus_one_ratio": (number_within(0, math.inf), "a number of 0 or more"),
-    "check_run": (lambda value: isinstance(value, bool), "true or false"),
-    "threads": (number_within(1, 1024, Integral), "a whole number from 1 to 1024"),
-    "residues": (lambda value: isinstance(value, Mapping) and define_residues(value) is not None, "a table of formulas"),
-    "modifications": (lambda value: isinstance(value, Mapping) and define_modifications(value) is not None, "a table"),
-    "d2o_sites": (_table_of(number_within(0, 100)), "a table of residues with their numbers of sites"),
+    "max_minus_one_ratio": within(0, 1e9),
+    "check_run": Rule(lambda value: isinstance(value, bool), "true or false"),
+    "threads": within(1, 1024, Integral),
+    "residues": _table(define_residues, "letters with their formulas"),
+    "modifications": _table(define_modifications, "names with their formulas or masses"),
+    "d2o_sites": _table(lambda table: all(map(within(0, 100).accepts, table.values())), "letters with their sites"),
 }
 
 
-def check_setting(name: str, value: object, rules: Mapping[str, Rule] = _RULES) -> None:
-    if name not in rules:
-        hint = suggestion(name, rules) or f" The settings are {', '.join(rules)}."
-        raise InputError(f"There is no setting {excerpt(name)}.{hint}")
-    accepts, expected = rules[name]
-    if value is not None and not accepts(value):
-        hint = suggestion(value, METHODS) if name == "method" and isinstance(value, str) else ""
-        raise InputError(f"The setting {name} is {excerpt(str(value))}, and must be {expected}.{hint}")
+def checked(values: Mapping[str, Any], rules: Mapping[str, Rule] = _RULES) -> dict[str, Any]:
+    """The values that are not None, as plain Python ones, once every name and value is known to be good."""
+    for name, value in values.items():
+        if name not in rules:
+            hint = suggestion(name, rules) or f" The settings are {', '.join(rules)}."
+            raise InputError(f"There is no setting {excerpt(name)}.{hint}")
+        if value is not None and not rules[name].accepts(value):
+            raise InputError(f"The setting {name} is {excerpt(str(value))}, and must be {rules[name].expected}.")
+    return {
+        name: value.item() if hasattr(value, "item") else value for name, value in values.items() if value is not None
+    }
 
 
 def make_settings(values: Mapping[str, Any]) -> Settings:
-    """Check the values. None means the default."""
-    for name, value in values.items():
-        check_setting(name, value)
-    given = {name: value.item() if hasattr(value, "item") else value for name, value in values.items() if value is not None}
+    """Check the values, and fill in the method's defaults."""
+    given = checked(values)
     if "label" not in given:
         raise InputError(f"No label is given. Add --label, with one of {', '.join(METABOLIC_LABELS)}.")
     label = parse_label(given["label"])

@@ -2,14 +2,7 @@
 
 from typing import NamedTuple
 
-from isotide.chemistry.composition import Composition
-
-
-class Ion(NamedTuple):
-    atoms: Composition
-    mass_shift: float
-    charge: int
-    sites: int
+from isotide.chemistry.molecule import Ion
 
 
 class Target(NamedTuple):

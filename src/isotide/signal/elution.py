@@ -11,9 +11,12 @@ from isotide.records.envelope import Traces
 
 # A peak ends where it falls to this share of its height, or where the trace rises by this factor from a valley.
 _PEAK_EDGE = 0.04
-_RISE = 1.35
+_RISE = 1.25
+_SMOOTHING = 0.17
+# Matches are made as readily anywhere above this share of a peak's height.
+_MATCHED_HEIGHT = 0.4
 # The channels of a population that count in its trace, relative to its tallest.
-_MAJOR_CHANNEL = 0.2
+_MAJOR_CHANNEL = 0.1
 
 
 @kernel
@@ -75,7 +78,7 @@ def any_population_trace(intensity: FloatArray) -> FloatArray:
 def smooth(trace: FloatArray, rt_seconds: FloatArray, peak_width_seconds: float) -> FloatArray:
     """A triangular moving average over about half a peak's width, and at least three scans."""
     cycle_seconds = (rt_seconds[-1] - rt_seconds[0]) / max(trace.size - 1, 1)
-    half = max(1, int(min(0.3 * peak_width_seconds / max(cycle_seconds, 1e-3), 25.0)))
+    half = max(1, int(min(_SMOOTHING * peak_width_seconds / max(cycle_seconds, 1e-3), 25.0)))
     smoothed = np.zeros(trace.size)
     for scan in range(trace.size):
         total = 0.0
@@ -107,7 +110,7 @@ def add_candidates(
     trace: FloatArray,
     rt_seconds: FloatArray,
     expected_seconds: float,
-    peak_width_seconds: float,
+    instrument: Instrument,
     profiles: FloatArray,
     nearness: FloatArray,
 ) -> None:
@@ -116,7 +119,7 @@ def add_candidates(
     ``nearness`` is 0 for a free row. A match is made where the molecule is abundant, so it is mostly the peak's
     relative height at the expected time. Where that time is NaN, it is the peak's height.
     """
-    smoothed = smooth(trace, rt_seconds, peak_width_seconds)
+    smoothed = smooth(trace, rt_seconds, instrument.peak_width_seconds)
     expected_scan = 0
     for scan in range(trace.size):
         if abs(rt_seconds[scan] - expected_seconds) < abs(rt_seconds[expected_scan] - expected_seconds):
@@ -134,8 +137,12 @@ def add_candidates(
             norm += smoothed[scan] ** 2
         if seen < min(2, trace.size):
             continue
-        distance = abs(rt_seconds[apex] - expected_seconds) / (2 * peak_width_seconds)
-        near = 0.05 / (1 + distance**2) + (smoothed[expected_scan] / top if first <= expected_scan <= last else 0.0)
+        distance = abs(rt_seconds[apex] - expected_seconds) / (2 * instrument.peak_width_seconds)
+        near = instrument.off_peak_share / (1 + distance**2)
+        if first <= expected_scan <= last:
+            near = max(
+                near, min(1.0, smoothed[expected_scan] / top / _MATCHED_HEIGHT) * (1 - 0.1 * distance / (1 + distance))
+            )
         if math.isnan(expected_seconds):
             near = top
         # Blips of a scan or two are everywhere, and must not crowd out a real peak.

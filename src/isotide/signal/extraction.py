@@ -56,8 +56,10 @@ def extract(
             if channel + 1 < low_mz.size and position >= low_mz[channel + 1] * below:
                 nearest += 1
             if low_mz[nearest] * below <= position <= high_mz[nearest] * above:
-                summed[nearest, scan] += intensity[peak]
+                summed[nearest, scan], shadow[nearest, scan] = summed[nearest, scan] + intensity[peak], 0.0
                 mean_mz[nearest, scan] += (position - mean_mz[nearest, scan]) * intensity[peak] / summed[nearest, scan]
             elif position >= low_mz[nearest] * far_below:
-                shadow[nearest, scan] = max(shadow[nearest, scan], intensity[peak])
+                # The tallest is the most that the channel can hold.
+                if summed[nearest, scan] == 0 and intensity[peak] > shadow[nearest, scan]:
+                    shadow[nearest, scan], mean_mz[nearest, scan] = intensity[peak], position
     return Traces(summed, mean_mz, shadow, rt_seconds[first:last], block.floor[first:last])

@@ -9,13 +9,33 @@ from isotide.arrays import FloatArray
 from isotide.compiled import kernel
 from isotide.records.calibration import Instrument
 from isotide.records.envelope import Envelope, Traces
+from isotide.signal.unmixing import unmix
 
 # A peak whose mass error has faded it to less than this share is not the molecule's alone.
 _ON_MASS = 0.4
 # Neighbours lie anywhere within about this distance of a channel, so a shift of its mass measures their share.
 _NEIGHBOUR_PPM = 20.0
-# The prior odds that a channel which follows the elution holds no neighbour.
-_CLEAN_ODDS = 4.0
+# The prior odds that a channel which follows the elution holds no neighbour. Most do not, but those that do
+# come in runs, which independent channels would count many times over.
+_CLEAN_ODDS = 1.0
+# A channel's odds fall as this power of the share of the peak over which it follows the elution, below the full share.
+_AGREEMENT_POWER = 5.0
+_FULL_AGREEMENT = 0.85
+# Squared residuals above the first are more than noise. They add to the variance, and lower the odds, at these rates.
+_USUAL_MISFIT = 1.5
+_MISFIT_VARIANCE = 3.0
+_MISFIT_DOUBT = 0.5
+_MASS_SHIFT_VARIANCE = 1.0
+# The square of the z at which a peak that is too tall has half its weight.
+_TOO_TALL = 9.0
+# Where a channel's fit starts among its scans, and where its bound lies: below the median, since neighbours only add.
+_START_QUANTILE = 0.4
+_BOUND_QUANTILE = 0.25
+_BOUND_SD = 0.15
+# Where a channel does not follow the elution, a neighbour is taken out if that gives a better-founded height.
+_UNMIX_BELOW_AGREEMENT = 0.7
+_WIDEST_UNMIXED_SD = 0.4
+_UNMIXED_PPM = 3.5
 # No instrument shows a pattern better than this share of its tallest peak.
 _DYNAMIC_RANGE = 2e-3
 # The standard deviation of an empty channel, relative to the least height that would have shown.
@@ -41,7 +61,7 @@ def _variance(level: float, floor: float, instrument: Instrument) -> float:
 @kernel
 def _weight(z: float) -> float:
     """A peak that is too tall is soon ignored, since neighbours add; one that is too short only counts for less."""
-    return 1 / (1 + (z * z / 9) ** 2) if z > 0 else min(1.0, 9 / (5 + z * z))
+    return 1 / (1 + (z * z / _TOO_TALL) ** 2) if z > 0 else min(1.0, 9 / (5 + z * z))
 
 
 @kernel
@@ -62,7 +82,12 @@ def _quantile(values: FloatArray, weights: FloatArray, count: int, weight_below:
 
 @kernel
 def regress_channels(
-    traces: Traces, on_mass: FloatArray, profile: FloatArray, expected_mz: FloatArray, instrument: Instrument
+    traces: Traces,
+    on_mass: FloatArray,
+    profile: FloatArray,
+    expected_mz: FloatArray,
+    slack_ppm: FloatArray,
+    instrument: Instrument,
 ) -> Channels:
     count = traces.intensity.shape[0]
     height, variance, agreement = np.zeros(count), np.zeros(count), np.zeros(count)
@@ -93,8 +118,7 @@ def regress_channels(
                 empty_weight, limit = empty_weight + h, min(limit, bounds[others])
             others, other_weight = others + 1, other_weight + h
 
-        # Start below the median, since neighbours only add.
-        level = _quantile(ratios, weights, seen, 0.4 * seen_weight) if seen else 0.0
+        level = _quantile(ratios, weights, seen, _START_QUANTILE * seen_weight) if seen else 0.0
         contradicted = 0.0
         for i in range(others):
             contradicted += bound_weights[i] * (level > 2 * bounds[i])
@@ -103,8 +127,12 @@ def regress_channels(
             if empty_weight > 0.35 * profile_sum:
                 variance[c] = (_EMPTY_SD * limit) ** 2
             else:
-                height[c] = _quantile(bounds, bound_weights, others, max(0.25 * other_weight, 1.0)) if others else level
-                variance[c] = (0.15 * height[c]) ** 2
+                height[c] = (
+                    _quantile(bounds, bound_weights, others, max(_BOUND_QUANTILE * other_weight, 1.0))
+                    if others
+                    else level
+                )
+                variance[c] = (_BOUND_SD * height[c]) ** 2
             continue
 
         information = following = misfit = precision = mz_sum = 0.0
@@ -121,7 +149,9 @@ def regress_channels(
                     score += weight * z * h * per_sd
                     information += weight * (h * per_sd) ** 2
                     misfit += h * min(z * z, 25.0)
-                    mass_weight = weight * y / (instrument.scatter_ppm**2 * y + instrument.weak_scatter_ppm**2 * floor[s])
+                    mass_weight = (
+                        weight * y / (instrument.scatter_ppm**2 * y + instrument.weak_scatter_ppm**2 * floor[s])
+                    )
                     precision += mass_weight
                     mz_sum += mass_weight * mz[c, s]
                 else:
@@ -133,12 +163,21 @@ def regress_channels(
                         information += weight * 0.6 * (h * per_sd) ** 2
                 following += h * weight
             level = min(max(level + score / information, 0.5 * level), 2 * level)
-        excess = max(0.0, misfit / seen_weight - 1.5)
+        excess = max(0.0, misfit / seen_weight - _USUAL_MISFIT)
         height[c] = level
         # Scatter beyond the noise means a neighbour, whose error does not average out over scans.
-        variance[c] = (1 + excess * min(seen_weight, 3.0)) / information
-        agreement[c] = min(1.0, following / (0.85 * profile_sum)) ** 5 / (1 + excess / 2)
+        variance[c] = (1 + excess * _MISFIT_VARIANCE) / information
+        agreement[c] = min(1.0, following / (_FULL_AGREEMENT * profile_sum)) ** _AGREEMENT_POWER / (
+            1 + _MISFIT_DOUBT * excess
+        )
         mean_mz[c], ppm_variance[c] = mz_sum / precision, 1 / precision
+    for c in range(1, count):
+        if height[c] > 0 and agreement[c] < _UNMIX_BELOW_AGREEMENT:
+            own, own_variance, backing = unmix(traces, c, profile, expected_mz[c], slack_ppm[c], instrument)
+            if backing > agreement[c] and own_variance < (_WIDEST_UNMIXED_SD * own) ** 2:
+                height[c], variance[c], agreement[c] = own, own_variance, backing
+                # The mass was used to find the height, so it says little more.
+                mean_mz[c], ppm_variance[c] = expected_mz[c] * (1 + 1e-6 * instrument.offset_ppm), _UNMIXED_PPM**2
     return Channels(height, variance, agreement, mean_mz, ppm_variance)
 
 
@@ -173,7 +212,7 @@ def weigh_channels(
             variance, squared = error_variance[c] + own_variance, (error[c] - own_error) ** 2
             density = 0.38 / math.sqrt(variance) / (1 + squared / variance / 5) ** 3
             odds[c] = _CLEAN_ODDS * channels.agreement[c] * density * 2 * _NEIGHBOUR_PPM
-            relative += max(0.0, squared - 4 * variance) / _NEIGHBOUR_PPM**2
+            relative += _MASS_SHIFT_VARIANCE * max(0.0, squared - 4 * variance) / _NEIGHBOUR_PPM**2
         sd[c] = math.sqrt(channels.variance[c] + relative * channels.height[c] ** 2 + (_DYNAMIC_RANGE * tallest) ** 2)
         unseen = channels.height[c] + sd[c] + 5 * _DYNAMIC_RANGE * tallest
         shortfall_sd[c] = math.sqrt(sd[c] ** 2 + instrument.under_reading**2 * (tallest + 1e-30) * unseen)
@@ -182,7 +221,12 @@ def weigh_channels(
 
 @kernel
 def refine_profile(
-    traces: Traces, on_mass: FloatArray, profile: FloatArray, height: FloatArray, trust: FloatArray, instrument: Instrument
+    traces: Traces,
+    on_mass: FloatArray,
+    profile: FloatArray,
+    height: FloatArray,
+    trust: FloatArray,
+    instrument: Instrument,
 ) -> None:
     """Fit the profile again, scan by scan, from the channels that are trusted."""
     top = 0.0

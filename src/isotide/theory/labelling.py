@@ -13,10 +13,12 @@ import numpy as np
 from isotide.arrays import FloatArray, IntArray
 from isotide.chemistry.isotopes import ELECTRON_MASS, NUCLIDES, IsotopeTable, natural_isotopes
 from isotide.chemistry.labels import Label
+from isotide.chemistry.molecule import Ion
 from isotide.compiled import kernel
-from isotide.records.target import Ion
 from isotide.theory.convolution import atom_polynomials, multiply, product
 
+# The usual distance between the peaks of an organic molecule's natural pattern.
+_NEUTRON_MASS = 1.0029
 # The natural tail is followed to this share of the molecules.
 _TAIL = 1e-4
 # A channel's m/z window holds the fine structure that is at least this share of the tallest natural peak.
@@ -49,6 +51,7 @@ class Basis(NamedTuple):
     step: int
     channels: int
     natural_abundance: float
+    neutron_mz: float
 
 
 def ion_table(ions: Sequence[Ion], label: Label) -> IonTable:
@@ -107,7 +110,15 @@ def label_basis(ions: IonTable, index: int) -> Basis:
         if site_has_isotopes:
             dropped, rest = multiply(rest, ions.unlabelled_site, _TAIL * 1e-3)
             start += dropped
-    return Basis(probability, mz, fine_span, ions.step, 1 + sites * ions.step + width, ions.natural_abundance)
+    return Basis(
+        probability,
+        mz,
+        fine_span,
+        ions.step,
+        1 + sites * ions.step + width,
+        ions.natural_abundance,
+        _NEUTRON_MASS / charge,
+    )
 
 
 @kernel
@@ -167,7 +178,7 @@ def channel_centroids(basis: Basis, site_weights: FloatArray) -> FloatArray:
             centroid[1 + k * basis.step + j] += weight * basis.mz[k, j]
     for channel in range(1, basis.channels):
         centroid[channel] /= total[channel]
-    centroid[0] = 2 * centroid[1] - centroid[2]
+    centroid[0] = centroid[1] - basis.neutron_mz
     return centroid
 
 
@@ -181,6 +192,7 @@ def channel_windows(basis: Basis) -> tuple[FloatArray, FloatArray, FloatArray]:
     low, high = np.zeros(basis.channels), np.zeros(basis.channels)
     for channel in range(basis.channels):
         low[channel] = high[channel] = typical[channel]
+    low[0], high[0] = typical[0] - 2e-3 * basis.neutron_mz, typical[0] + 5e-3 * basis.neutron_mz
     tallest = 0.0
     for j in range(basis.mz.shape[1]):
         tallest = max(tallest, basis.probability[0, j])

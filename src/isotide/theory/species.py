@@ -50,7 +50,9 @@ def species(
 
     electrons = chosen.charge * ELECTRON_MASS
     adduct_mass = 0.0 if molecule.written_charge else monoisotopic_mass(chosen.atoms) - electrons
-    result = Species([], [], [], chosen.charge, molecule.mass_shift * chosen.copies - electrons - adduct_mass, adduct_mass)
+    result = Species(
+        [], [], [], chosen.charge, molecule.mass_shift * chosen.copies - electrons - adduct_mass, adduct_mass
+    )
     for symbol, count in atoms.items():
         labelled, abundances = by_element.get(symbol, (0, {}))
         if labelled:

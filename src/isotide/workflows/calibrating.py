@@ -22,10 +22,14 @@ _ROUND_SHARES = (0.35, 0.35, 1.0)
 
 def starting_calibration(measurer: Measurer) -> Calibration:
     store = measurer.store
-    return Calibration(first_guess(float(measurer.settings.tolerance_ppm or 0), store.blend_ppm, store.mz_range), UNKNOWN_LABEL)
+    return Calibration(
+        first_guess(float(measurer.settings.tolerance_ppm or 0), store.blend_ppm, store.mz_range), UNKNOWN_LABEL
+    )
 
 
-def calibrate(measurer: Measurer, expected_seconds: FloatArray, advance: Callable[[int, int], None]) -> tuple[Instrument, LearnedLabel, int, int]:
+def calibrate(
+    measurer: Measurer, expected_seconds: FloatArray, advance: Callable[[int, int], None]
+) -> tuple[Instrument, LearnedLabel, int, int]:
     """Also returns how many of the sample were found, and how many lay within the run.
 
     ``expected_seconds`` is NaN for an ion with no time.

@@ -26,7 +26,9 @@ def describe_instrument(measurer: Measurer, instrument: Instrument) -> dict[str,
     return {name: round(float(value), 4) if np.isfinite(value) else None for name, value in values.items()}
 
 
-def describe_label(settings: Settings, learned: LearnedLabel | None, rows: NDArray[Any]) -> tuple[dict[str, Any], list[str]]:
+def describe_label(
+    settings: Settings, learned: LearnedLabel | None, rows: NDArray[Any]
+) -> tuple[dict[str, Any], list[str]]:
     """The run's label and any warnings about it. ``learned`` is None for the classic method."""
     ok, warnings = rows[rows["status"] == OK], []
     described: dict[str, Any] = {"found": False, "enrichment": None, "source": None, "shape": None, "populations": []}
@@ -54,7 +56,11 @@ def describe_label(settings: Settings, learned: LearnedLabel | None, rows: NDArr
         broad = len(labelled) and np.median(is_broad(labelled))
         described["shape"] = "two" if prior.populations == 2 else "broad" if broad else "single"
         described["populations"] = [
-            {"enrichment": round(mean, 4), "sd_within_molecules": round((spread * mean * (1 - mean)) ** 0.5, 4), "sd_between_molecules": round(sd, 4)}
+            {
+                "enrichment": round(mean, 4),
+                "sd_within_peptide": round((spread * mean * (1 - mean)) ** 0.5, 4),
+                "sd_between_peptides": round(sd, 4),
+            }
             for mean, sd in [prior[1:3], prior[3:5]][: prior.populations]
         ]
     ambiguous = int(np.count_nonzero(rows["status"] == AMBIGUOUS))

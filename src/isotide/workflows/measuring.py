@@ -52,13 +52,17 @@ class Measurer:
         learned = max(_LEAST_WINDOW_SECONDS, _WINDOW_PEAK_WIDTHS * instrument.peak_width_seconds)
         return float(self.settings.rt_window_seconds or learned)
 
-    def batches(self, indices: IntArray, centre_seconds: FloatArray, size: int = BATCH_SIZE, timed: bool = True) -> list[Batch]:
+    def batches(
+        self, indices: IntArray, centre_seconds: FloatArray, size: int = BATCH_SIZE, timed: bool = True
+    ) -> list[Batch]:
         batches = []
         for polarity in (1, -1):
             own = np.flatnonzero(np.sign(self.ions.charge[indices]) == polarity)
             own = own[np.argsort(centre_seconds[own], kind="stable")]
             while len(own):
-                count = np.searchsorted(centre_seconds[own[:size]], centre_seconds[own[0]] + _BATCH_SECONDS, side="right")
+                count = np.searchsorted(
+                    centre_seconds[own[:size]], centre_seconds[own[0]] + _BATCH_SECONDS, side="right"
+                )
                 batches.append(Batch(indices[own[:count]], centre_seconds[own[:count]], timed))
                 own = own[count:]
         return batches
@@ -81,13 +85,25 @@ class Measurer:
         starts, stops = batch.centre_seconds - window_seconds, batch.centre_seconds + window_seconds
         block = self.store.block(starts[0], stops[-1], int(np.sign(self.ions.charge[batch.indices[0]])))
         scans = np.searchsorted(block.rt_seconds, stops) - np.searchsorted(block.rt_seconds, starts)
-        return block, empty_measurements(channel_counts(self.ions, batch.indices), scans, self.ions.sites[batch.indices])
+        return block, empty_measurements(
+            channel_counts(self.ions, batch.indices), scans, self.ions.sites[batch.indices]
+        )
 
     def robust(self, batch: Batch, calibration: Calibration) -> Measurements:
         window_seconds = self.window_seconds(calibration.instrument)
         block, out = self._prepare(batch, window_seconds)
         tolerance_ppm = window_ppm(calibration.instrument)
-        measure_robust(block, self.ions, batch.indices, batch.centre_seconds, window_seconds, batch.timed, tolerance_ppm, *calibration, out)
+        measure_robust(
+            block,
+            self.ions,
+            batch.indices,
+            batch.centre_seconds,
+            window_seconds,
+            batch.timed,
+            tolerance_ppm,
+            *calibration,
+            out,
+        )
         return out
 
     def classic(self, batch: Batch) -> Measurements:
@@ -98,7 +114,9 @@ class Measurer:
             float(value or 0) for value in (settings.rt_window_seconds, settings.tolerance_ppm, settings.max_enrichment)
         )
         block, out = self._prepare(batch, window_seconds)
-        measure_classic(block, self.ions, batch.indices, batch.centre_seconds, window_seconds, tolerance_ppm, maximum, out)
+        measure_classic(
+            block, self.ions, batch.indices, batch.centre_seconds, window_seconds, tolerance_ppm, maximum, out
+        )
         return out
 
     def locate(self, indices: IntArray, calibration: Calibration, advance: Callable[[int, int], None]) -> FloatArray:
@@ -114,7 +132,9 @@ class Measurer:
         for done, (batch, rows) in enumerate(zip(batches, measured, strict=True), 1):
             found = rows["status"] != NOT_FOUND
             for index, row in zip(batch.indices[found].tolist(), rows[found], strict=True):
-                peaks[index].append((row["evidence"] * (1.0 if row["status"] == OK else 0.7), row["area"], row["rt_seconds"]))
+                peaks[index].append(
+                    (row["evidence"] * (1.0 if row["status"] == OK else 0.7), row["area"], row["rt_seconds"])
+                )
             advance(done, len(batches))
         apex_seconds = np.full(len(indices), np.nan)
         for at, own in enumerate(peaks.values()):

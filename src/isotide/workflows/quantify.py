@@ -18,7 +18,7 @@ from isotide.io.runs import Run, read_run
 from isotide.io.settings_file import read_settings
 from isotide.records.identification import Identifications
 from isotide.records.results import Results
-from isotide.records.settings import check_setting, make_settings
+from isotide.records.settings import checked, make_settings
 from isotide.version import __version__
 from isotide.workflows.progress import COMPILING, Progress, silent
 from isotide.workflows.run_job import quantify_run
@@ -41,9 +41,7 @@ def quantify(
     ``output`` if it is given. Other keywords are settings, such as ``enrichment=0.046`` or ``method="classic"``;
     they override those of ``settings_file``. ``progress`` is called with a stage's name, its work done and its total.
     """
-    for name, value in settings.items():
-        check_setting(name, value)
-    given = {name: value for name, value in (settings | {"label": label}).items() if value is not None}
+    given = checked(settings | {"label": label})
     chosen = make_settings((read_settings(Path(settings_file)) if settings_file else {}) | given)
     report, folder = progress or silent, None if output is None else Path(output)
     run = run if isinstance(run, Run) else read_run(run)
@@ -58,7 +56,11 @@ def quantify(
 
         with when_compiling(lambda: report(COMPILING, 0, 0)):
             found = quantify_run(run, ids, chosen, keep_evidence, report)
-        tables = {"peptides": found.peptides, "compounds": found.compounds, "proteins": protein_fractions(found.peptides)}
+        tables = {
+            "peptides": found.peptides,
+            "compounds": found.compounds,
+            "proteins": protein_fractions(found.peptides),
+        }
         analysis = {
             "product": "isotide",
             "version": __version__,

@@ -31,7 +31,9 @@ def matches_of_run(ids: Identifications, run: Run, check: bool, warnings: list[s
     own += [name + suffix for name in own for suffix in ("_calibrated", "_uncalibrated")]
     if chosen := next((name for name in own if name in names), None):
         return [match for match in ids if named[match.run] in (chosen, "")]
-    listed = ", ".join(excerpt(run_name(name)) for name in sorted(named)[:3] if name) + (", ..." if len(names) > 3 else "")
+    listed = ", ".join(excerpt(run_name(name)) for name in sorted(named)[:3] if name) + (
+        ", ..." if len(names) > 3 else ""
+    )
     if len(names) > 1:
         raise InputError(
             f"{ids.path}: it covers the runs {listed}, and not {excerpt(run.name)}. Give that run's identifications."
@@ -43,7 +45,9 @@ def matches_of_run(ids: Identifications, run: Run, check: bool, warnings: list[s
             f"matches. Give this run's identifications, {_OVERRIDE}."
         )
     if share is None:
-        warnings.append(f"The identifications name the run {listed}, not {excerpt(run.name)}. Check that they belong to it.")
+        warnings.append(
+            f"The identifications name the run {listed}, not {excerpt(run.name)}. Check that they belong to it."
+        )
     return list(ids)
 
 
@@ -52,11 +56,16 @@ def _share_with_spectrum(ids: Sequence[Identification], rt_seconds: FloatArray, 
     if not len(stated) or not len(rt_seconds):
         return None
     spans = np.searchsorted(rt_seconds, stated[:, :1] + np.array([-_SAME_SECONDS, _SAME_SECONDS]))
-    near = [(np.abs(mz[first:last] - wanted) < _SAME_MZ).any() for (first, last), wanted in zip(spans, stated[:, 1], strict=True)]
+    near = [
+        (np.abs(mz[first:last] - wanted) < _SAME_MZ).any()
+        for (first, last), wanted in zip(spans, stated[:, 1], strict=True)
+    ]
     return float(np.mean(near))
 
 
-def check_times(ids: Identifications, run: Run, expected_seconds: FloatArray, run_seconds: FloatArray, window_seconds: float) -> None:
+def check_times(
+    ids: Identifications, run: Run, expected_seconds: FloatArray, run_seconds: FloatArray, window_seconds: float
+) -> None:
     start, end = run_seconds[0], run_seconds[-1]
     if not ((expected_seconds < start - window_seconds) | (expected_seconds > end + window_seconds)).all():
         return

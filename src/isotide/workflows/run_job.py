@@ -47,7 +47,11 @@ def available_threads() -> int:
 
 
 def quantify_run(
-    run: Run, ids: Identifications, settings: Settings, keep_evidence: Callable[[pl.DataFrame], None], progress: Progress
+    run: Run,
+    ids: Identifications,
+    settings: Settings,
+    keep_evidence: Callable[[pl.DataFrame], None],
+    progress: Progress,
 ) -> RunResult:
     warnings: list[str] = []
     of_run = run_check.matches_of_run(ids, run, settings.check_run, warnings)
@@ -55,7 +59,9 @@ def quantify_run(
     targets = make_targets(passing, settings)
     dropped["repeated_matches"] = len(passing) - len(targets)
     if not any(target.ion for target in targets):
-        raise InputError(f"{ids.path}, {targets[0].problem}" + (" No other row can be measured either." * (len(targets) > 1)))
+        raise InputError(
+            f"{ids.path}, {targets[0].problem}" + (" No other row can be measured either." * (len(targets) > 1))
+        )
 
     size, read = run.path.stat().st_size, 0
 
@@ -82,7 +88,9 @@ def quantify_run(
         "dropped": dropped,
         "targets": len(targets),
         "statuses": dict(statuses.most_common()),
-        "instrument": describe_instrument(job.measurer, job.calibration.instrument) if settings.method == "robust" else None,
+        "instrument": describe_instrument(job.measurer, job.calibration.instrument)
+        if settings.method == "robust"
+        else None,
         "label": label,
         "warnings": warnings + label_warnings,
     }
@@ -93,13 +101,21 @@ class _Job:
     """The measurements of a run's targets. Ions are numbered among the targets that have one."""
 
     def __init__(
-        self, run: Run, ids: Identifications, settings: Settings, targets: list[Target], store: ScanStore, progress: Progress
+        self,
+        run: Run,
+        ids: Identifications,
+        settings: Settings,
+        targets: list[Target],
+        store: ScanStore,
+        progress: Progress,
     ) -> None:
         self.run, self.ids, self.settings, self.targets, self.progress = run, ids, settings, targets, progress
         self.target_of_ion = np.flatnonzero([target.ion is not None for target in targets])
         ions = ion_table([target.ion for target in targets if target.ion], parse_label(settings.label))
         self.measurer = Measurer(store, ions, settings, settings.threads or available_threads())
-        self.expected_seconds: FloatArray = np.array([target.rt_seconds for target in targets if target.ion], dtype=float)
+        self.expected_seconds: FloatArray = np.array(
+            [target.rt_seconds for target in targets if target.ion], dtype=float
+        )
         self.calibration = starting_calibration(self.measurer)
         self.learned: LearnedLabel | None = None
         self.rows: NDArray[Any] = at.empty_rows(len(targets))
@@ -109,8 +125,12 @@ class _Job:
     def measure(self, keep_evidence: Callable[[pl.DataFrame], None]) -> None:
         measurer, settings, times = self.measurer, self.settings, self.measurer.store.rt_seconds
         if settings.check_run:
-            run_check.check_times(self.ids, self.run, self.expected_seconds, times, measurer.window_seconds(self.calibration.instrument))
-        instrument, learned, found, sought = calibrate(measurer, self.expected_seconds, partial(self.progress, "Calibrating"))
+            run_check.check_times(
+                self.ids, self.run, self.expected_seconds, times, measurer.window_seconds(self.calibration.instrument)
+            )
+        instrument, learned, found, sought = calibrate(
+            measurer, self.expected_seconds, partial(self.progress, "Calibrating")
+        )
         self.calibration = Calibration(instrument, learned.prior)
         timed_peptides = sum(t.is_peptide and t.ion is not None and t.rt_seconds is not None for t in self.targets)
         if settings.check_run and timed_peptides > len(self.expected_seconds) / 2:
@@ -136,7 +156,9 @@ class _Job:
 
     def _measure_batch(self, batch: Batch) -> tuple[NDArray[Any], FloatArray, pl.DataFrame]:
         classic = self.settings.method == "classic"
-        measured: Measurements = self.measurer.classic(batch) if classic else self.measurer.robust(batch, self.calibration)
+        measured: Measurements = (
+            self.measurer.classic(batch) if classic else self.measurer.robust(batch, self.calibration)
+        )
         if not classic:
             describe_envelopes(self.measurer.ions, batch.indices, measured)
         channels = measured.rows["channels"]

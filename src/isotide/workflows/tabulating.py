@@ -21,7 +21,9 @@ def target_tables(
     run: str, targets: Sequence[Target], rows: NDArray[Any], mz: FloatArray, notes: Sequence[str]
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The peptides' table and the compounds'."""
-    shapes = np.select([rows["populations"] > 1, at.is_broad(rows), rows["populations"] == 1], ["two", "broad", "single"], "")
+    shapes = np.select(
+        [rows["populations"] > 1, at.is_broad(rows), rows["populations"] == 1], ["two", "broad", "single"], ""
+    )
     texts = {
         "text": [target.text for target in targets],
         "name": [target.name for target in targets],
@@ -57,7 +59,11 @@ def evidence_table(run: str, targets: IntArray, measured: Measurements) -> pl.Da
         pl.repeat(run, len(rows), dtype=pl.String, eager=True).alias("run"),
         pl.Series("target", targets),
         _lists("mz", measured.by_channel[at.MZ], channels),
-        *(_lists(name, measured.by_channel[i].astype(np.float32), channels) for i, name in enumerate(at.BY_CHANNEL) if i != at.MZ),
+        *(
+            _lists(name, measured.by_channel[i].astype(np.float32), channels)
+            for i, name in enumerate(at.BY_CHANNEL)
+            if i != at.MZ
+        ),
         *(_lists(name, measured.by_scan[i].astype(np.float32), scans) for i, name in enumerate(at.BY_SCAN)),
         _lists("intensity", measured.by_cell[at.INTENSITY], channels * scans),
         _lists("weights", measured.weights.astype(np.float32), rows["weights"]),

@@ -7,22 +7,24 @@ from statistics import median_low
 
 from isotide.chemistry.adducts import choose_adduct
 from isotide.chemistry.composition import monoisotopic_mass
-from isotide.chemistry.labels import parse_label
-from isotide.chemistry.molecule import Molecule, ion_atoms
-from isotide.chemistry.peptide import Peptide, as_molecule, normalised
 from isotide.chemistry.isotopes import natural_isotopes
+from isotide.chemistry.labels import parse_label
+from isotide.chemistry.molecule import Ion, Molecule, ion_atoms
+from isotide.chemistry.peptide import Peptide, as_molecule, normalised
 from isotide.chemistry.residues import BODY_WATER_SITES
 from isotide.errors import InputError
 from isotide.records.identification import Identification, Identifications
 from isotide.records.settings import Settings
-from isotide.records.target import Ion, Target
+from isotide.records.target import Target
 
 MAX_SITES = 1000
 MAX_MASS = 50_000.0
 _ENGINE_MASS_TOLERANCE = 0.05
 
 
-def passing_matches(ids: Identifications, of_run: Sequence[Identification], fdr: float) -> tuple[list[Identification], dict[str, int]]:
+def passing_matches(
+    ids: Identifications, of_run: Sequence[Identification], fdr: float
+) -> tuple[list[Identification], dict[str, int]]:
     """The matches that are no decoys and pass the FDR, and how many did not."""
     targets = [match for match in of_run if not match.decoy]
     passing = targets
@@ -41,7 +43,11 @@ def passing_matches(ids: Identifications, of_run: Sequence[Identification], fdr:
             )
     if not passing:
         raise InputError(f"{ids.path}: there is no match to a target protein in the whole file. Check the search.")
-    dropped = {"other_runs": len(ids) - len(of_run), "decoys": len(of_run) - len(targets), "above_fdr": len(targets) - len(passing)}
+    dropped = {
+        "other_runs": len(ids) - len(of_run),
+        "decoys": len(of_run) - len(targets),
+        "above_fdr": len(targets) - len(passing),
+    }
     return passing, dropped
 
 
@@ -53,7 +59,9 @@ def make_targets(matches: Sequence[Identification], settings: Settings) -> list[
         target = builder.target(match)
         # Compounds at different times are isomers, and stay apart.
         identity = () if target.is_peptide else (target.name, target.rt_seconds)
-        groups.setdefault((target.text, target.charge, target.adduct, match.sites, *identity), []).append((match, target))
+        groups.setdefault((target.text, target.charge, target.adduct, match.sites, *identity), []).append(
+            (match, target)
+        )
     return [group[0][1] if len(group) == 1 else _merge(group) for group in groups.values()]
 
 
@@ -102,16 +110,31 @@ class _Builder:
             ion = Ion(atoms, molecule.mass_shift * chosen.copies, charge, sites)
         except InputError as error:
             problem = f"{match.place}: {error}"
-        return Target(is_peptide, text, name, charge, adduct, ";".join(match.proteins), match.rt_seconds, match.q_value, ion, problem)
+        return Target(
+            is_peptide,
+            text,
+            name,
+            charge,
+            adduct,
+            ";".join(match.proteins),
+            match.rt_seconds,
+            match.q_value,
+            ion,
+            problem,
+        )
 
     def check(self, match: Identification, molecule: Molecule, sites: int, copies: int) -> None:
         mass = monoisotopic_mass(molecule.atoms) + molecule.mass_shift
         if match.engine_mass is not None and abs(mass - match.engine_mass) > _ENGINE_MASS_TOLERANCE:
-            raise InputError(f"Its mass is {mass:.3f}, but the engine gives {match.engine_mass:.3f}. Check the modifications.")
+            raise InputError(
+                f"Its mass is {mass:.3f}, but the engine gives {match.engine_mass:.3f}. Check the modifications."
+            )
         if not sites:
             raise InputError(f"It has no atom that {self.label.name} can reach.")
         if sites > MAX_SITES or mass * copies > MAX_MASS:
-            raise InputError(f"It has {sites:,} sites and {mass:,.0f} Da; the limits are {MAX_SITES:,} and {MAX_MASS:,.0f}.")
+            raise InputError(
+                f"It has {sites:,} sites and {mass:,.0f} Da; the limits are {MAX_SITES:,} and {MAX_MASS:,.0f}."
+            )
 
 
 def _letters(peptidoform: str) -> str:

@@ -1,0 +1,53 @@
+"""The ``isotide`` command. Commands import their work when they run, so that help needs neither Numba nor SciPy."""
+
+import gc
+import io
+import sys
+from typing import Annotated
+
+import typer
+
+from isotide.cli import demo, pattern, quantify, simulate
+from isotide.errors import InputError
+from isotide.version import __version__
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+for command in (demo.demo, pattern.pattern, quantify.quantify, simulate.simulate):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"isotide {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Stable-isotope mass spectrometry: isotope patterns, and how much label each molecule took up.
+
+    New here? Run: isotide demo
+    """
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # a Windows code page lacks characters that names may hold
+    # Commands make many small objects and almost no cycles, so frequent collection only costs time.
+    gc.set_threshold(200_000, 50, 50)
+    try:
+        app(prog_name="isotide")
+    except (InputError, OSError) as error:
+        print("Error:", " ".join(str(error).splitlines()), file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    finally:
+        gc.freeze()
+
+
+if __name__ == "__main__":
+    main()

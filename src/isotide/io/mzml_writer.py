@@ -1,0 +1,59 @@
+"""Writing centroided MS1 scans as mzML."""
+
+import base64
+import zlib
+from collections.abc import Iterable
+from pathlib import Path
+
+from isotide.arrays import FloatArray
+from isotide.records.scan import Scan
+from isotide.version import __version__
+
+
+def _term(accession: int, name: str, value: object = "", unit: str = "") -> str:
+    return f'<cvParam cvRef="MS" accession="MS:{accession}" name="{name}" value="{value}"{unit}/>'
+
+
+_SECONDS = ' unitCvRef="UO" unitAccession="UO:0000010" unitName="second"'
+_MS1 = _term(1000579, "MS1 spectrum")
+_HEADER = f"""<?xml version="1.0" encoding="utf-8"?>
+<mzML xmlns="http://psi.hupo.org/ms/mzml" version="1.1.0">
+<cvList count="2">
+<cv id="MS" fullName="Proteomics Standards Initiative Mass Spectrometry Ontology" URI="http://purl.obolibrary.org/obo/ms.obo"/>
+<cv id="UO" fullName="Unit Ontology" URI="http://purl.obolibrary.org/obo/uo.obo"/>
+</cvList>
+<fileDescription><fileContent>{_MS1}<userParam name="simulated data"/></fileContent></fileDescription>
+<softwareList count="1"><software id="isotide" version="{__version__}">
+{_term(1000799, "custom unreleased software tool", "isotide")}</software></softwareList>
+<instrumentConfigurationList count="1"><instrumentConfiguration id="simulator">
+{_term(1000031, "instrument model")}</instrumentConfiguration></instrumentConfigurationList>
+<dataProcessingList count="1"><dataProcessing id="simulation"><processingMethod order="0" softwareRef="isotide">
+{_term(1000544, "Conversion to mzML")}</processingMethod></dataProcessing></dataProcessingList>
+<run id="simulated" defaultInstrumentConfigurationRef="simulator">
+"""
+
+
+def _array(values: FloatArray, dtype: str, terms: str) -> str:
+    encoded = base64.b64encode(zlib.compress(values.astype(dtype).tobytes(), 1)).decode()
+    return (
+        f'<binaryDataArray encodedLength="{len(encoded)}">{terms}{_term(1000574, "zlib compression")}\n'
+        f"<binary>{encoded}</binary></binaryDataArray>\n"
+    )
+
+
+def write_mzml(path: Path, scans: Iterable[Scan], count: int) -> None:
+    with path.open("w", encoding="utf-8", newline="\n") as file:
+        file.write(f'{_HEADER}<spectrumList count="{count}" defaultDataProcessingRef="simulation">\n')
+        for index, scan in enumerate(scans):
+            polarity = _term(1000129, "negative scan") if scan.polarity < 0 else _term(1000130, "positive scan")
+            file.write(
+                f'<spectrum index="{index}" id="scan={index + 1}" defaultArrayLength="{len(scan.mz)}">\n'
+                f"{_term(1000511, 'ms level', 1)}{_MS1}{polarity}{_term(1000127, 'centroid spectrum')}\n"
+                f'<scanList count="1">{_term(1000795, "no combination")}'
+                f"<scan>{_term(1000016, 'scan start time', round(scan.rt_seconds, 4), _SECONDS)}</scan></scanList>\n"
+                '<binaryDataArrayList count="2">\n'
+                + _array(scan.mz, "<f8", _term(1000514, "m/z array") + _term(1000523, "64-bit float"))
+                + _array(scan.intensity, "<f4", _term(1000515, "intensity array") + _term(1000521, "32-bit float"))
+                + "</binaryDataArrayList></spectrum>\n"
+            )
+        file.write("</spectrumList></run></mzML>\n")

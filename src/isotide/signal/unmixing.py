@@ -1,0 +1,74 @@
+"""Recovering a channel's height from peaks that are blended with one neighbour.
+
+A blend is recorded at the weighted mean of its parts. With the neighbour D ppm away, and x the elution profile over
+the blend's intensity, the mass error in each scan is
+
+    error = D * (1 - height * x)
+
+So a straight line of error against x crosses zero at ``1 / height``. It takes a neighbour that elutes differently.
+"""
+
+import math
+
+import numpy as np
+
+from isotide.arrays import FloatArray
+from isotide.compiled import kernel
+from isotide.records.calibration import Instrument
+from isotide.records.envelope import Traces
+
+_LEAST_SCANS = 4
+_LEAST_PROFILE = 0.1
+# The line's slope must be this many standard errors from 0.
+_LEAST_SLOPE_Z = 6.0
+# A blend's height and place follow its parts only roughly: this is the error of what is subtracted, relatively.
+_BLEND_ERROR = 0.05
+# The relative error of the profile in one scan.
+_PROFILE_ERROR = 0.04
+
+
+@kernel
+def unmix(
+    traces: Traces, channel: int, profile: FloatArray, expected_mz: float, slack_ppm: float, instrument: Instrument
+) -> tuple[float, float, float]:
+    """The height, its variance, and from 0 to 1 how well the scans bear it out. All are 0 if there is no such line."""
+    points, count = np.zeros((profile.size, 4)), 0
+    for scan in range(profile.size):
+        y = traces.intensity[channel, scan] if traces.intensity[channel, scan] > 0 else traces.shadow[channel, scan]
+        if y > 0 and profile[scan] > _LEAST_PROFILE:
+            weakness = traces.floor[scan] / y
+            points[count, 0] = profile[scan] / y
+            points[count, 1] = (traces.mz[channel, scan] / expected_mz - 1) * 1e6 - instrument.offset_ppm
+            points[count, 2] = instrument.scatter_ppm**2 + instrument.weak_scatter_ppm**2 * weakness
+            points[count, 3] = instrument.relative_noise**2 + instrument.counting_noise * weakness + _PROFILE_ERROR**2
+            count += 1
+    if count < _LEAST_SCANS:
+        return 0.0, 0.0, 0.0
+
+    slope = mean_x = mean_error = total = spread = following = purest = 0.0
+    for attempt in range(4):
+        total = sum_x = sum_error = sum_xx = sum_x_error = following = purest = 0.0
+        for i in range(count):
+            x, error = points[i, 0], points[i, 1]
+            precision = 1 / (points[i, 2] + (slope * x) ** 2 * points[i, 3])
+            z2 = (error - mean_error - slope * (x - mean_x)) ** 2 * precision if attempt else 0.0
+            # Scans with a second neighbour fall off the line. They lose their say step by step.
+            weight = 1 / (1 + z2 / 6) if attempt == 1 else 1 / (1 + (z2 / 8) ** 2)
+            following += weight
+            purest = max(purest, x if weight > 0.5 else 0.0)
+            weight *= precision
+            total, sum_x, sum_error = total + weight, sum_x + weight * x, sum_error + weight * error
+            sum_xx, sum_x_error = sum_xx + weight * x * x, sum_x_error + weight * x * error
+        mean_x, mean_error = sum_x / total, sum_error / total
+        spread = sum_xx - total * mean_x**2
+        slope = (sum_x_error - total * mean_x * mean_error) / spread
+        if not abs(slope) * math.sqrt(max(spread, 0.0)) > _LEAST_SLOPE_Z:
+            return 0.0, 0.0, 0.0
+    crossing = mean_x - mean_error / slope
+    if crossing < 0.8 * purest or crossing <= 0 or following < _LEAST_SCANS - 0.5:
+        return 0.0, 0.0, 0.0
+    systematic = instrument.between_molecules_ppm**2 + instrument.between_channels_ppm**2 + slack_ppm**2
+    relative_variance = (1 / total + (crossing - mean_x) ** 2 / spread + systematic) / (slope * crossing) ** 2
+    relative_variance += (_BLEND_ERROR * (crossing / mean_x - 1)) ** 2
+    backing = min(1.0, following / (0.85 * count)) ** 4 * min(1.0, purest / crossing)
+    return 1 / crossing, relative_variance / crossing**2, backing

@@ -1,0 +1,108 @@
+import json
+import subprocess
+import sys
+
+import pytest
+from builders import hit, mzml, pepxml, probability, query, score, spectrum, write
+from pytest import approx
+
+import isotide
+from isotide.cli.main import main
+
+
+@pytest.fixture
+def command(monkeypatch, capsys, tmp_path):
+    def run(*arguments):
+        monkeypatch.chdir(tmp_path)
+        monkeypatch.setattr(sys, "argv", ["isotide", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return stop.value.code or 0, *capsys.readouterr()
+
+    return run
+
+
+@pytest.mark.parametrize("name", [[], ["quantify"], ["pattern"], ["simulate"], ["demo"]])
+def test_help_imports_neither_numba_nor_scipy(name):
+    arguments = [sys.executable, "-X", "importtime", "-m", "isotide.cli.main", *name, "--help"]
+    done = subprocess.run(arguments, capture_output=True, text=True, check=True)
+    imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
+    assert "Usage: isotide" in done.stdout
+    assert "typer" in imported
+    assert not imported & {"numba", "scipy", "numpy", "polars"}
+
+
+def test_the_demo_says_that_it_is_simulated_and_shows_the_truth(command, tmp_path):
+    status, out, _ = command("demo")
+    assert status == 0
+    assert "simulated" in out
+    assert "True fraction  Measured" in out
+    assert len(isotide.load_results(tmp_path / "isotide-demo/results").peptides) == 200
+    assert command("demo")[0] == 2
+
+
+def test_simulate_then_quantify_with_a_settings_file(command, tmp_path):
+    command("simulate", "-o", "data", "--label", "13C", "--enrichment", 0.3, "--peptides", 30, "--run-seconds", 200)
+    write(tmp_path / "job.toml", 'label = "13C"\nthreads = 3\nfdr = 0.5\n')
+    job = ["quantify", "data/simulated.mzML", "--ids", "data/ids.tsv", "--settings", "job.toml"]
+    status, out, err = command(*job, "--threads", 1, "-o", "out")
+    results = isotide.load_results(tmp_path / "out")
+    assert status == 0
+    assert f"measured {len(results.peptides.filter(status='ok'))} of 30 peptides" in out
+    assert "13C enrichment: 0.30" in out
+    assert "Results are in out" in out
+    assert "Measuring" in err
+    assert (results.analysis["settings"]["threads"], results.analysis["settings"]["fdr"]) == (1, 0.5)
+    assert command(*job, "-o", "again", "--format", "tsv")[1] == (tmp_path / "out/peptides.tsv").read_text()
+
+
+@pytest.mark.parametrize(
+    ("role", "content", "words"),
+    [
+        ("run", None, "no such file"),
+        ("run", "", "empty"),
+        ("run", "not a run", "mzML"),
+        ("run", mzml([spectrum(1, [1], [1])] * 3)[:-200], "cut off"),
+        ("run", mzml([spectrum(1, [1], [1], level=2)]), "no MS1"),
+        ("run", mzml([spectrum(1, [], [])]), "scans are empty"),
+        ("ids", None, "no such file"),
+        ("ids", "", "empty"),
+        ("ids", "peptide\tcharge\nPEPXK\t2\n", "line 2: Peptide 'PEPXK': unknown residue 'X'"),
+        ("ids", "formula\tadduct\nC6Qq2\t[M+H]+\n", "unknown element 'Qq'"),
+        ("ids", "peptide\tcharge\trt_min\nPEPTIDEK\t2\t90\n", "another run"),
+        ("ids", "peptide\tcharge\trt_s\n" + "".join(f"PEP{x}TIDEK\t2\t90\n" for x in "ACDEFGHIKMNP"), "another run"),
+        ("ids", pepxml({"simulated": [query(hit("AK", inner=probability(0.2)))]}), "passes an FDR of 0.01"),
+        ("ids", pepxml({"simulated": [query(hit("AK", inner=score("expect", 1)))]}), "--decoy-prefix"),
+        ("ids", pepxml({"a": [query(hit("AK"))], "b": [query(hit("AK"))]}), "covers the runs 'a', 'b'"),
+        ("ids", pepxml({"simulated": []}), "no match"),
+        ("settings", "enrichmnet = 0.5", "Did you mean 'enrichment'?"),
+        ("settings", "enrichment = 95", "not a percentage"),
+        ("settings", "enrichment = ", "line 1"),
+    ],
+    ids=lambda value: str(value)[:20],
+)
+def test_bad_input_is_one_line_and_status_2(command, small_run, tmp_path, role, content, words):
+    files = {"run": small_run[0], "ids": small_run[1], "settings": write(tmp_path / "good.toml", "fdr = 0.01")}
+    files[role] = (
+        tmp_path / "bad-file" if content is None else write(tmp_path / "bad-file", content + "\n" * bool(content))
+    )
+    options = ["--ids", files["ids"], "--settings", files["settings"], "--label", "15N", "-o", "out", "--quiet"]
+    status, out, err = command("quantify", files["run"], *options)
+    assert (status, out, err.count("\n")) == (2, "", 1)
+    assert "bad-file" in err
+    assert words in err
+    assert not list(tmp_path.glob("*out*"))
+
+
+def test_pattern_in_each_format(command):
+    arguments = ["pattern", "C2", "--label", "13C=50%", "--format"]
+    assert json.loads(command(*arguments, "json")[1])["probability"] == approx([0.25, 0.5, 0.25])
+    header, first, *_ = (line.split("\t") for line in command(*arguments, "tsv")[1].splitlines())
+    assert float(first[header.index("mass")]) == 24
+    assert "400.68726" in command("pattern", "--peptide", "PEPTIDE", "--charge", 2)[1]
+
+
+@pytest.mark.parametrize("arguments", [["C6Xx"], ["--peptide", "PEPB"], [], ["CH4", "--label", "13C"]])
+def test_bad_patterns(command, arguments):
+    status, _, err = command("pattern", *arguments)
+    assert (status, err.count("\n")) == (2, 1)

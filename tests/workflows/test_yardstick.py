@@ -1,0 +1,29 @@
+"""Crowded runs from a simulator that was written apart from this package."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import isotide
+
+
+def run_script(reference, name, *arguments):
+    environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    command = [sys.executable, reference / "yardstick" / name, *arguments]
+    return subprocess.run(command, capture_output=True, text=True, env=environment, check=False)
+
+
+@pytest.mark.parametrize("scenario", ["n15", "n15-full", "n15-broad", "n15-low", "c13", "d2o", "unlabelled"])
+def test_every_target_holds(reference, scenario):
+    done = run_script(reference, "check.py", scenario)
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
+def test_the_classic_method(reference, tmp_path):
+    run_script(reference, "simulate.py", "n15", tmp_path)
+    isotide.quantify(tmp_path / "run.mzML", tmp_path / "run.pep.xml", "15N", method="classic", output=tmp_path / "out")
+    assert json.loads(run_script(reference, "score.py", tmp_path, tmp_path / "out").stdout)["median_error"] <= 0.03
