@@ -31,9 +31,7 @@ def quantify(
     sites: SitesOption = None,
     fdr: Annotated[float | None, typer.Option(help="The highest q-value of a match. [default: 0.01]")] = None,
     decoy_prefix: Annotated[str | None, typer.Option(help="How decoy proteins start, if not as usual.")] = None,
-    tolerance_ppm: Annotated[
-        float | None, typer.Option(help="The largest mass error. [default: 20; classic 10]")
-    ] = None,
+    tolerance_ppm: Annotated[float | None, typer.Option(help="The largest mass error. [default: 20]")] = None,
     rt_window_seconds: Annotated[
         float | None, typer.Option(help="How far to look either side of a target's time.")
     ] = None,

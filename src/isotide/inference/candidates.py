@@ -170,14 +170,17 @@ def candidate_peaks(
 ) -> tuple[FloatArray, FloatArray]:
     """Profiles and their nearness, nearest first, from the natural population, the run's labelled ones and any other."""
     profiles, nearness = np.zeros((_CANDIDATES, traces.rt_seconds.size)), np.zeros(_CANDIDATES)
-    pattern = np.zeros(basis.channels)
+    pattern, beyond_natural = np.zeros(basis.channels), np.int64(1)
     for population in range(run.populations + 2 if traces.rt_seconds.size else 0):
         if population > run.populations:
-            trace = any_population_trace(gated)
+            trace = any_population_trace(gated, beyond_natural)
         else:
             enrichment = (basis.natural_abundance, run.enrichment, run.second_enrichment)[population]
             population_envelope(basis, enrichment, run.spread if population else 0.0, pattern)
             trace = population_trace(gated, pattern)
+            # A neighbour that covers the natural population must not hide the labelled one's peak as well.
+            for c in range(1, basis.channels - basis.probability.shape[1] if population == 0 else 0):
+                beyond_natural = c + 1 if pattern[c] > 0.01 else beyond_natural
         add_candidates(trace, traces.rt_seconds, expected_seconds, instrument, profiles, nearness)
     for row in range(_CANDIDATES):
         for other in range(row + 1, _CANDIDATES):

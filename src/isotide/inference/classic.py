@@ -117,6 +117,7 @@ def measure_classic(
     indices: IntArray,
     centre_seconds: FloatArray,
     window_seconds: float,
+    offset_ppm: float,
     tolerance_ppm: float,
     maximum: float,
     out: Measurements,
@@ -126,7 +127,9 @@ def measure_classic(
     for index, centre, row in zip(indices, centre_seconds, out.rows, strict=True):
         basis = label_basis(ions, index)
         low, typical, high = channel_windows(basis)
-        traces = extract(block, centre - window_seconds, centre + window_seconds, low, high, 0.0, tolerance_ppm, 0.0)
+        traces = extract(
+            block, centre - window_seconds, centre + window_seconds, low, high, offset_ppm, tolerance_ppm, 0.0
+        )
         by_channel = out.by_channel[:, channel_at : channel_at + basis.channels]
         by_scan = out.by_scan[:, scan_at : scan_at + len(traces.rt_seconds)]
         by_channel[at.MZ], row["scans"] = typical, len(traces.rt_seconds)

@@ -1,6 +1,7 @@
 """Learning a run's errors from a sample of its own molecules."""
 
 from collections.abc import Sequence
+from statistics import NormalDist
 
 import numpy as np
 
@@ -30,7 +31,7 @@ def first_guess(tolerance_ppm: float, blend_ppm: float, mz_range: tuple[float, f
     return Instrument(
         offset_ppm=0.0,
         between_molecules_ppm=tolerance_ppm / 3,
-        between_channels_ppm=tolerance_ppm / 10,
+        between_channels_ppm=tolerance_ppm / 6,
         scatter_ppm=tolerance_ppm / 8,
         weak_scatter_ppm=tolerance_ppm / 4,
         relative_noise=0.12,
@@ -55,19 +56,22 @@ def learn_instrument(samples: Sequence[Measurements], guess: Instrument) -> Inst
     cells, channels, molecules = [], [], []
     for row, by_channel, by_scan, by_cell in (part for sample in samples for part in split(sample)):
         if row["status"] != NOT_FOUND and row["evidence"] >= _STRONG_EVIDENCE:
-            molecules.append((row["mass_error_ppm"], row["peak_width_seconds"], row["on_peak"]))
+            molecules.append((row["mass_error_ppm"], row["peak_width_seconds"], row["on_peak"], row["partial_area"]))
             of_cells, of_channels = _residuals(by_channel, by_scan, by_cell.astype(np.float64))
             cells.append(of_cells)
             channels.append(of_channels)
     if not molecules:
         return guess
-    errors_ppm, widths_seconds, on_peak = np.array(molecules).T
+    errors_ppm, widths_seconds, on_peak, partial = np.array(molecules).T
     weakness, relative, ppm = np.concatenate(cells, axis=1)
     share, misfit, misfit_variance, channel_ppm, mean_weakness, scans = np.concatenate(channels, axis=1)
     relative_variance, counting_noise = _variance_line(
         weakness, relative, guess.relative_noise**2, guess.counting_noise
     )
     ppm_variance, weak_variance = _variance_line(weakness, ppm, guess.scatter_ppm**2, guess.weak_scatter_ppm**2)
+    # A peak that was cut is at least as wide as what was seen of it.
+    whole = np.median(widths_seconds[partial == 0]) if (partial == 0).any() else guess.peak_width_seconds
+    widths_seconds = np.maximum(widths_seconds, partial * whole)
     offset_ppm = float(np.median(errors_ppm))
 
     def with_guess(learned: float, guessed: float, least: float) -> float:
@@ -97,11 +101,12 @@ def learn_instrument(samples: Sequence[Measurements], guess: Instrument) -> Inst
     )
 
 
-def excess_scatter(deviations: FloatArray, variances: FloatArray) -> float:
-    """The s at which ``deviations / sqrt(variances + s**2)`` has the median size of a standard normal variable."""
+def excess_scatter(deviations: FloatArray, variances: FloatArray, quantile: float = 0.5) -> float:
+    """The s at which ``deviations / sqrt(variances + s**2)`` has this quantile of size as a normal z does."""
     if not len(deviations):
         return 0.0
-    return float(np.sqrt(max(0.0, float(np.median((deviations / MEDIAN_ABSOLUTE_Z) ** 2 - variances)))))
+    z = NormalDist().inv_cdf(0.5 + quantile / 2)
+    return float(np.sqrt(max(0.0, float(np.quantile((deviations / z) ** 2 - variances, quantile)))))
 
 
 def _residuals(by_channel: FloatArray, by_scan: FloatArray, by_cell: FloatArray) -> tuple[FloatArray, FloatArray]:

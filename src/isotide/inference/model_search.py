@@ -26,8 +26,16 @@ LABEL_COST = 8.0
 _SPREAD_COST = 5.0
 _SECOND_POPULATION_COST = 16.0
 _ANCHORS = 3
+# Humps this many standard deviations apart can be told from each other.
+RESOLVED = 2.5
 # The spread from which broad populations are sought, in units that double a binomial's variance.
 _BROAD = 2.0
+
+
+@kernel
+def hump_distance(first: float, second: float, sites: int) -> float:
+    """The distance between two enrichments in binomial standard deviations: ``2 sqrt(N) |asin √a - asin √b|``."""
+    return 2 * math.sqrt(sites) * abs(math.asin(math.sqrt(first)) - math.asin(math.sqrt(second)))
 
 
 @kernel
@@ -164,8 +172,8 @@ def fit_own_model(problem: Problem) -> tuple[Model, float, float]:
         double, score, error = _place_population(problem, copy_model(single, one + 1), one + 1, 0.0)
         values = double.values
         # Two humps that are not resolved are one broad hump.
-        apart = abs(math.asin(math.sqrt(values[3])) - math.asin(math.sqrt(values[5]))) * 2 * math.sqrt(sites)
-        if score - _SECOND_POPULATION_COST > best_score and apart > 2.5 and min(values[2], values[4]) > 0:
+        apart = hump_distance(values[3], values[5], sites)
+        if score - _SECOND_POPULATION_COST > best_score and apart > RESOLVED and min(values[2], values[4]) > 0:
             if values[3] > values[5]:
                 values[2], values[3], values[4], values[5] = values[4], values[5], values[2], values[3]
             best, best_score, best_error = double, score - _SECOND_POPULATION_COST, error

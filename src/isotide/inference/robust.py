@@ -13,13 +13,11 @@ from isotide.inference.candidates import (
     candidate_peaks,
     fit_peak,
     judge_channels,
-    starts_lower,
 )
 from isotide.inference.decomposition import enrichment_weights, heavy_correlation
 from isotide.inference.intervals import fraction_interval, shared_error, widen
 from isotide.inference.mixture import SPREAD, Model, copy_model, labelled_fraction
-from isotide.inference.model_search import LABEL_COST
-from isotide.inference.verdict import is_found, status, support
+from isotide.inference.verdict import is_found, is_in_doubt, status, support
 from isotide.records import measurements as at
 from isotide.records.calibration import Instrument, RunLabel
 from isotide.records.envelope import Traces
@@ -35,13 +33,10 @@ OVERLAP = 0.03
 # Where no label is seen, the interval is for a label of this many atoms per molecule: any more is easier to see.
 _FAINTEST_LABEL_ATOMS = 2.0
 # Choosing among peaks: the weight of log nearness beside merit, and a merit that a further peak is unlikely to beat.
-_TIME_WEIGHT = 3.0
+_TIME_WEIGHT = 2.5
 _BEST_LIKELY_MERIT = 1.25 * TWO_POPULATIONS_MERIT
-# A peak is in doubt if its merit is low, or if another comes close to it and gives a different fraction.
-_LEAST_MERIT = 4.0
-_LEAVING_MERIT = 1.3
+# Another peak whose merit is this close to the best is its rival.
 _CLOSE_MERIT = 2.5
-_RIVAL_DIFFERENCE = 0.1
 # The share of a typical peak's width that must lie within the run.
 _LEAST_VISIBLE_WIDTH = 0.5
 
@@ -107,10 +102,7 @@ def _report(
     row["partial_area"] = max(fit.profile[0], fit.profile[-1]) > 0.3
     range_is_cut = fit.expected_mz[1] < instrument.lowest_mz or fit.expected_mz[-1] > instrument.highest_mz
     floor = traces.floor[(first + last) // 2]
-    least_merit = max(_LEAST_MERIT, _LEAVING_MERIT * (run.leaving_cost - LABEL_COST) * is_own_model)
-    in_doubt = (
-        merit < least_merit or abs(rival_fraction - fraction) > _RIVAL_DIFFERENCE or starts_lower(problem, fitted)
-    )
+    in_doubt = is_in_doubt(fit, merit, rival_fraction, run)
     row["status"] = status(
         backing, max(high - fraction, fraction - low), floor, in_doubt, unresolved, mostly_missing, range_is_cut
     )

@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from isotide.arrays import BoolArray, FloatArray
 from isotide.inference.instrument import excess_scatter
-from isotide.inference.model_search import LABEL_COST
+from isotide.inference.model_search import LABEL_COST, RESOLVED, hump_distance
 from isotide.inference.robust import OVERLAP
 from isotide.records.calibration import RunLabel
-from isotide.records.status import NOT_FOUND, POOR_FIT
+from isotide.records.status import INTERFERENCE, NOT_FOUND, POOR_FIT
 
 # Nothing is assumed, so a molecule has a label as soon as its data show one.
 UNKNOWN_LABEL = RunLabel(0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, LABEL_COST, False)
@@ -20,6 +20,8 @@ _CHANCE_SHARE = 0.25
 # A neighbour misleads in many channels at once, so leaving the run costs more than the plain odds against it.
 _LEAVING_CAUTION = 3.0
 _LEAST_LEAVING_SHARE = 0.01
+# With this many molecules, the doubtful and the imprecise can be spared.
+_ENOUGH_MOLECULES = 20
 # The enrichment is never taken to be the same in all molecules to better than this share of it.
 _LEAST_RELATIVE_SD = 0.01
 # Where the populations overlap, an error in the shape of the pattern moves the learned enrichment by this share.
@@ -35,7 +37,9 @@ class LearnedLabel(NamedTuple):
 
 def learn_label(rows: NDArray[Any], natural: float, given: float | None) -> LearnedLabel:
     """Find what the labelled molecules share. ``rows`` are fits under UNKNOWN_LABEL."""
-    rows = rows[(rows["status"] != NOT_FOUND) & (rows["status"] != POOR_FIT)]
+    rows = rows[~np.isin(rows["status"], (NOT_FOUND, POOR_FIT))]
+    if np.count_nonzero(rows["status"] != INTERFERENCE) >= _ENOUGH_MOLECULES:
+        rows = rows[rows["status"] != INTERFERENCE]
     labelled = rows[(rows["populations"] > 0) & np.isfinite(rows["enrichment_error"])]
     found = _shows_label(labelled, len(rows))
     if not found:
@@ -58,16 +62,21 @@ def learn_label(rows: NDArray[Any], natural: float, given: float | None) -> Lear
                          _widened(upper_sd, upper - natural, len(double)), 0.0, 0.0, _leaving_cost(0, len(double)), False)  # fmt: skip
         return LearnedLabel(prior, True, centre)
 
-    centre = centre if given is None else given
+    if given is not None:
+        # Molecules may move from a given enrichment as far as the run is seen to lie from it.
+        centre, scatter = given, scatter if overlapping else math.hypot(scatter, centre - given)
     sd = _widened(scatter, centre - natural, len(labelled) if given is None else math.inf)
     if overlapping and given is None:
         sd = max(sd, _UNRESOLVED_RELATIVE_SD * (centre - natural))
     spreads = labelled["spread"][labelled["spread"] > 0]
     broad_share = len(spreads) / len(labelled)
     spread = float(np.median(spreads)) * min(1.0, 2 * broad_share) if broad_share > 0.15 else 0.0
-    leaving = np.count_nonzero(~_agree(enrichment, error, centre, sd))
+    spread_sd = _widened(0.2 * spread, 3 * spread, len(spreads) + 1)
+    # Blends with a neighbour move a hump a little, so only those that stand clear of the run's count as leaving.
+    apart = np.array([hump_distance(each, centre, int(sites)) > RESOLVED for each in enrichment])
+    leaving = np.count_nonzero(apart & ~_agree(enrichment, error, centre, sd))
     cost = _leaving_cost(int(leaving), len(labelled))
-    prior = RunLabel(1, centre, sd, 0.0, 0.0, spread, spread / 2, cost, overlapping and given is None)
+    prior = RunLabel(1, centre, sd, 0.0, 0.0, spread, spread_sd, cost, overlapping and given is None)
     return LearnedLabel(prior, True, learned)
 
 
@@ -87,9 +96,9 @@ def _agree(enrichment: FloatArray, error: FloatArray, centre: float, sd: float) 
 
 def _consensus(values: FloatArray, errors: FloatArray) -> tuple[float, float]:
     """The median of the better-determined half, and the scatter about it that the errors do not explain."""
-    precise = errors <= np.median(errors) if len(values) >= 20 else np.ones(len(values), dtype=bool)
+    precise = errors <= np.median(errors) if len(values) >= _ENOUGH_MOLECULES else np.ones(len(values), dtype=bool)
     centre = float(np.median(values[precise]))
-    return centre, excess_scatter(values[precise] - centre, errors[precise] ** 2)
+    return centre, excess_scatter(values[precise] - centre, errors[precise] ** 2, 0.75)
 
 
 def _widened(scatter: float, excess: float, molecules: float) -> float:

@@ -1,14 +1,25 @@
 """Whether a fit can be trusted. The thresholds here define the statuses of the robust method."""
 
+import math
 from typing import NamedTuple
 
 from isotide.arrays import FloatArray
 from isotide.compiled import kernel
-from isotide.inference.mixture import Problem, residual_z
+from isotide.inference.candidates import PeakFit, starts_lower
+from isotide.inference.mixture import Problem, labelled_fraction, residual_z
+from isotide.inference.model_search import LABEL_COST, RESOLVED, hump_distance
+from isotide.records.calibration import RunLabel
 from isotide.records.status import AMBIGUOUS, CUT_OFF, INTERFERENCE, OK, POOR_FIT, WEAK
 
 _LEAST_EVIDENCE = 5.0
 _LEAST_CHANNELS = 2
+_LEAST_MERIT = 4.0
+# A molecule with populations of its own needs this much merit for each unit of the run's doubt.
+_LEAVING_MERIT = 1.0
+# The doubt of a run in which fewer than about one in ten leave, and how far its molecules may stray, in sd.
+_UNIFORM_RUN_DOUBT = 6.5
+_FURTHEST_Z = 2.5
+_RIVAL_DIFFERENCE = 0.1
 _CONFIRMED_TRUST = 0.7
 # How far the interval may reach from the estimate.
 _FURTHEST_REACH = 0.22
@@ -73,6 +84,24 @@ def support(problem: Problem, fitted: FloatArray, trust: FloatArray) -> Support:
 @kernel
 def is_found(score: float, backing: Support) -> bool:
     return score >= _LEAST_EVIDENCE and backing.channels >= _LEAST_CHANNELS
+
+
+@kernel
+def is_in_doubt(fit: PeakFit, merit: float, rival_fraction: float, run: RunLabel) -> bool:
+    """Whether the peak may well be another molecule's, or a blend with one."""
+    values, sites = fit.model.values, fit.problem.basis.probability.shape[0] - 1
+    if abs(rival_fraction - labelled_fraction(values)) > _RIVAL_DIFFERENCE or starts_lower(fit.problem, fit.fitted):
+        return True
+    doubt, is_own_model = run.leaving_cost - LABEL_COST, not math.isnan(fit.enrichment_error)
+    if merit < max(_LEAST_MERIT, _LEAVING_MERIT * doubt * is_own_model):
+        return True
+    if run.populations != 1 or doubt < _UNIFORM_RUN_DOUBT or labelled_fraction(values) == 0:
+        return False
+    # Where the run agrees, a hump that is a little off its place or shape is more likely a blend than a real change.
+    stands_clear = False
+    for i in range(3, values.size, 2):
+        stands_clear |= hump_distance(values[i], run.enrichment, sites) > RESOLVED
+    return not stands_clear and (is_own_model or abs(values[3] - run.enrichment) > _FURTHEST_Z * run.enrichment_sd)
 
 
 @kernel

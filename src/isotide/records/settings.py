@@ -21,7 +21,7 @@ class Settings:
     sites: int | None = None
     fdr: float = 0.01
     decoy_prefix: str | None = None
-    tolerance_ppm: float | None = None
+    tolerance_ppm: float = 20.0
     rt_window_seconds: float | None = None
     max_enrichment: float | None = None
     max_minus_one_ratio: float | None = None
@@ -97,12 +97,10 @@ def make_settings(values: Mapping[str, Any]) -> Settings:
     for name in ("enrichment", "max_enrichment"):
         if given.get(name, 1) <= label.natural_abundance:
             raise InputError(f"The setting {name} must be above {label.name}'s natural {label.natural_abundance}.")
-    classic = given.get("method") == "classic"
-    if classic:
-        defaults = {"tolerance_ppm": 10.0, "rt_window_seconds": 30.0, "max_minus_one_ratio": 1.0}
+    defaults: dict[str, Any] = {}
+    if given.get("method") == "classic":
+        defaults = {"rt_window_seconds": 30.0, "max_minus_one_ratio": 0.3}
         defaults["max_enrichment"] = given.get("enrichment", 1.0)
     elif "max_enrichment" in given:
         raise InputError("The setting max_enrichment is for the classic method. Remove it, or add --method classic.")
-    else:
-        defaults = {"tolerance_ppm": 20.0}
     return Settings(**(defaults | given | {"label": label.name}))

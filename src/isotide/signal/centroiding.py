@@ -15,6 +15,7 @@ def centroid(mz: FloatArray, intensity: FloatArray) -> tuple[FloatArray, FloatAr
     step, rise = np.diff(mz), np.diff(intensity)
     padded = np.r_[np.inf, step, np.inf]
     gap = step > _GAP * np.minimum(padded[:-2], padded[2:])
+    rise[gap] = np.inf
     moving = np.flatnonzero(rise)
     valley = np.zeros(len(step), dtype=bool)
     valley[moving[1:]] = (rise[moving[1:]] > 0) & (rise[moving[:-1]] < 0)

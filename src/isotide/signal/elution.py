@@ -63,11 +63,11 @@ def population_trace(intensity: FloatArray, envelope: FloatArray) -> FloatArray:
 
 
 @kernel
-def any_population_trace(intensity: FloatArray) -> FloatArray:
-    """The sum over channels, each held to a few times its taller neighbour: isotope peaks do not stand alone."""
+def any_population_trace(intensity: FloatArray, first_channel: int) -> FloatArray:
+    """The sum from one channel up, each held to a few times its taller neighbour: isotope peaks do not stand alone."""
     channels, scans = intensity.shape
     trace = np.zeros(scans)
-    for channel in range(1, channels):
+    for channel in range(first_channel, channels):
         for scan in range(scans):
             beside = max(intensity[channel - 1, scan], intensity[channel + 1, scan] if channel + 1 < channels else 0.0)
             trace[scan] += min(intensity[channel, scan], 2 * beside + 0.02 * intensity[channel, scan])

@@ -27,14 +27,14 @@ _MISFIT_VARIANCE = 3.0
 _MISFIT_DOUBT = 0.5
 _MASS_SHIFT_VARIANCE = 1.0
 # The square of the z at which a peak that is too tall has half its weight.
-_TOO_TALL = 9.0
+_TOO_TALL = 5.0
 # Where a channel's fit starts among its scans, and where its bound lies: below the median, since neighbours only add.
 _START_QUANTILE = 0.4
 _BOUND_QUANTILE = 0.25
 _BOUND_SD = 0.15
 # Where a channel does not follow the elution, a neighbour is taken out if that gives a better-founded height.
 _UNMIX_BELOW_AGREEMENT = 0.7
-_WIDEST_UNMIXED_SD = 0.4
+_WIDEST_UNMIXED_SD = 0.3
 _UNMIXED_PPM = 3.5
 # No instrument shows a pattern better than this share of its tallest peak.
 _DYNAMIC_RANGE = 2e-3

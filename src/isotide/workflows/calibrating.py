@@ -10,7 +10,7 @@ from isotide.inference.instrument import first_guess, learn_instrument
 from isotide.inference.run_label import UNKNOWN_LABEL, LearnedLabel, learn_label
 from isotide.records.calibration import Instrument
 from isotide.records.measurements import ROW
-from isotide.records.status import NOT_FOUND
+from isotide.records.status import INTERFERENCE, NOT_FOUND, POOR_FIT
 from isotide.workflows.measuring import Batch, Calibration, Measurer
 
 _SAMPLE_BATCH_SIZE = 25
@@ -23,7 +23,7 @@ _ROUND_SHARES = (0.35, 0.35, 1.0)
 def starting_calibration(measurer: Measurer) -> Calibration:
     store = measurer.store
     return Calibration(
-        first_guess(float(measurer.settings.tolerance_ppm or 0), store.blend_ppm, store.mz_range), UNKNOWN_LABEL
+        first_guess(float(measurer.settings.tolerance_ppm), store.blend_ppm, store.mz_range), UNKNOWN_LABEL
     )
 
 
@@ -53,7 +53,12 @@ def calibrate(
     indices, centres = (np.concatenate([np.zeros(0, dtype=int), *(batch[i] for batch in sample)]) for i in (0, 1))
     mz, (lowest_mz, highest_mz) = measurer.ions.lightest_mz[indices], measurer.store.mz_range
     within = (centres >= times[0]) & (centres <= times[-1]) & (mz >= lowest_mz) & (mz <= highest_mz)
-    return calibration.instrument, learned, int((within & (rows["status"] != NOT_FOUND)).sum()), int(within.sum())
+    return (
+        calibration.instrument,
+        learned,
+        int((within & ~np.isin(rows["status"], (NOT_FOUND, INTERFERENCE, POOR_FIT))).sum()),
+        int(within.sum()),
+    )
 
 
 def _spread(batches: list[Batch], molecules: float) -> list[Batch]:

@@ -106,16 +106,15 @@ class Measurer:
         )
         return out
 
-    def classic(self, batch: Batch) -> Measurements:
+    def classic(self, batch: Batch, instrument: Instrument) -> Measurements:
         from isotide.inference.classic import measure_classic  # SciPy's optimisers take long to import
 
-        settings = self.settings
-        window_seconds, tolerance_ppm, maximum = (
-            float(value or 0) for value in (settings.rt_window_seconds, settings.tolerance_ppm, settings.max_enrichment)
-        )
+        window_seconds, maximum = self.window_seconds(instrument), float(self.settings.max_enrichment or 1)
         block, out = self._prepare(batch, window_seconds)
+        # This method counts whatever lies in a window, so its windows are for strong peaks and no wider.
+        masses_ppm = instrument.offset_ppm, window_ppm(instrument._replace(weak_scatter_ppm=0.0))
         measure_classic(
-            block, self.ions, batch.indices, batch.centre_seconds, window_seconds, tolerance_ppm, maximum, out
+            block, self.ions, batch.indices, batch.centre_seconds, window_seconds, *masses_ppm, maximum, out
         )
         return out
 

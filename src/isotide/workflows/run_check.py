@@ -77,8 +77,8 @@ def check_times(
 
 def check_signal(ids: Identifications, run: Run, label: str, found: int, sought: int, listed: int) -> None:
     """``listed`` peptides have times, ``sought`` of them within the run, and ``found`` show their pattern there."""
-    if listed >= _LEAST_PEPTIDES and sought and found < _LEAST_FOUND_SHARE * sought:
+    if listed >= _LEAST_PEPTIDES and found < _LEAST_FOUND_SHARE * max(sought, 1):
         raise InputError(
-            f"{ids.path}: only {found:,} of {sought:,} peptides show in {run.path} at their times, so it seems to belong to "
+            f"{ids.path}: of its {listed:,} peptides, {sought:,} were sought in {run.path} and {found:,} found, so it seems to belong to "
             f"another run. Give this run's identifications, check the label ({label}) and --tolerance-ppm, {_OVERRIDE}."
         )

@@ -88,9 +88,7 @@ def quantify_run(
         "dropped": dropped,
         "targets": len(targets),
         "statuses": dict(statuses.most_common()),
-        "instrument": describe_instrument(job.measurer, job.calibration.instrument)
-        if settings.method == "robust"
-        else None,
+        "instrument": describe_instrument(job.measurer, job.calibration.instrument),
         "label": label,
         "warnings": warnings + label_warnings,
     }
@@ -157,7 +155,9 @@ class _Job:
     def _measure_batch(self, batch: Batch) -> tuple[NDArray[Any], FloatArray, pl.DataFrame]:
         classic = self.settings.method == "classic"
         measured: Measurements = (
-            self.measurer.classic(batch) if classic else self.measurer.robust(batch, self.calibration)
+            self.measurer.classic(batch, self.calibration.instrument)
+            if classic
+            else self.measurer.robust(batch, self.calibration)
         )
         if not classic:
             describe_envelopes(self.measurer.ions, batch.indices, measured)
