@@ -23,14 +23,17 @@ class Tap:
         self.sha256, self.advance = hashlib.sha256(), advance
 
 
-class _Tapped(io.BufferedReader):
-    tap: Tap
+class _Tapped(io.FileIO):
+    def __init__(self, path: Path, tap: Tap | None) -> None:
+        super().__init__(path)
+        self.tap = tap
 
-    def read(self, size: int | None = -1) -> bytes:
-        data = super().read(size)
-        self.tap.sha256.update(data)
-        self.tap.advance(len(data))
-        return data
+    def readinto(self, buffer: Any) -> int:
+        count = super().readinto(buffer) or 0
+        if self.tap:
+            self.tap.sha256.update(memoryview(buffer)[:count])
+            self.tap.advance(count)
+        return count
 
 
 @contextmanager
@@ -39,14 +42,12 @@ def open_input(path: Path, tap: Tap | None = None) -> Iterator[IO[bytes]]:
     if path.is_dir():
         raise InputError(f"{path}: this is a folder. Give the path of a file.")
     try:
-        raw: Any = path.open("rb", buffering=0)
+        raw = _Tapped(path, tap)
     except FileNotFoundError:
         raise InputError(f"{path}: there is no such file. Check the path.") from None
     except OSError as error:
         raise InputError(f"{path}: it cannot be opened ({error.strerror}). Check the path and permissions.") from None
-    with _Tapped(raw) if tap else io.BufferedReader(raw) as file:
-        if tap and isinstance(file, _Tapped):
-            file.tap = tap
+    with io.BufferedReader(raw) as file:
         start = file.peek(2)
         if not start:
             raise InputError(f"{path}: the file is empty. Copy or export it again.")

@@ -41,9 +41,9 @@ class Run(Sequence[Scan]):
         return f"<run {self.path.name}>"
 
 
-def stream_scans(path: Path, tap: Tap | None = None) -> Iterator[Scan]:
+def stream_scans(path: Path, tap: Tap | None = None, threads: int | None = None) -> Iterator[Scan]:
     scan = None
-    for scan in read_scans(path, tap):
+    for scan in read_scans(path, tap, threads):
         yield scan
     if scan is None:
         raise InputError(

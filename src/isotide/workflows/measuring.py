@@ -3,9 +3,7 @@
 The batches do not depend on the number of threads, and no ion's result depends on its batch.
 """
 
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
 
@@ -15,6 +13,7 @@ from isotide.arrays import FloatArray, IntArray
 from isotide.inference.instrument import window_ppm
 from isotide.inference.robust import measure_robust
 from isotide.io.scan_store import ScanStore
+from isotide.parallel import map_in_order
 from isotide.records.calibration import Instrument, RunLabel
 from isotide.records.measurements import Measurements, empty_measurements
 from isotide.records.scan import ScanBlock
@@ -68,18 +67,7 @@ class Measurer:
         return batches
 
     def in_order(self, work: Callable[[_Item], _Result], items: Iterable[_Item]) -> Iterator[_Result]:
-        """Map on the threads, only a few items ahead of the caller so that results do not pile up."""
-        pending: deque[Future[_Result]] = deque()
-        pool = ThreadPoolExecutor(self.threads)
-        try:
-            for item in items:
-                pending.append(pool.submit(work, item))
-                if len(pending) > self.threads + 1:
-                    yield pending.popleft().result()
-            while pending:
-                yield pending.popleft().result()
-        finally:
-            pool.shutdown(cancel_futures=True)
+        return map_in_order(work, items, self.threads)
 
     def _prepare(self, batch: Batch, window_seconds: float) -> tuple[ScanBlock, Measurements]:
         starts, stops = batch.centre_seconds - window_seconds, batch.centre_seconds + window_seconds

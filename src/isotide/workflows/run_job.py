@@ -1,6 +1,5 @@
 """Quantifying one run."""
 
-import os
 from collections import Counter
 from collections.abc import Callable
 from contextlib import closing
@@ -19,6 +18,7 @@ from isotide.inference.run_label import LearnedLabel
 from isotide.io.files import Tap
 from isotide.io.runs import Run, stream_scans
 from isotide.io.scan_store import ScanStore
+from isotide.parallel import available_threads
 from isotide.records import measurements as at
 from isotide.records.identification import Identifications
 from isotide.records.measurements import Measurements
@@ -40,10 +40,6 @@ class RunResult(NamedTuple):
     compounds: pl.DataFrame
     description: dict[str, Any]
     sha256: str
-
-
-def available_threads() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def quantify_run(
@@ -72,7 +68,7 @@ def quantify_run(
 
     tap = Tap(advance)
     with closing(ScanStore()) as store:
-        store.fill(run.path, stream_scans(run.path, tap))
+        store.fill(run.path, stream_scans(run.path, tap, settings.threads))
         if store.empty_scans == len(store.rt_seconds):
             raise InputError(f"{run.path}: all its MS1 scans are empty. Convert the run again.")
         job = _Job(run, ids, settings, targets, store, progress)
