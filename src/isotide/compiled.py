@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -15,6 +16,9 @@ _NEWEST_SOURCE = max(
     path.stat().st_mtime for name in _KERNEL_PACKAGES for path in (Path(__file__).parent / name).glob("*.py")
 )
 _checked_caches: set[str] = set()
+
+# Numba compiles a kernel once more for each literal integer that it is called with, unless that is passed through this.
+any_int = cast(Callable[[int], int], np.int64)
 
 
 def kernel(function: _Function) -> _Function:

@@ -1,7 +1,7 @@
 """``isotide pattern``."""
 
 import json
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -13,8 +13,8 @@ from isotide.errors import InputError, excerpt
 _SHOWN_INTENSITY = 1e-4
 
 
-def _pairs(option: str, example: str, texts: list[str] | None) -> dict[str, float]:
-    pairs: dict[str, float] = {}
+def _pairs(option: str, example: str, texts: list[str] | None) -> dict[str, Any]:
+    pairs: dict[str, Any] = {}
     for text in texts or []:
         name, _, value = text.partition("=")
         if name in pairs:

@@ -48,8 +48,6 @@ def simulate(
     settings = {name: value for name, value in context.params.items() if name not in ("output", "overwrite", "quiet")}
     with showing_progress(quiet) as progress:
         truth = run_simulate(output, overwrite=overwrite, progress=progress, **settings)
-    print(
-        f"Simulated {len(truth):,} identified peptides. Their true values are in {output / TRUTH_FILE}. To analyse the run:"
-    )
+    print(f"Simulated {len(truth):,} peptides. Their true values are in {output / TRUTH_FILE}. To analyse the run:")
     stated = f" --sites {sites}" if sites else ""
     print(f'  isotide quantify "{output / RUN_FILE}" --ids "{output / IDS_FILE}" --label {label}{stated} -o results')

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from isotide.arrays import FloatArray
-from isotide.compiled import kernel
+from isotide.compiled import any_int, kernel
 from isotide.inference.mixture import (
     SPREAD,
     Model,
@@ -25,7 +25,7 @@ from isotide.signal.elution import add_candidates, any_population_trace, populat
 from isotide.signal.integration import Channels, refine_profile, regress_channels, weigh_channels
 from isotide.theory.labelling import Basis, channel_centroids, population_envelope, site_distribution
 
-_CANDIDATES = 4
+_CANDIDATES = 5
 # A neighbour of the same charge matches many channels at once. So beyond this much evidence from one population,
 # more of its channels say little about whose they are.
 _ENOUGH_EVIDENCE = 12.0
@@ -80,10 +80,9 @@ def judge_channels(problem: Problem, values: FloatArray, fitted: FloatArray, tru
 def starts_lower(problem: Problem, fitted: FloatArray) -> bool:
     """Whether the natural population looks like the tail of another molecule's pattern."""
     height = problem.height[0]
-    return (
-        problem.own_odds[0] > _MINUS_ONE_ODDS * height * problem.per_sd[0, 0]
-        and 3 * fitted[1] > height > _MINUS_ONE_SHARE * fitted[1]
-    )
+    if problem.own_odds[0] <= _MINUS_ONE_ODDS * height * problem.per_sd[0, 0]:
+        return False
+    return bool(3 * fitted[1] > height > _MINUS_ONE_SHARE * fitted[1])
 
 
 @kernel
@@ -168,19 +167,21 @@ def candidate_peaks(
     instrument: Instrument,
     run: RunLabel,
 ) -> tuple[FloatArray, FloatArray]:
-    """Profiles and their nearness, nearest first, from the natural population, the run's labelled ones and any other."""
+    """Profiles and their nearness, nearest first, from the natural population, the run's and any other."""
     profiles, nearness = np.zeros((_CANDIDATES, traces.rt_seconds.size)), np.zeros(_CANDIDATES)
-    pattern, beyond_natural = np.zeros(basis.channels), np.int64(1)
-    for population in range(run.populations + 2 if traces.rt_seconds.size else 0):
-        if population > run.populations:
-            trace = any_population_trace(gated, beyond_natural)
-        else:
+    pattern, beyond_natural = np.zeros(basis.channels), any_int(1)
+    for population in range(max(run.populations, 1) + 2 if traces.rt_seconds.size else 0):
+        if population <= run.populations:
             enrichment = (basis.natural_abundance, run.enrichment, run.second_enrichment)[population]
             population_envelope(basis, enrichment, run.spread if population else 0.0, pattern)
             trace = population_trace(gated, pattern)
-            # A neighbour that covers the natural population must not hide the labelled one's peak as well.
-            for c in range(1, basis.channels - basis.probability.shape[1] if population == 0 else 0):
-                beyond_natural = c + 1 if pattern[c] > 0.01 else beyond_natural
+        elif population == 1:
+            # With no enrichment to go by, whatever lies beyond the natural pattern stands in for the labelled one.
+            for c in range(1, basis.channels - basis.probability.shape[1]):
+                beyond_natural = c + 1 if pattern[c] > 0.002 else beyond_natural
+            trace = any_population_trace(gated, beyond_natural)
+        else:
+            trace = any_population_trace(gated, any_int(1))
         add_candidates(trace, traces.rt_seconds, expected_seconds, instrument, profiles, nearness)
     for row in range(_CANDIDATES):
         for other in range(row + 1, _CANDIDATES):

@@ -16,7 +16,7 @@ def _q_values(scores: FloatArray, false: FloatArray, accepted: FloatArray, pseud
 
 
 def target_decoy_q_values(scores: FloatArray, decoy: BoolArray) -> FloatArray:
-    """The least ``(decoys + 1) / targets``, counted at or above a threshold, over the thresholds that keep the match."""
+    """The least ``(decoys + 1) / targets``, at or above a score, over the scores that keep the match."""
     return _q_values(scores, decoy.astype(float), (~decoy).astype(float), 1.0)
 
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from isotide.arrays import FloatArray
-from isotide.compiled import kernel
+from isotide.compiled import any_int, kernel
 from isotide.inference.mixture import (
     FREE_FRACTION,
     SPREAD,
@@ -101,9 +101,9 @@ def fit_run_model(problem: Problem, run: RunLabel) -> tuple[Model, float]:
         model.prior_mean[5], model.prior_sd[5] = run.second_enrichment, run.second_enrichment_sd
     for i in range(model.values.size):
         model.values[i] = model.prior_mean[i]
-    seed_amounts(problem, model.values, np.int64(0), 2 * run.populations)
+    seed_amounts(problem, model.values, any_int(0), 2 * run.populations)
     if run.populations > 1:
-        seed_amounts(problem, model.values, np.int64(0), np.int64(2))
+        seed_amounts(problem, model.values, any_int(0), any_int(2))
     return model, climb(problem, model, FREE_FRACTION)[0]
 
 
@@ -120,7 +120,7 @@ def _place_population(problem: Problem, start: Model, population: int, spread: f
             values[i] = start.values[i]
         values[SPREAD] = spread
         values[2 * population + 1] = natural + (1 - natural) * math.sin(math.pi / 2 * (step + 0.7) / steps) ** 2
-        scores[step] = seed_amounts(problem, values, np.int64(0), 2 * population)
+        scores[step] = seed_amounts(problem, values, any_int(0), 2 * population)
     best, best_score, best_error = start, -np.inf, np.nan
     for _ in range(2):
         top = 0
@@ -158,7 +158,7 @@ def fit_own_model(problem: Problem) -> tuple[Model, float, float]:
     Returns the model, its evidence less the cost of its additions, and the standard error of its enrichment.
     """
     natural, sites = problem.basis.natural_abundance, problem.basis.probability.shape[0] - 1
-    one = np.int64(1)
+    one = any_int(1)
     start = new_model(one, natural + 0.02 / sites)
     single, best_score, best_error = _place_population(problem, start, one, 0.0)
     best, room = single, unexplained(problem, single)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from isotide.arrays import FloatArray, IntArray
-from isotide.compiled import kernel
+from isotide.compiled import any_int, kernel
 
 
 @kernel
@@ -41,7 +41,7 @@ def nnls(columns: FloatArray, target: FloatArray) -> FloatArray:
     """The ``w >= 0`` that minimises ``|target - sum(w[i] * columns[i])|``, for columns of about unit sum."""
     count, rows = columns.shape
     weights, trial, residual = np.zeros(count), np.zeros(count), np.zeros(rows)
-    chosen, size = np.zeros(count, dtype=np.int64), np.int64(0)
+    chosen, size = np.zeros(count, dtype=np.int64), any_int(0)
     q, r = np.zeros((count, rows)), np.zeros((count, count))
     tolerance = 1e-13 * math.sqrt(_dot(target, target))
     for _ in range(3 * count):
@@ -79,5 +79,5 @@ def nnls(columns: FloatArray, target: FloatArray) -> FloatArray:
             size -= 1
             for i in range(blocking, size):
                 chosen[i] = chosen[i + 1]
-            _orthogonalise(columns, chosen, np.int64(blocking), size, q, r)
+            _orthogonalise(columns, chosen, any_int(blocking), size, q, r)
     return weights

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from isotide.arrays import FloatArray, IntArray
-from isotide.compiled import kernel
+from isotide.compiled import any_int, kernel
 from isotide.inference.candidates import (
     TWO_POPULATIONS_MERIT,
     PeakFit,
@@ -168,7 +168,7 @@ def measure_robust(
     out: Measurements,
 ) -> None:
     """Measure these ions, each within ``window_seconds`` of its centre. If ``timed``, it is expected at the centre."""
-    channel_at = scan_at = cell_at = np.int64(0)
+    channel_at = scan_at = cell_at = any_int(0)
     for i in range(indices.size):
         row, centre = out.rows[i], centre_seconds[i]
         basis = label_basis(ions, indices[i])
@@ -187,7 +187,7 @@ def measure_robust(
         best, best_merit = None, -np.inf
         merits, fractions = np.zeros(nearness.size), np.zeros(nearness.size)
         for candidate in range(nearness.size):
-            time_merit = _TIME_WEIGHT * math.log(nearness[candidate]) if timed else 0.0
+            time_merit = _TIME_WEIGHT * math.log(nearness[candidate] + 1e-300) if timed else 0.0
             merits[candidate] = -np.inf
             if nearness[candidate] > 0 and best_merit - time_merit < _BEST_LIKELY_MERIT:
                 peak = fit_peak(
@@ -216,7 +216,7 @@ def measure_robust(
                 if best_merit > merits[candidate] > best_merit - _CLOSE_MERIT:
                     rival = fractions[candidate]
             if model.values.size == 2:
-                model = copy_model(model, np.int64(1))
+                model = copy_model(model, any_int(1))
                 faintest = basis.natural_abundance + _FAINTEST_LABEL_ATOMS / ions.sites[indices[i]]
                 model.values[3], model.prior_sd[3] = min(faintest, 0.5), 0.0
             lower, upper = fraction_interval(

@@ -58,8 +58,11 @@ def learn_label(rows: NDArray[Any], natural: float, given: float | None) -> Lear
     if given is None and len(double) > len(labelled) / 2:
         lower, lower_sd = _consensus(double["lower_enrichment"], np.zeros(len(double)))
         upper, upper_sd = _consensus(double["upper_enrichment"], np.zeros(len(double)))
-        prior = RunLabel(2, lower, _widened(lower_sd, lower - natural, len(double)), upper,
-                         _widened(upper_sd, upper - natural, len(double)), 0.0, 0.0, _leaving_cost(0, len(double)), False)  # fmt: skip
+        lower_sd, upper_sd = (
+            _widened(lower_sd, lower - natural, len(double)),
+            _widened(upper_sd, upper - natural, len(double)),
+        )
+        prior = RunLabel(2, lower, lower_sd, upper, upper_sd, 0.0, 0.0, _leaving_cost(0, len(double)), False)
         return LearnedLabel(prior, True, centre)
 
     if given is not None:

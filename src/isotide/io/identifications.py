@@ -26,7 +26,7 @@ def read_identifications(path: PathLike, *, decoy_prefix: str | None = None) -> 
         return Identifications(path, matches, searched=True)
     if start.lstrip(b"\xef\xbb\xbf \r\n").startswith(b"<?xml"):
         raise InputError(f"{path}: this XML is not pepXML. Give the identifications as pepXML or a table of targets.")
-    return Identifications(path, tuple(read_target_table(path)), searched=False)
+    return read_target_table(path)
 
 
 def _mark_decoys(matches: Sequence[Identification], prefixes: tuple[str, ...]) -> None:

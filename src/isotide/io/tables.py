@@ -36,6 +36,7 @@ class Table:
     """As the file has them."""
     rows: list[tuple[int, list[str]]]
     """Each with its line number, and as many cells as there are headers."""
+    warnings: tuple[str, ...]
 
     def find(self, names: Collection[str]) -> int | None:
         """The column with the earliest of these names."""
@@ -79,20 +80,20 @@ def is_missing(text: str) -> bool:
 def read_table(path: Path, key_headers: Mapping[str, Collection[str]]) -> Table:
     """Read delimited text. The header is the first line with a name from any of ``key_headers``' synonyms."""
     with open_input(path) as file:
-        text = _decode(path, file.read())
+        text, warnings = _decode(path, file.read())
     known = {name for names in key_headers.values() for name in names}
     lines = io.StringIO(text, newline=None).readlines()
     for at, line in enumerate(lines[:_HEADER_SEARCH_LINES]):
         separator = max(_SEPARATORS, key=line.count) if "\t" not in line else "\t"
         headers = [cell.strip() for cell in next(csv.reader([line[:100_000]], delimiter=separator), [])]
         if known.intersection(map(normal_header, headers)):
-            table = Table(path, at + 1, headers, [])
+            table = Table(path, at + 1, headers, [], warnings)
             _read_rows(table, lines[at + 1 :], separator)
             return table
     raise InputError(f"{path}, line 1: no header with a column named {' or '.join(key_headers)}. Add one.")
 
 
-def _decode(path: Path, data: bytes) -> str:
+def _decode(path: Path, data: bytes) -> tuple[str, tuple[str, ...]]:
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{path}: this is a workbook or an archive. Save the sheet as CSV or tab-separated text.")
     encodings = ["utf-8-sig", "cp1252"]
@@ -106,7 +107,8 @@ def _decode(path: Path, data: bytes) -> str:
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
-            return text.removesuffix("\x1a")
+            guess = f"{path.name} is not UTF-8, and was read as Windows-1252. If names look wrong, save it as UTF-8."
+            return text.removesuffix("\x1a"), (guess,) if encoding == "cp1252" else ()
     raise InputError(f"{path}: this is not text in UTF-8, UTF-16 or Windows-1252. Save it as CSV in UTF-8.")
 
 

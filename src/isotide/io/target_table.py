@@ -6,7 +6,7 @@ from pathlib import Path
 
 from isotide.errors import excerpt
 from isotide.io.tables import Table, is_missing, normal_header, read_table
-from isotide.records.identification import Identification
+from isotide.records.identification import Identification, Identifications
 
 _PEPTIDE = (
     "peptidoform",
@@ -31,8 +31,12 @@ _ENGINE_COLUMNS = ("modifications", "assigned_modifications", "mods", "posterior
 _WRITTEN_CHARGE = re.compile(r"([+-]?)([0-9]{1,4})(?:[.,]0*)?([+-]?)")
 
 
-def read_target_table(path: Path) -> Iterator[Identification]:
+def read_target_table(path: Path) -> Identifications:
     table = read_table(path, {"peptide": _PEPTIDE, "formula": _FORMULA})
+    return Identifications(path, tuple(_targets(table)), searched=False, warnings=table.warnings)
+
+
+def _targets(table: Table) -> Iterator[Identification]:
     if (column := table.find(_ENGINE_COLUMNS)) is not None:
         raise table.error(
             table.header_line,

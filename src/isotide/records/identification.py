@@ -43,6 +43,7 @@ class Identifications(Sequence[Identification]):
     matches: tuple[Identification, ...]
     searched: bool
     """Whether a search engine wrote the file, so that its matches need filtering."""
+    warnings: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.matches)

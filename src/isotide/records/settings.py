@@ -103,4 +103,5 @@ def make_settings(values: Mapping[str, Any]) -> Settings:
         defaults["max_enrichment"] = given.get("enrichment", 1.0)
     elif "max_enrichment" in given:
         raise InputError("The setting max_enrichment is for the classic method. Remove it, or add --method classic.")
-    return Settings(**(defaults | given | {"label": label.name}))
+    given["label"] = label.name
+    return Settings(**(defaults | given))

@@ -59,9 +59,10 @@ _RULES: dict[str, Rule] = {
 def make_simulation(values: Mapping[str, Any]) -> Simulation:
     """Check the values. None means the default."""
     given = checked(values, _RULES)
-    label = parse_label(given.get("label", Simulation.label)).name
-    # Body water is never near the enrichments of the other labels.
-    simulation = Simulation(**({"enrichment": 0.05} if label == "D2O" else {}) | given | {"label": label})
+    given["label"] = parse_label(given.get("label", Simulation.label)).name
+    if given["label"] == "D2O":
+        given.setdefault("enrichment", 0.05)  # body water is never near the enrichments of the other labels
+    simulation = Simulation(**given)
     if simulation.run_seconds < 8 * simulation.peak_width_seconds:
         raise InputError("The run is shorter than eight peaks are wide. Raise run_seconds or lower peak_width_seconds.")
     return simulation

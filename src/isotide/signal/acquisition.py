@@ -39,11 +39,11 @@ def acquire(molecules: Sequence[Eluting], simulation: Simulation, rng: np.random
         present = np.flatnonzero(np.abs(offsets) < _REACH_WIDTHS)
         levels = 0.5 ** ((offsets[present] / np.where(offsets[present] < 0, _FRONT, _TAIL)) ** 2)
         levels *= np.exp(_SPRAY_NOISE * rng.standard_normal())
-        mz = np.concatenate([rng.uniform(*_MZ_RANGE, _NOISE_PEAKS), *(molecules[at].mz for at in present)])
+        mz = np.concatenate([rng.uniform(*_MZ_RANGE, _NOISE_PEAKS), *(molecules[at].mz for at in present.tolist())])
         intensity = np.concatenate(
             [
                 FLOOR * (0.8 + rng.pareto(3, _NOISE_PEAKS)),
-                *(molecules[at].apex_intensity * level for at, level in zip(present, levels, strict=True)),
+                *(molecules[at].apex_intensity * level for at, level in zip(present.tolist(), levels, strict=True)),
             ]
         )
         yield Scan(float(seconds), *_record(mz, intensity, simulation, rng), polarity=1)

@@ -5,13 +5,16 @@ import math
 import numpy as np
 
 from isotide.arrays import FloatArray
-from isotide.compiled import kernel
+from isotide.compiled import any_int, kernel
 from isotide.records.calibration import Instrument
 from isotide.records.envelope import Traces
 
 # A peak ends where it falls to this share of its height, or where the trace rises by this factor from a valley.
 _PEAK_EDGE = 0.04
 _RISE = 1.25
+# Two profiles with a higher cosine are one candidate.
+_SAME_PROFILE = 0.97
+# Half the smoothing window, in peak widths.
 _SMOOTHING = 0.17
 # Matches are made as readily anywhere above this share of a peak's height.
 _MATCHED_HEIGHT = 0.4
@@ -24,9 +27,10 @@ def on_mass(traces: Traces, expected_mz: FloatArray, slack_ppm: FloatArray, inst
     """The intensities, faded out beyond three standard deviations of mass error."""
     kept = np.zeros(traces.intensity.shape)
     systematic = instrument.between_molecules_ppm**2 + instrument.between_channels_ppm**2 + instrument.scatter_ppm**2
-    for channel in range(kept.shape[0]):
+    channels, scans = traces.intensity.shape
+    for channel in range(channels):
         per_mz, variance = 1e6 / expected_mz[channel], systematic + slack_ppm[channel] ** 2
-        for scan in range(kept.shape[1]):
+        for scan in range(scans):
             y = traces.intensity[channel, scan]
             if y > 0:
                 error = traces.mz[channel, scan] * per_mz - 1e6 - instrument.offset_ppm
@@ -76,7 +80,7 @@ def any_population_trace(intensity: FloatArray, first_channel: int) -> FloatArra
 
 @kernel
 def smooth(trace: FloatArray, rt_seconds: FloatArray, peak_width_seconds: float) -> FloatArray:
-    """A triangular moving average over about half a peak's width, and at least three scans."""
+    """A triangular moving average over a part of a peak's width, and at least three scans."""
     cycle_seconds = (rt_seconds[-1] - rt_seconds[0]) / max(trace.size - 1, 1)
     half = max(1, int(min(_SMOOTHING * peak_width_seconds / max(cycle_seconds, 1e-3), 25.0)))
     smoothed = np.zeros(trace.size)
@@ -128,7 +132,7 @@ def add_candidates(
         top = smoothed[apex]
         if top <= 0 or (apex > 0 and smoothed[apex - 1] >= top) or (apex + 1 < trace.size and smoothed[apex + 1] > top):
             continue
-        first, last = _edge(smoothed, apex, np.int64(-1)), _edge(smoothed, apex, np.int64(1))
+        first, last = _edge(smoothed, apex, any_int(-1)), _edge(smoothed, apex, any_int(1))
         if first < 0 or last < 0:
             continue
         seen, norm = 0, 0.0
@@ -156,7 +160,7 @@ def add_candidates(
                 for scan in range(trace.size):
                     overlap += profiles[other, scan] * smoothed[scan] * (first <= scan <= last)
                     other_norm += profiles[other, scan] ** 2
-                is_new = is_new and overlap < 0.97 * math.sqrt(norm * other_norm)
+                is_new = is_new and overlap < _SAME_PROFILE * math.sqrt(norm * other_norm)
         if is_new and near > nearness[row]:
             nearness[row] = near
             for scan in range(trace.size):

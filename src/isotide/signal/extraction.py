@@ -3,7 +3,7 @@
 import numpy as np
 
 from isotide.arrays import FloatArray
-from isotide.compiled import kernel
+from isotide.compiled import any_int, kernel
 from isotide.records.envelope import Traces
 from isotide.records.scan import ScanBlock
 
@@ -35,7 +35,7 @@ def extract(
     The sum and its mean m/z are the same whether or not the instrument resolves the fine structure.
     """
     rt_seconds, mz, intensity = block.rt_seconds, block.mz, block.intensity
-    first = first_at_least(rt_seconds, np.int64(0), rt_seconds.size, from_seconds)
+    first = first_at_least(rt_seconds, any_int(0), rt_seconds.size, from_seconds)
     last = first_at_least(rt_seconds, first, rt_seconds.size, to_seconds)
     shape = (low_mz.size, last - first)
     summed, mean_mz, shadow = np.zeros(shape), np.zeros(shape), np.zeros(shape)
@@ -58,8 +58,10 @@ def extract(
             if low_mz[nearest] * below <= position <= high_mz[nearest] * above:
                 summed[nearest, scan], shadow[nearest, scan] = summed[nearest, scan] + intensity[peak], 0.0
                 mean_mz[nearest, scan] += (position - mean_mz[nearest, scan]) * intensity[peak] / summed[nearest, scan]
-            elif position >= low_mz[nearest] * far_below:
-                # The tallest is the most that the channel can hold.
-                if summed[nearest, scan] == 0 and intensity[peak] > shadow[nearest, scan]:
-                    shadow[nearest, scan], mean_mz[nearest, scan] = intensity[peak], position
+            elif (
+                position >= low_mz[nearest] * far_below
+                and not summed[nearest, scan]
+                and intensity[peak] > shadow[nearest, scan]
+            ):
+                shadow[nearest, scan], mean_mz[nearest, scan] = intensity[peak], position
     return Traces(summed, mean_mz, shadow, rt_seconds[first:last], block.floor[first:last])

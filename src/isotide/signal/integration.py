@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from isotide.arrays import FloatArray
-from isotide.compiled import kernel
+from isotide.compiled import any_int, kernel
 from isotide.records.calibration import Instrument
 from isotide.records.envelope import Envelope, Traces
 from isotide.signal.unmixing import unmix
@@ -77,7 +77,7 @@ def _quantile(values: FloatArray, weights: FloatArray, count: int, weight_below:
     while at + 1 < count and below <= weight_below:
         at += 1
         below += weights[at]
-    return values[at]
+    return float(values[at])
 
 
 @kernel
@@ -103,7 +103,7 @@ def regress_channels(
         if not instrument.lowest_mz <= expected_mz[c] <= instrument.highest_mz:
             variance[c] = np.inf
             continue
-        seen = others = np.int64(0)
+        seen = others = any_int(0)
         seen_weight, other_weight, empty_weight, limit = 0.0, 0.0, 0.0, np.inf
         for s in range(first, last):
             h, y = profile[s], intensity[c, s]

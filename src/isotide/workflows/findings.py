@@ -30,7 +30,8 @@ def describe_label(
     settings: Settings, learned: LearnedLabel | None, rows: NDArray[Any]
 ) -> tuple[dict[str, Any], list[str]]:
     """The run's label and any warnings about it. ``learned`` is None for the classic method."""
-    ok, warnings = rows[rows["status"] == OK], []
+    ok = rows[rows["status"] == OK]
+    warnings: list[str] = []
     described: dict[str, Any] = {"found": False, "enrichment": None, "source": None, "shape": None, "populations": []}
     if learned is None:
         labelled = ok[ok["labelled_fraction"] >= _CLEARLY_LABELLED]

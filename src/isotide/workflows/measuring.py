@@ -21,7 +21,8 @@ from isotide.records.settings import Settings
 from isotide.records.status import NOT_FOUND, OK
 from isotide.theory.labelling import IonTable, channel_counts
 
-_Item, _Result = TypeVar("_Item"), TypeVar("_Result")
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
 BATCH_SIZE = 400
 _BATCH_SECONDS = 300.0
 # A match can sit some 25 s from the apex, and the whole peak must lie within the window.

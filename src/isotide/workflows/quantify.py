@@ -74,7 +74,7 @@ def quantify(
             "runs": [found.description],
             "rows": {name: len(table) for name, table in tables.items()},
         }
-        results = Results(**tables, analysis=analysis, _evidence=evidence)
+        results = Results(**tables, analysis=analysis, folder=folder, _evidence=evidence)
         if staging:
             write_results(staging, results)
-    return replace(results, folder=folder, _evidence=evidence_paths(folder, analysis)) if folder else results
+    return replace(results, _evidence=evidence_paths(folder, analysis)) if folder else results

@@ -70,8 +70,9 @@ def check_times(
     if not ((expected_seconds < start - window_seconds) | (expected_seconds > end + window_seconds)).all():
         return
     raise InputError(
-        f"{ids.path}: its times are {expected_seconds.min():.0f} to {expected_seconds.max():.0f} s, but {run.path} covers "
-        f"{start:.0f} to {end:.0f} s, so it belongs to another run. Give this run's identifications, check the unit, {_OVERRIDE}."
+        f"{ids.path}: its times are {expected_seconds.min():.0f} to {expected_seconds.max():.0f} s, "
+        f"but {run.path} covers {start:.0f} to {end:.0f} s, so it belongs to another run. "
+        f"Give this run's identifications, check the unit, {_OVERRIDE}."
     )
 
 
@@ -79,6 +80,7 @@ def check_signal(ids: Identifications, run: Run, label: str, found: int, sought:
     """``listed`` peptides have times, ``sought`` of them within the run, and ``found`` show their pattern there."""
     if listed >= _LEAST_PEPTIDES and found < _LEAST_FOUND_SHARE * max(sought, 1):
         raise InputError(
-            f"{ids.path}: of its {listed:,} peptides, {sought:,} were sought in {run.path} and {found:,} found, so it seems to belong to "
-            f"another run. Give this run's identifications, check the label ({label}) and --tolerance-ppm, {_OVERRIDE}."
+            f"{ids.path}: of its {listed:,} peptides, {sought:,} were sought in {run.path} and {found:,} found, "
+            "so it seems to belong to another run. "
+            f"Give this run's identifications, check the label ({label}) and --tolerance-ppm, {_OVERRIDE}."
         )

@@ -49,7 +49,7 @@ def quantify_run(
     keep_evidence: Callable[[pl.DataFrame], None],
     progress: Progress,
 ) -> RunResult:
-    warnings: list[str] = []
+    warnings = list(ids.warnings)
     of_run = run_check.matches_of_run(ids, run, settings.check_run, warnings)
     passing, dropped = passing_matches(ids, of_run, settings.fdr)
     targets = make_targets(passing, settings)

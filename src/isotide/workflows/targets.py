@@ -38,8 +38,8 @@ def passing_matches(
         passing = [match for match in targets if match.q_value is not None and match.q_value <= fdr]
         if known and not passing:
             raise InputError(
-                f"{ids.path}: none of its {len(targets):,} target matches passes an FDR of {fdr:g}; the best q-value is "
-                f"{min(known):.3g}. Check the search, or raise --fdr."
+                f"{ids.path}: none of its {len(targets):,} target matches passes an FDR of {fdr:g}; "
+                f"the best q-value is {min(known):.3g}. Check the search, or raise --fdr."
             )
     if not passing:
         raise InputError(f"{ids.path}: there is no match to a target protein in the whole file. Check the search.")
