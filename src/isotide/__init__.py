@@ -12,34 +12,61 @@ if TYPE_CHECKING:
     from isotide.io.results_folder import load_results
     from isotide.io.runs import read_run
     from isotide.records.results import Results
+    from isotide.theory.batch import Patterns, patterns
+    from isotide.theory.exchange import exchange_pattern
+    from isotide.theory.fine import FineStructure, Isotopologue, fine_structure, isotopologues
     from isotide.theory.nominal import Pattern, pattern
+    from isotide.theory.outcomes import Outcome, most_probable
+    from isotide.theory.peak_shapes import Spectrum, spectrum
     from isotide.workflows.quantify import quantify
     from isotide.workflows.simulate import simulate
 
 # Each name is imported when first used, so that the command's help starts at once.
 _MODULES = {
+    "FineStructure": "theory.fine",
+    "Isotopologue": "theory.fine",
+    "Outcome": "theory.outcomes",
     "Pattern": "theory.nominal",
+    "Patterns": "theory.batch",
     "Peptide": "chemistry.peptide",
     "Results": "records.results",
+    "Spectrum": "theory.peak_shapes",
+    "exchange_pattern": "theory.exchange",
+    "fine_structure": "theory.fine",
+    "isotopologues": "theory.fine",
     "load_results": "io.results_folder",
+    "most_probable": "theory.outcomes",
     "pattern": "theory.nominal",
+    "patterns": "theory.batch",
     "quantify": "workflows.quantify",
     "read_identifications": "io.identifications",
     "read_run": "io.runs",
     "simulate": "workflows.simulate",
+    "spectrum": "theory.peak_shapes",
 }
 __all__ = [
+    "FineStructure",
     "InputError",
+    "Isotopologue",
+    "Outcome",
     "Pattern",
+    "Patterns",
     "Peptide",
     "Results",
+    "Spectrum",
     "__version__",
+    "exchange_pattern",
+    "fine_structure",
+    "isotopologues",
     "load_results",
+    "most_probable",
     "pattern",
+    "patterns",
     "quantify",
     "read_identifications",
     "read_run",
     "simulate",
+    "spectrum",
 ]
 
 if not TYPE_CHECKING:

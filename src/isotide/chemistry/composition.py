@@ -1,6 +1,6 @@
 """Counts of atoms, keyed by element (``C``) or by fixed isotope (``13C``)."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import cache
 
 from isotide.chemistry.isotopes import natural_isotopes, split_nuclide
@@ -26,19 +26,28 @@ def monoisotopic_mass(atoms: Composition) -> float:
     return sum(_commonest_mass(symbol) * count for symbol, count in atoms.items())
 
 
+def hill_order(symbols: Collection[str]) -> list[str]:
+    """Carbon and hydrogen first if there is carbon, and then by alphabet."""
+    has_carbon = any(split_nuclide(symbol)[1] == "C" for symbol in symbols)
+
+    def order(symbol: str) -> tuple[bool, str, int]:
+        mass_number, element = split_nuclide(symbol)
+        return not (has_carbon and element in ("C", "H")), element, mass_number or 0
+
+    return sorted(symbols, key=order)
+
+
 def hill_formula(atoms: Composition) -> str:
     """The formula in Hill order.
 
     >>> hill_formula({"O": 6, "H": 12, "13C": 1, "C": 5})
     'C5[13C]H12O6'
     """
-    has_carbon = any(split_nuclide(symbol)[1] == "C" for symbol in atoms)
-
-    def order(symbol: str) -> tuple[bool, str, int]:
-        mass_number, element = split_nuclide(symbol)
-        return not (has_carbon and element in ("C", "H")), element, mass_number or 0
-
     return "".join(
-        (f"[{symbol}]" if symbol[0].isdigit() else symbol) + (str(atoms[symbol]) if atoms[symbol] != 1 else "")
-        for symbol in sorted(atoms, key=order)
+        bracketed(symbol) + (str(atoms[symbol]) if atoms[symbol] != 1 else "") for symbol in hill_order(atoms)
     )
+
+
+def bracketed(symbol: str) -> str:
+    """A symbol as a formula writes it: ``C``, or ``[13C]``."""
+    return f"[{symbol}]" if symbol[:1].isdigit() else symbol

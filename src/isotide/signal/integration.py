@@ -18,9 +18,8 @@ _NEIGHBOUR_PPM = 20.0
 # The prior odds that a channel which follows the elution holds no neighbour. Most do not, but those that do
 # come in runs, which independent channels would count many times over.
 _CLEAN_ODDS = 1.0
-# A channel's odds fall as this power of the share of the peak over which it follows the elution, below the full share.
+# A channel's odds fall as this power of the share of the peak over which it follows the elution.
 _AGREEMENT_POWER = 5.0
-_FULL_AGREEMENT = 0.85
 # Squared residuals above the first are more than noise. They add to the variance, and lower the odds, at these rates.
 _USUAL_MISFIT = 1.5
 _MISFIT_VARIANCE = 3.0
@@ -33,7 +32,7 @@ _START_QUANTILE = 0.4
 _BOUND_QUANTILE = 0.25
 _BOUND_SD = 0.15
 # Where a channel does not follow the elution, a neighbour is taken out if that gives a better-founded height.
-_UNMIX_BELOW_AGREEMENT = 0.7
+_UNMIX_BELOW_AGREEMENT = 0.45
 _WIDEST_UNMIXED_SD = 0.3
 _UNMIXED_PPM = 3.5
 # No instrument shows a pattern better than this share of its tallest peak.
@@ -167,9 +166,7 @@ def regress_channels(
         height[c] = level
         # Scatter beyond the noise means a neighbour, whose error does not average out over scans.
         variance[c] = (1 + excess * _MISFIT_VARIANCE) / information
-        agreement[c] = min(1.0, following / (_FULL_AGREEMENT * profile_sum)) ** _AGREEMENT_POWER / (
-            1 + _MISFIT_DOUBT * excess
-        )
+        agreement[c] = (following / profile_sum) ** _AGREEMENT_POWER / (1 + _MISFIT_DOUBT * excess)
         mean_mz[c], ppm_variance[c] = mz_sum / precision, 1 / precision
     for c in range(1, count):
         if height[c] > 0 and agreement[c] < _UNMIX_BELOW_AGREEMENT:

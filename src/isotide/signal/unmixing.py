@@ -18,9 +18,9 @@ from isotide.records.calibration import Instrument
 from isotide.records.envelope import Traces
 
 _LEAST_SCANS = 4
-_LEAST_PROFILE = 0.1
+_LEAST_PROFILE = 0.07
 # The line's slope must be this many standard errors from 0.
-_LEAST_SLOPE_Z = 6.0
+_LEAST_SLOPE_Z = 2.5
 # A blend's height and place follow its parts only roughly: this is the error of what is subtracted, relatively.
 _BLEND_ERROR = 0.05
 # The relative error of the profile in one scan.

@@ -1,19 +1,22 @@
 """An ion as groups of like atoms, once labels and the user's isotopes are applied."""
 
 from collections.abc import Mapping
+from numbers import Real
 from typing import NamedTuple
 
-from isotide.chemistry.adducts import choose_adduct
-from isotide.chemistry.composition import monoisotopic_mass
+from isotide.chemistry.adducts import Adduct, choose_adduct
+from isotide.chemistry.composition import Composition, monoisotopic_mass
 from isotide.chemistry.isotopes import ELECTRON_MASS, Isotopes, IsotopeTable, UserIsotopes
 from isotide.chemistry.labels import parse_label
-from isotide.chemistry.molecule import ion_atoms
+from isotide.chemistry.molecule import Molecule, ion_atoms
 from isotide.chemistry.peptide import Peptide, as_molecule
 from isotide.errors import InputError
 
+_NATURAL = IsotopeTable()
+
 
 class Species(NamedTuple):
-    elements: list[str]
+    symbols: list[str]
     isotopes: list[Isotopes]
     counts: list[int]
     charge: int
@@ -31,38 +34,48 @@ def species(
     sites: Mapping[str, int] | None = None,
     isotopes: UserIsotopes | None = None,
 ) -> Species:
-    molecule, table = as_molecule(subject), IsotopeTable(isotopes)
+    molecule, table = as_molecule(subject), IsotopeTable(isotopes) if isotopes else _NATURAL
     chosen = choose_adduct(molecule.written_charge, charge or (0 if adduct else molecule.protons), adduct)
     atoms = ion_atoms(molecule, chosen)
-    stated = {parse_label(name): count for name, count in (sites or {}).items()}
+    electrons = chosen.charge * ELECTRON_MASS
+    adduct_mass = monoisotopic_mass(chosen.atoms) - electrons if chosen.charge and not molecule.written_charge else 0.0
+    mass_offset = molecule.mass_shift * chosen.copies - electrons - adduct_mass
+    if not labels and not sites:
+        return Species(
+            list(atoms), list(map(table.of, atoms)), list(atoms.values()), chosen.charge, mass_offset, adduct_mass
+        )
+    ion = Species([], [], [], chosen.charge, mass_offset, adduct_mass)
+    by_element = _labelled_elements(molecule, chosen, atoms, labels or {}, sites or {})
+    for symbol, count in atoms.items():
+        labelled, abundances = by_element.get(symbol, (0, {}))
+        if labelled:
+            _add(ion, symbol, table.enriched(symbol, abundances), labelled)
+        if count > labelled:
+            _add(ion, symbol, table.of(symbol), count - labelled)
+    return ion
+
+
+def _labelled_elements(
+    molecule: Molecule, adduct: Adduct, atoms: Composition, labels: Mapping[str, float], sites: Mapping[str, int]
+) -> dict[str, tuple[int, dict[str, float]]]:
+    """For each labelled element, its number of sites and the abundances of its labels."""
+    stated = {parse_label(name): count for name, count in sites.items()}
     by_element: dict[str, tuple[int, dict[str, float]]] = {}
-    for name, abundance in (labels or {}).items():
+    for name, abundance in labels.items():
         label = parse_label(name)
-        if not 0 <= abundance <= 1:
+        if not (isinstance(abundance, Real) and 0 <= float(abundance) <= 1):
             raise InputError(f"The enrichment of {name} is {abundance}. Give a fraction from 0 to 1, not a percentage.")
-        count = label.sites(molecule, chosen, atoms, stated.pop(label, None))
+        count = label.sites(molecule, adduct, atoms, stated.pop(label, None))
         shared_count, abundances = by_element.setdefault(label.element, (count, {}))
         if shared_count != count or label.nuclide in abundances:
             raise InputError(f"Labels of {label.element} must be different isotopes on the same sites. Drop {name}.")
         abundances[label.nuclide] = float(abundance)
     if stated:
         raise InputError(f"Sites are given for {next(iter(stated)).name}, which has no enrichment. Give it one.")
-
-    electrons = chosen.charge * ELECTRON_MASS
-    adduct_mass = 0.0 if molecule.written_charge else monoisotopic_mass(chosen.atoms) - electrons
-    result = Species(
-        [], [], [], chosen.charge, molecule.mass_shift * chosen.copies - electrons - adduct_mass, adduct_mass
-    )
-    for symbol, count in atoms.items():
-        labelled, abundances = by_element.get(symbol, (0, {}))
-        if labelled:
-            _add(result, symbol, table.enriched(symbol, abundances), labelled)
-        if count > labelled:
-            _add(result, symbol, table.of(symbol), count - labelled)
-    return result
+    return by_element
 
 
 def _add(to: Species, symbol: str, isotopes: Isotopes, count: int) -> None:
-    to.elements.append(symbol.lstrip("0123456789"))
+    to.symbols.append(symbol)
     to.isotopes.append(isotopes)
     to.counts.append(count)
