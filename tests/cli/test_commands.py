@@ -102,7 +102,50 @@ def test_pattern_in_each_format(command):
     assert "400.68726" in command("pattern", "--peptide", "PEPTIDE", "--charge", 2)[1]
 
 
-@pytest.mark.parametrize("arguments", [["C6Xx"], ["--peptide", "PEPB"], [], ["CH4", "--label", "13C"]])
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ["C6Xx"],
+        ["--peptide", "PEPB"],
+        [],
+        ["CH4", "--label", "13C"],
+        ["CH4", "--profile"],
+        ["CH4", "--plot", "a.bmp"],
+        ["CH4", "--fine", "--resolution", 9000],
+    ],
+)
 def test_bad_patterns(command, arguments):
     status, _, err = command("pattern", *arguments)
     assert (status, err.count("\n")) == (2, 1)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "column", "expected"),
+    [
+        (["H2O", "--fine", "--top", 2], "isotopes", ["1H2 16O", "1H2 18O"]),
+        (["Cl2", "--coverage", 0.9], "probability", approx([0.7576**2, 2 * 0.7576 * 0.2424])),
+        (["Cl2", "--peaks", 2, "--method", "fft"], "probability", approx([0.7576**2, 0])),
+        (["Br", "--resolution", 1000, "--analyzer", "orbitrap"], "probability", approx([0.5069, 0.4931])),
+        (["--peptide", "DRVYIHPF", "--exchange", 0.5, "--skip-residues", 1], "exchange_sites", 6),
+        (["C", "--isotopes", "own.csv"], "mass", [12, 13]),
+    ],
+)
+def test_pattern_reaches_the_whole_calculator(command, tmp_path, arguments, column, expected):
+    write(tmp_path / "own.csv", "element,mass,abundance\nC,12,0.5\nC,13,0.5\n")
+    assert json.loads(command("pattern", *arguments, "--format", "json")[1])[column] == expected
+    assert command("pattern", *arguments, "--plot", "figure.svg")[0] == 0
+    assert "<svg" in (tmp_path / "figure.svg").read_text(encoding="utf-8")
+
+
+def test_patterns_of_a_file(command, tmp_path):
+    write(tmp_path / "list.txt", "P\n\nNaF\n")
+    listed = json.loads(command("pattern", "--file", "list.txt", "--format", "json")[1])
+    assert [(each["name"], each["probability"]) for each in listed] == [("P", [1]), ("NaF", [1])]
+    write(tmp_path / "table.csv", "name,formula,peptide,adduct\n=salt,NaF,,[M+Na]+\n,,GG,\n")
+    rows = [
+        line.split("\t")
+        for line in command("pattern", "--file", "table.csv", "-z", 2, "--format", "tsv")[1].splitlines()
+    ]
+    assert [(row[0], float(row[3])) for row in rows[1:3]] == [("'=salt", approx(64.97739)), ("GG", approx(67.03402))]
+    write(tmp_path / "list.txt", "P\nQq\n")
+    assert "list.txt, line 2: " in command("pattern", "--file", "list.txt")[2]

@@ -9,6 +9,7 @@ from isotide.chemistry.peptide import Peptide, as_molecule
 from isotide.chemistry.residues import RESIDUES, WATER
 from isotide.errors import InputError, excerpt
 
+DEFAULT_SITES, DEFAULT_SKIP_RESIDUES = "amide", 2
 # Hydrogens on the oxygen, nitrogen, sulphur or selenium of each neutral side chain.
 _SIDE_CHAIN_HYDROGENS = dict.fromkeys("CDEHOSTUWY", 1) | dict.fromkeys("KNQ", 2) | {"R": 4}
 

@@ -9,6 +9,7 @@ from scipy.optimize import leastsq
 from isotide.arrays import FloatArray, IntArray
 from isotide.inference.decomposition import enrichment_weights, heavy_correlation
 from isotide.records import measurements as at
+from isotide.records.calibration import Instrument
 from isotide.records.envelope import Traces
 from isotide.records.measurements import Measurements
 from isotide.records.scan import ScanBlock
@@ -117,8 +118,8 @@ def measure_classic(
     indices: IntArray,
     centre_seconds: FloatArray,
     window_seconds: float,
-    offset_ppm: float,
     tolerance_ppm: float,
+    instrument: Instrument,
     maximum: float,
     out: Measurements,
 ) -> None:
@@ -127,9 +128,7 @@ def measure_classic(
     for index, centre, row in zip(indices, centre_seconds, out.rows, strict=True):
         basis = label_basis(ions, index)
         low, typical, high = channel_windows(basis)
-        traces = extract(
-            block, centre - window_seconds, centre + window_seconds, low, high, offset_ppm, tolerance_ppm, 0.0
-        )
+        traces = extract(block, centre - window_seconds, centre + window_seconds, low, high, tolerance_ppm, instrument)
         by_channel = out.by_channel[:, channel_at : channel_at + basis.channels]
         by_scan = out.by_scan[:, scan_at : scan_at + len(traces.rt_seconds)]
         by_channel[at.MZ], row["scans"] = typical, len(traces.rt_seconds)

@@ -1,5 +1,6 @@
 """Learning a run's errors from a sample of its own molecules."""
 
+import math
 from collections.abc import Sequence
 from statistics import NormalDist
 
@@ -23,6 +24,7 @@ _LEAST_UNDER_READING = 0.002
 _SMALL_CHANNEL = 0.35
 _LEAST_NOISE = 0.015
 _LEAST_PPM = 0.2
+_SATURATION_CHANNELS = 60
 _STRONG_EVIDENCE = 8.0
 
 
@@ -30,6 +32,7 @@ def first_guess(tolerance_ppm: float, blend_ppm: float, mz_range: tuple[float, f
     """Generous errors, under which molecules are found on any instrument whose masses are within the tolerance."""
     return Instrument(
         offset_ppm=0.0,
+        saturation_ppm=0.0,
         between_molecules_ppm=tolerance_ppm / 3,
         between_channels_ppm=tolerance_ppm / 6,
         scatter_ppm=tolerance_ppm / 8,
@@ -46,22 +49,25 @@ def first_guess(tolerance_ppm: float, blend_ppm: float, mz_range: tuple[float, f
     )
 
 
-def window_ppm(instrument: Instrument) -> float:
-    """How far from its expected m/z a weak peak can lie."""
-    return 3.5 * float(np.sqrt(sum(sd**2 for sd in instrument[1:4]) + instrument.weak_scatter_ppm**2 / 2))
+def window_ppm(instrument: Instrument, tolerance_ppm: float) -> float:
+    """How far from its expected m/z a peak is sought: far enough for weak ones, unless that is beyond all tolerance."""
+    strong = math.hypot(instrument.between_molecules_ppm, instrument.between_channels_ppm, instrument.scatter_ppm)
+    weak = math.hypot(strong, instrument.weak_scatter_ppm / math.sqrt(2))
+    return max(3.5 * strong, min(3.5 * weak, 1.5 * tolerance_ppm))
 
 
-def learn_instrument(samples: Sequence[Measurements], guess: Instrument) -> Instrument:
-    """Robust estimates of every error, from the molecules that were clearly found."""
-    cells, channels, molecules = [], [], []
+def learn_instrument(samples: Sequence[Measurements], current: Instrument, guess: Instrument) -> Instrument:
+    """Robust estimates of every error, from the molecules that were clearly found under the ``current`` ones."""
+    cells, channels, molecules, trends = [], [], [], []
     for row, by_channel, by_scan, by_cell in (part for sample in samples for part in split(sample)):
         if row["status"] != NOT_FOUND and row["evidence"] >= _STRONG_EVIDENCE:
             molecules.append((row["mass_error_ppm"], row["peak_width_seconds"], row["on_peak"], row["partial_area"]))
             of_cells, of_channels = _residuals(by_channel, by_scan, by_cell.astype(np.float64))
             cells.append(of_cells)
             channels.append(of_channels)
+            trends.append(_mass_trends(by_channel, by_scan, by_cell.astype(np.float64)))
     if not molecules:
-        return guess
+        return current
     errors_ppm, widths_seconds, on_peak, partial = np.array(molecules).T
     weakness, relative, ppm = np.concatenate(cells, axis=1)
     share, misfit, misfit_variance, channel_ppm, mean_weakness, scans = np.concatenate(channels, axis=1)
@@ -74,6 +80,8 @@ def learn_instrument(samples: Sequence[Measurements], guess: Instrument) -> Inst
     widths_seconds = np.maximum(widths_seconds, partial * whole)
     offset_ppm = float(np.median(errors_ppm))
 
+    saturation_ppm, typical_root = _saturation(np.concatenate(trends, axis=1))
+
     def with_guess(learned: float, guessed: float, least: float) -> float:
         share = _GUESS_WEIGHT / (_GUESS_WEIGHT + len(molecules) ** 1.5)
         return max(least, float(np.sqrt((1 - share) * learned**2 + share * guessed**2)))
@@ -84,10 +92,13 @@ def learn_instrument(samples: Sequence[Measurements], guess: Instrument) -> Inst
     under_reading = excess_scatter(
         (misfit / share**0.5)[short], (misfit_variance / share + pattern_error**2 * share)[short]
     )
-    between_channels = excess_scatter(channel_ppm, (ppm_variance + weak_variance * mean_weakness) / scans)
+    between_channels = excess_scatter(
+        channel_ppm[~small], ((ppm_variance + weak_variance * mean_weakness) / scans)[~small]
+    )
     between_molecules = float(np.median(np.abs(errors_ppm - offset_ppm))) / MEDIAN_ABSOLUTE_Z
     return guess._replace(
-        offset_ppm=offset_ppm,
+        offset_ppm=offset_ppm - saturation_ppm * typical_root,
+        saturation_ppm=current.saturation_ppm + saturation_ppm,
         between_molecules_ppm=with_guess(between_molecules, guess.between_molecules_ppm, 2 * _LEAST_PPM),
         between_channels_ppm=with_guess(between_channels, guess.between_channels_ppm, _LEAST_PPM),
         scatter_ppm=with_guess(ppm_variance**0.5, guess.scatter_ppm, _LEAST_PPM),
@@ -138,11 +149,38 @@ def _residuals(by_channel: FloatArray, by_scan: FloatArray, by_cell: FloatArray)
         fitted[strong] / fitted.max(),
         (height - fitted)[strong] / fitted.max() * np.sqrt(count / max(count - 2, count / 2)),
         (sd[strong] / fitted.max()) ** 2,
-        (mean_ppm[strong, 0] - mean_ppm[strong, 0].mean()) * np.sqrt(count / (count - 1)),
+        (mean_ppm[strong, 0] - np.average(mean_ppm[strong, 0], weights=fitted[strong])) * np.sqrt(count / (count - 1)),
         (weight * np.minimum(weakness, 1)).sum(axis=1)[strong] / per_channel[strong, 0],
         scans[strong],
     ])  # fmt: skip
     return of_cells, of_channels
+
+
+def _mass_trends(by_channel: FloatArray, by_scan: FloatArray, by_cell: FloatArray) -> FloatArray:
+    """For each channel: the slope of its mass error on the root of its intensity, its weight, and the mean root."""
+    intensity, error_ppm = by_cell[:, by_channel[at.TRUST] > 0.1]
+    used = (intensity > 10 * by_scan[at.FLOOR]) & (by_scan[at.PROFILE] > 0)
+    enough = used.sum(axis=1) >= 5
+    root, error_ppm = np.sqrt(intensity[enough]), error_ppm[enough]
+    # The flanks of a peak are where neighbours pull its mass.
+    weight = used[enough] * by_scan[at.PROFILE]
+    mean_root = (weight * root).sum(axis=1) / weight.sum(axis=1)
+    centred = root - mean_root[:, None]
+    leverage = (weight * centred**2).sum(axis=1) + 1e-30
+    return np.array([(weight * centred * error_ppm).sum(axis=1) / leverage, np.sqrt(leverage), mean_root])
+
+
+def _saturation(trends: FloatArray) -> tuple[float, float]:
+    """The slope that the strongest channels share, or 0 if they do not; and a typical channel's root intensity.
+
+    Neighbours give slopes too, but of either sign.
+    """
+    slopes, weights, roots = trends[:, np.argsort(-trends[1], kind="stable")]
+    count = min(max(len(slopes) // 3, 4), _SATURATION_CHANNELS)
+    slopes, weights = slopes[:count], weights[:count]
+    if len(slopes) < count or max(np.mean(slopes > 0), np.mean(slopes < 0)) < 0.85:
+        return 0.0, 0.0
+    return float(np.quantile(slopes, 0.5, weights=weights**2, method="inverted_cdf")), float(np.median(roots))
 
 
 def _variance_line(weakness: FloatArray, residuals: FloatArray, constant: float, slope: float) -> tuple[float, float]:

@@ -34,6 +34,8 @@ OVERLAP = 0.03
 _FAINTEST_LABEL_ATOMS = 2.0
 # Choosing among peaks: the weight of log nearness beside merit, and a merit that a further peak is unlikely to beat.
 _TIME_WEIGHT = 2.5
+# A peak loses this much merit for each share by which less than half of its pattern is confirmed.
+_UNCONFIRMED_WEIGHT = 15.0
 _BEST_LIKELY_MERIT = 1.25 * TWO_POPULATIONS_MERIT
 # Another peak whose merit is this close to the best is its rival.
 _CLOSE_MERIT = 2.5
@@ -174,7 +176,7 @@ def measure_robust(
         basis = label_basis(ions, indices[i])
         low, typical, high = channel_windows(basis)
         start, stop = centre - window_seconds, centre + window_seconds
-        traces = extract(block, start, stop, low, high, instrument.offset_ppm, tolerance_ppm, instrument.blend_ppm)
+        traces = extract(block, start, stop, low, high, tolerance_ppm, instrument)
         by_channel = out.by_channel[:, channel_at : channel_at + basis.channels]
         # Until the enrichment is known, a channel's m/z is uncertain by a part of its fine structure's span.
         slack_ppm, profile = np.zeros(basis.channels), np.zeros(traces.rt_seconds.size)
@@ -201,7 +203,9 @@ def measure_robust(
                     run,
                     best_merit - time_merit,
                 )
-                if is_found(peak.score, support(peak.problem, peak.fitted, peak.trust)):
+                backing = support(peak.problem, peak.fitted, peak.trust)
+                if is_found(peak.score, backing):
+                    time_merit -= _UNCONFIRMED_WEIGHT * max(0.0, 0.5 - backing.confirmed_share)
                     merits[candidate], fractions[candidate] = (
                         peak.merit + time_merit,
                         labelled_fraction(peak.model.values),
@@ -213,7 +217,9 @@ def measure_robust(
         if best is not None:
             rival, model = labelled_fraction(best.model.values), best.model
             for candidate in range(nearness.size):
-                if best_merit > merits[candidate] > best_merit - _CLOSE_MERIT:
+                # A fit with no labelled population says nothing against one, so any peak that has one is its rival.
+                is_unopposed = model.values.size == 2 and fractions[candidate] > 0 and merits[candidate] > _CLOSE_MERIT
+                if is_unopposed or best_merit > merits[candidate] > best_merit - _CLOSE_MERIT:
                     rival = fractions[candidate]
             if model.values.size == 2:
                 model = copy_model(model, any_int(1))

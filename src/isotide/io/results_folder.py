@@ -10,6 +10,7 @@ import polars as pl
 from isotide.errors import InputError
 from isotide.io.files import PathLike
 from isotide.io.output_folder import write_manifest
+from isotide.io.spreadsheet_text import FORMULA_START
 from isotide.records.columns import TABLES
 from isotide.records.results import Results
 
@@ -19,8 +20,7 @@ _EVIDENCE = "evidence"
 
 
 def write_tsv(table: pl.DataFrame, destination: Path | IO[bytes]) -> None:
-    """A spreadsheet would run text that starts like a formula, so such text gets an apostrophe in front."""
-    safe = table.with_columns(pl.col(pl.String).str.replace(r"^([=+\-@'\t\r])", "'$1"))
+    safe = table.with_columns(pl.col(pl.String).str.replace(FORMULA_START, "'$1"))
     with destination.open("wb") if isinstance(destination, Path) else nullcontext(destination) as file:
         file.write(safe.write_csv(separator="\t").encode())
 

@@ -79,10 +79,8 @@ def is_missing(text: str) -> bool:
 
 def read_table(path: Path, key_headers: Mapping[str, Collection[str]]) -> Table:
     """Read delimited text. The header is the first line with a name from any of ``key_headers``' synonyms."""
-    with open_input(path) as file:
-        text, warnings = _decode(path, file.read())
+    lines, warnings = read_lines(path)
     known = {name for names in key_headers.values() for name in names}
-    lines = io.StringIO(text, newline=None).readlines()
     for at, line in enumerate(lines[:_HEADER_SEARCH_LINES]):
         separator = max(_SEPARATORS, key=line.count) if "\t" not in line else "\t"
         headers = [cell.strip() for cell in next(csv.reader([line[:100_000]], delimiter=separator), [])]
@@ -91,6 +89,13 @@ def read_table(path: Path, key_headers: Mapping[str, Collection[str]]) -> Table:
             _read_rows(table, lines[at + 1 :], separator)
             return table
     raise InputError(f"{path}, line 1: no header with a column named {' or '.join(key_headers)}. Add one.")
+
+
+def read_lines(path: Path) -> tuple[list[str], tuple[str, ...]]:
+    """A text file's lines, and a warning if its encoding had to be guessed."""
+    with open_input(path) as file:
+        text, warnings = _decode(path, file.read())
+    return io.StringIO(text, newline=None).readlines(), warnings
 
 
 def _decode(path: Path, data: bytes) -> tuple[str, tuple[str, ...]]:

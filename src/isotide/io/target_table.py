@@ -18,6 +18,7 @@ _PEPTIDE = (
     "peptide_sequence",
 )
 _FORMULA = ("formula", "molecular_formula", "chemical_formula", "sum_formula")
+KEY_HEADERS = {"peptide": _PEPTIDE, "formula": _FORMULA}
 _NAME = ("name", "compound", "compound_name", "metabolite")
 _CHARGE = ("charge", "z", "precursor_charge", "charge_state")
 _ADDUCT = ("adduct", "precursor_adduct", "ion")
@@ -28,15 +29,24 @@ _SECONDS_PER_UNIT |= dict.fromkeys(("min", "mins", "minute", "minutes"), 60.0)
 # Search engines' own tables hold unfiltered matches, or modifications in a column apart.
 _ENGINE_COLUMNS = ("modifications", "assigned_modifications", "mods", "posterior_error_prob", "q_value", "qvalue",
                    "spectrum_q", "e_value", "decoy", "is_decoy", "target_decoy", "reverse")  # fmt: skip
+_OWN_CHARGE = re.compile(r"/|[+-][0-9]*$")
 _WRITTEN_CHARGE = re.compile(r"([+-]?)([0-9]{1,4})(?:[.,]0*)?([+-]?)")
 
 
 def read_target_table(path: Path) -> Identifications:
-    table = read_table(path, {"peptide": _PEPTIDE, "formula": _FORMULA})
-    return Identifications(path, tuple(_targets(table)), searched=False, warnings=table.warnings)
+    table = read_table(path, KEY_HEADERS)
+    matches = tuple(molecules_in(table))
+    if not any(
+        each.charge or each.adduct or each.problem or _OWN_CHARGE.search(each.peptidoform + each.formula)
+        for each in matches
+    ):
+        raise table.error(table.header_line, "no charges or adducts. Add a column named charge or adduct.")
+    for match, rt_seconds in zip(matches, _rt_seconds(table), strict=True):
+        match.rt_seconds = rt_seconds
+    return Identifications(path, matches, searched=False, warnings=table.warnings)
 
 
-def _targets(table: Table) -> Iterator[Identification]:
+def molecules_in(table: Table) -> Iterator[Identification]:
     if (column := table.find(_ENGINE_COLUMNS)) is not None:
         raise table.error(
             table.header_line,
@@ -47,13 +57,7 @@ def _targets(table: Table) -> Iterator[Identification]:
         table.texts(table.find(synonyms))
         for synonyms in (_PEPTIDE, _FORMULA, _NAME, _CHARGE, _ADDUCT, _PROTEIN, ["run"])
     )
-    if (
-        not any(charges)
-        and not any(adducts)
-        and not any(re.search(r"/|[+-][0-9]*$", text) for text in peptides + formulas)
-    ):
-        raise table.error(table.header_line, "no charges or adducts. Add a column named charge or adduct.")
-    times, sites = _rt_seconds(table), table.numbers(table.find(["sites"]))
+    sites = table.numbers(table.find(["sites"]))
     for at, (line, _) in enumerate(table.rows):
         match = Identification(
             place=f"line {line}",
@@ -62,7 +66,6 @@ def _targets(table: Table) -> Iterator[Identification]:
             name=names[at],
             adduct="" if is_missing(adducts[at]) else adducts[at],
             proteins=tuple(name.strip() for name in proteins[at].split(";") if name.strip()),
-            rt_seconds=times[at],
             run=runs[at],
         )
         if (stated := sites[at]) is not None:

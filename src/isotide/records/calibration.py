@@ -12,6 +12,8 @@ class Instrument(NamedTuple):
     """
 
     offset_ppm: float
+    saturation_ppm: float
+    """A detector near its limit moves strong peaks: by this times the root of their intensity."""
     between_molecules_ppm: float
     between_channels_ppm: float
     scatter_ppm: float

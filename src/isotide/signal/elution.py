@@ -13,7 +13,7 @@ from isotide.records.envelope import Traces
 _PEAK_EDGE = 0.04
 _RISE = 1.25
 # Two profiles with a higher cosine are one candidate.
-_SAME_PROFILE = 0.97
+_SAME_PROFILE = 0.988
 # Half the smoothing window, in peak widths.
 _SMOOTHING = 0.17
 # Matches are made as readily anywhere above this share of a peak's height.

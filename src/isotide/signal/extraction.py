@@ -1,9 +1,12 @@
 """Chromatograms of a molecule's channels."""
 
+import math
+
 import numpy as np
 
 from isotide.arrays import FloatArray
 from isotide.compiled import any_int, kernel
+from isotide.records.calibration import Instrument
 from isotide.records.envelope import Traces
 from isotide.records.scan import ScanBlock
 
@@ -26,9 +29,8 @@ def extract(
     to_seconds: float,
     low_mz: FloatArray,
     high_mz: FloatArray,
-    offset_ppm: float,
     tolerance_ppm: float,
-    blend_ppm: float,
+    instrument: Instrument,
 ) -> Traces:
     """Sum the peaks in each channel's window, scan by scan.
 
@@ -39,14 +41,15 @@ def extract(
     last = first_at_least(rt_seconds, first, rt_seconds.size, to_seconds)
     shape = (low_mz.size, last - first)
     summed, mean_mz, shadow = np.zeros(shape), np.zeros(shape), np.zeros(shape)
+    offset_ppm, saturation = instrument.offset_ppm, instrument.saturation_ppm * 1e-6
     below, above = 1 + (offset_ppm - tolerance_ppm) * 1e-6, 1 + (offset_ppm + tolerance_ppm) * 1e-6
-    reach = max(blend_ppm, tolerance_ppm)
+    reach = max(instrument.blend_ppm, tolerance_ppm)
     far_below, far_above = 1 + (offset_ppm - reach) * 1e-6, 1 + (offset_ppm + reach) * 1e-6
     for scan in range(last - first):
         stop = block.starts[first + scan + 1]
         channel = 0
         for peak in range(first_at_least(mz, block.starts[first + scan], stop, low_mz[0] * far_below), stop):
-            position = mz[peak]
+            position = mz[peak] * (1 - saturation * math.sqrt(intensity[peak])) if saturation else mz[peak]
             while channel < low_mz.size and position > high_mz[channel] * far_above:
                 channel += 1
             if channel == low_mz.size:

@@ -13,7 +13,8 @@ from isotide.signal.unmixing import unmix
 
 # A peak whose mass error has faded it to less than this share is not the molecule's alone.
 _ON_MASS = 0.4
-# Neighbours lie anywhere within about this distance of a channel, so a shift of its mass measures their share.
+# Neighbours lie anywhere within about this distance of a channel, or further on a coarse instrument,
+# so a shift of its mass measures their share.
 _NEIGHBOUR_PPM = 20.0
 # The prior odds that a channel which follows the elution holds no neighbour. Most do not, but those that do
 # come in runs, which independent channels would count many times over.
@@ -202,14 +203,15 @@ def weigh_channels(
                 total += weight * error[c]
         own_error, own_variance = total / precision, 1 / precision
 
+    neighbour_ppm = max(_NEIGHBOUR_PPM, 6 * instrument.between_channels_ppm)
     sd, shortfall_sd, odds = np.zeros(count), np.zeros(count), np.zeros(count)
     for c in range(count):
         relative = instrument.pattern_error**2
         if channels.agreement[c] > 0:
             variance, squared = error_variance[c] + own_variance, (error[c] - own_error) ** 2
             density = 0.38 / math.sqrt(variance) / (1 + squared / variance / 5) ** 3
-            odds[c] = _CLEAN_ODDS * channels.agreement[c] * density * 2 * _NEIGHBOUR_PPM
-            relative += _MASS_SHIFT_VARIANCE * max(0.0, squared - 4 * variance) / _NEIGHBOUR_PPM**2
+            odds[c] = _CLEAN_ODDS * channels.agreement[c] * density * 2 * neighbour_ppm
+            relative += _MASS_SHIFT_VARIANCE * max(0.0, squared - 4 * variance) / neighbour_ppm**2
         sd[c] = math.sqrt(channels.variance[c] + relative * channels.height[c] ** 2 + (_DYNAMIC_RANGE * tallest) ** 2)
         unseen = channels.height[c] + sd[c] + 5 * _DYNAMIC_RANGE * tallest
         shortfall_sd[c] = math.sqrt(sd[c] ** 2 + instrument.under_reading**2 * (tallest + 1e-30) * unseen)

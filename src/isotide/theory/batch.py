@@ -125,8 +125,9 @@ def patterns(
         or peaks * len(given) > MAX_BATCH_VALUES
     ):
         raise InputError(
-            f"{len(given):,} patterns of {peaks} peaks were asked for; the limits are 1 to {MAX_BATCH_PEAKS:,} peaks, and "
-            f"{MAX_BATCH_VALUES:,} in all. Ask for fewer at a time, or use pattern for a large molecule."
+            f"{len(given):,} patterns of {peaks} peaks were asked for; "
+            f"the limits are 1 to {MAX_BATCH_PEAKS:,} peaks, and {MAX_BATCH_VALUES:,} in all. "
+            "Ask for fewer at a time, or use pattern for a large molecule."
         )
     charges = _charges(charge, len(given))
     batch = _Batch(adduct, labels, sites, isotopes)
@@ -187,7 +188,7 @@ class _Batch:
             if "H" not in symbols or self.kinds[symbols.index("H")] != proton.isotopes[0]:
                 return False
             self.counts = counts + charges[:, None] * (np.arange(len(symbols)) == symbols.index("H"))
-            self.mass_offset, self.adduct_mass = charges * proton.mass_offset, charges * proton.adduct_mass
+            self.mass_offset, self.adduct_mass = np.outer([proton.mass_offset, proton.adduct_mass], charges)
             return bool(self.counts.min() >= 0 and (sizes + charges).min() > 0)
         return True
 

@@ -1,6 +1,6 @@
 """Patterns after hydrogen-deuterium exchange."""
 
-from isotide.chemistry.exchange_sites import exchange_label
+from isotide.chemistry.exchange_sites import DEFAULT_SITES, DEFAULT_SKIP_RESIDUES, exchange_label
 from isotide.chemistry.isotopes import UserIsotopes
 from isotide.chemistry.peptide import Peptide
 from isotide.theory.nominal import Pattern, pattern
@@ -11,8 +11,8 @@ def exchange_pattern(
     uptake: float,
     charge: int = 0,
     *,
-    sites: str | int = "amide",
-    skip_residues: int = 2,
+    sites: str | int = DEFAULT_SITES,
+    skip_residues: int = DEFAULT_SKIP_RESIDUES,
     adduct: str | None = None,
     isotopes: UserIsotopes | None = None,
 ) -> Pattern:

@@ -70,7 +70,7 @@ def product_by_fft(atoms: FloatArray, counts: IntArray) -> tuple[int, FloatArray
         tilted, log_sum, mean, variance = _tilted(atoms, tilt)
         reach = _SPAN * math.sqrt(counts @ variance) + 40 * atoms.shape[2]
         length = 2 ** math.ceil(math.log2(min(reach, last + 2)))
-        start = min(max(round(counts @ mean) - length // 2, 0), max(last + 1 - length, 0))
+        start = min(max(round(float(counts @ mean)) - length // 2, 0), max(last + 1 - length, 0))
         terms = _transform(tilted, counts, mean, length, start)
         log_scale = counts @ log_sum - tilt * (start + np.arange(length) - centre)
         pieces.append((start, terms * (terms[0] > _NOISE * terms[0].max()), log_scale))

@@ -117,7 +117,7 @@ class _Lists:
         return Selected(np.minimum.accumulate(np.exp(-band.depth)), band.value, counts)
 
     def bracket(self, measure: Callable[[IntArray], float], wanted: float, low: float = -1e-300) -> tuple[float, float]:
-        """Depths with few outcomes between them, where ``measure`` of the runs is short of ``wanted`` and reaches it."""
+        """Depths with few outcomes between them, at which ``measure`` of the runs misses and reaches ``wanted``."""
         high = self.depth
         low_count, high_count = self.count(low), self.count(high)
         while high_count - low_count > _SMALL_BAND + high_count // 300 and high - low > 1e-12 * max(high, 1):

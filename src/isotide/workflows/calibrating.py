@@ -46,7 +46,7 @@ def calibrate(
     for done, share in enumerate(_ROUND_SHARES, 1):
         sample = _spread(batches, share * _SAMPLE_SIZE)
         samples = list(measurer.in_order(partial(measurer.robust, calibration=calibration), sample))
-        calibration = Calibration(learn_instrument(samples, guess.instrument), UNKNOWN_LABEL)
+        calibration = Calibration(learn_instrument(samples, calibration.instrument, guess.instrument), UNKNOWN_LABEL)
         advance(done, len(_ROUND_SHARES))
     rows = np.concatenate([np.zeros(0, dtype=ROW), *(sample.rows for sample in samples)])
     learned = learn_label(rows, measurer.ions.natural_abundance, measurer.settings.enrichment)

@@ -23,7 +23,7 @@ def describe_instrument(measurer: Measurer, instrument: Instrument) -> dict[str,
         "detection_floor": np.median(measurer.store.floor),
         "rt_window_seconds": measurer.window_seconds(instrument),
     }
-    return {name: round(float(value), 4) if np.isfinite(value) else None for name, value in values.items()}
+    return {name: float(f"{value:.5g}") if np.isfinite(value) else None for name, value in values.items()}
 
 
 def describe_label(

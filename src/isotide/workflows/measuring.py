@@ -81,7 +81,7 @@ class Measurer:
     def robust(self, batch: Batch, calibration: Calibration) -> Measurements:
         window_seconds = self.window_seconds(calibration.instrument)
         block, out = self._prepare(batch, window_seconds)
-        tolerance_ppm = window_ppm(calibration.instrument)
+        tolerance_ppm = window_ppm(calibration.instrument, float(self.settings.tolerance_ppm))
         measure_robust(
             block,
             self.ions,
@@ -101,9 +101,17 @@ class Measurer:
         window_seconds, maximum = self.window_seconds(instrument), float(self.settings.max_enrichment or 1)
         block, out = self._prepare(batch, window_seconds)
         # This method counts whatever lies in a window, so its windows are for strong peaks and no wider.
-        masses_ppm = instrument.offset_ppm, window_ppm(instrument._replace(weak_scatter_ppm=0.0))
+        tolerance_ppm = window_ppm(instrument, 0.0)
         measure_classic(
-            block, self.ions, batch.indices, batch.centre_seconds, window_seconds, *masses_ppm, maximum, out
+            block,
+            self.ions,
+            batch.indices,
+            batch.centre_seconds,
+            window_seconds,
+            tolerance_ppm,
+            instrument,
+            maximum,
+            out,
         )
         return out
 

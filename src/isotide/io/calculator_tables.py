@@ -1,0 +1,43 @@
+"""The calculator's input files: a list of molecules, and a table of isotopes."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from isotide.chemistry.isotopes import IsotopeTable
+from isotide.errors import InputError
+from isotide.io.tables import read_lines, read_table
+from isotide.io.target_table import KEY_HEADERS, molecules_in
+from isotide.records.identification import Identification
+
+
+def read_molecules(path: Path) -> tuple[list[Identification], tuple[str, ...]]:
+    """A table of formulas or peptides, or bare formulas, one to a line. Also returns any warnings."""
+    lines, warnings = read_lines(path)
+    if any(word in line.lower() for line in lines[:30] for names in KEY_HEADERS.values() for word in names):
+        return list(molecules_in(read_table(path, KEY_HEADERS))), warnings
+    return list(_bare_formulas(lines)), warnings
+
+
+def _bare_formulas(lines: list[str]) -> Iterator[Identification]:
+    for number, line in enumerate(lines, 1):
+        if line.strip() and not line.startswith("#"):
+            yield Identification(place=f"line {number}", formula=line.strip())
+
+
+def read_isotopes(path: Path) -> dict[str, list[tuple[float, float]]]:
+    """A table with the columns element, mass and abundance."""
+    table = read_table(path, {"element": ["element"]})
+    element, mass, abundance = (table.find([name]) for name in ("element", "mass", "abundance"))
+    if mass is None or abundance is None:
+        raise table.error(table.header_line, "it needs the columns element, mass and abundance. Add what is missing.")
+    isotopes: dict[str, list[tuple[float, float]]] = {}
+    rows = zip(table.rows, table.texts(element), table.numbers(mass), table.numbers(abundance), strict=True)
+    for (line, _), symbol, own_mass, own_abundance in rows:
+        if own_mass is None or own_abundance is None:
+            raise table.error(line, "a mass or an abundance is missing. Give both.")
+        isotopes.setdefault(symbol, []).append((own_mass, own_abundance))
+    try:
+        IsotopeTable(isotopes)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return isotopes

@@ -1,0 +1,1 @@
+"""Figures. Each is drawn on the axes that it is given."""
