@@ -23,6 +23,9 @@ _RIVAL_DIFFERENCE = 0.1
 _CONFIRMED_TRUST = 0.7
 # How far the interval may reach from the estimate.
 _FURTHEST_REACH = 0.22
+# Among many covered channels a few fit by chance, so there an interval must be narrower to be believed.
+_CROWDED_CHANNELS = 10
+_FURTHEST_CROWDED_REACH = 0.11
 _FURTHEST_UNRESOLVED_REACH = 0.05
 _LEAST_CONFIRMED_SHARE = 0.3
 _LARGEST_MISFIT = 0.2
@@ -36,6 +39,7 @@ class Support(NamedTuple):
     """How well the channels bear out a fit. The shares are of the fitted envelope."""
 
     channels: int
+    hidden_channels: int
     confirmed_share: float
     """In channels that hold the molecule alone."""
     hidden_share: float
@@ -51,7 +55,7 @@ class Support(NamedTuple):
 
 @kernel
 def support(problem: Problem, fitted: FloatArray, trust: FloatArray) -> Support:
-    total, channels = 1e-300, 0
+    total, channels, hidden_channels = 1e-300, 0, 0
     confirmed = hidden = unscanned = missing = surplus = squares = trusted = tallest = 0.0
     for c in range(1, fitted.size):
         height = problem.height[c]
@@ -59,6 +63,7 @@ def support(problem: Problem, fitted: FloatArray, trust: FloatArray) -> Support:
         total += fitted[c]
         tallest = max(tallest, fitted[c])
         channels += trust[c] > _CONFIRMED_TRUST and z > -4
+        hidden_channels += trust[c] < 0.5 and height > 0 and fitted[c] > 0.005
         confirmed += trust[c] * min(fitted[c], height)
         hidden += (1 - trust[c]) * fitted[c] * (height > 0)
         unscanned += fitted[c] * (problem.per_sd[0, c] == 0)
@@ -71,6 +76,7 @@ def support(problem: Problem, fitted: FloatArray, trust: FloatArray) -> Support:
     dispersion = max(1.0, squares / max(trusted - 2, 1.0))
     return Support(
         channels,
+        hidden_channels,
         confirmed / total,
         hidden / total,
         unscanned / total,
@@ -126,7 +132,7 @@ def status(
         return WEAK if is_weak and backing.hidden_share < 0.5 else INTERFERENCE
     if unresolved and reach > _FURTHEST_UNRESOLVED_REACH:
         return AMBIGUOUS
-    if reach <= _FURTHEST_REACH:
+    if reach <= (_FURTHEST_CROWDED_REACH if backing.hidden_channels >= _CROWDED_CHANNELS else _FURTHEST_REACH):
         return OK
     if range_is_cut:
         return CUT_OFF

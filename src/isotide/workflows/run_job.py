@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from isotide.arrays import FloatArray
 from isotide.chemistry.labels import parse_label
 from isotide.errors import InputError
-from isotide.inference.robust import describe_envelopes
+from isotide.inference.robust_rows import describe_envelopes
 from isotide.inference.run_label import LearnedLabel
 from isotide.io.files import Tap
 from isotide.io.runs import Run, stream_scans
