@@ -50,6 +50,8 @@ def test_formulas_as_people_write_them(text, atoms, charge):
         ("[99C]H4", "99C is not in the isotope table"),
         ("Fe2+", r"Fe\^2\+"),
         ("SO42-", r"SO4\^2-"),
+        ("Fe(CN)64-", "count or the charge"),
+        ("C10H12N2O84-", "count or the charge"),
         ("", "no atoms"),
         ("C99999999", "99,999,999 atoms"),
         ("(" * 5000 + "C" + ")" * 5000, "nested"),

@@ -78,7 +78,7 @@ def test_a_file_cut_anywhere_is_an_error(tmp_path, pack):
         ('defaultArrayLength="3"', 'defaultArrayLength="2"', "longer than it says"),
         ('defaultArrayLength="3"', 'defaultArrayLength="9000000000"', "limit"),
         ("<binary>eJ", "<binary>AA", "damaged"),
-        ("MS:1000574", "MS:1002312", "compression"),
+        ("MS:1000574", "MS:1002312", "Numpress"),
         (' unitAccession="UO:0000010"', "", "minutes or seconds"),
         (term(1000511, 1), term(1000511, 2), "no MS1"),
     ],

@@ -95,6 +95,7 @@ def test_charges_carry_the_electrons_mass():
 
 def test_an_adduct_brings_its_isotopes_and_takes_no_label():
     assert pattern("F", adduct="[M+Cl]-").probability == approx([0.7576, 0, 0.2424])
+    assert pattern("F", adduct="[M+Li]+").mass[0] == approx(18.998403163)
     assert pattern("N2", adduct="[M+NH4]+", labels={"15N": 1}).probability.argmax() == 2
 
 
@@ -110,6 +111,7 @@ def test_an_adduct_brings_its_isotopes_and_takes_no_label():
         ("CH4", {"isotopes": {"C": [(12, 0.9), (13, 0.2)]}}, "sum to 1.1"),
         ("TcO4", {}, "Tc has no natural isotope"),
         ("CH4", {"charge": 2, "adduct": "[M+H]+"}, "contradicts"),
+        (Peptide("AK/2"), {"charge": 3}, "contradicts"),
         ("CO2", {"charge": -1}, "removes more"),
     ],
 )

@@ -97,6 +97,22 @@ def test_a_wrong_enrichment_is_noticed(analyse):
     assert_accurate(rows, share=0.75)
 
 
+@pytest.mark.parametrize("given", [0.025, 0.1])
+def test_a_low_enrichment_that_is_given_wrongly(analyse, given):
+    rows, run = analyse({"enrichment": given}, label="D2O", enrichment=0.05)
+    assert any(f"given as {given}" in warning for warning in run["warnings"])
+    assert len(rows.filter(ERROR > 0.15, status="ok")) == 0
+
+
+def test_18o_at_the_c_terminus_without_its_sites_asks_for_them(analyse):
+    _, run = analyse({"sites": None}, label="18O", enrichment=0.95, sites=2)
+    assert "--sites 2" in run["warnings"][0]
+
+
+def test_an_enrichment_may_be_written_as_a_whole_number(analyse):
+    assert_accurate(analyse({"enrichment": 1}, enrichment=1)[0])
+
+
 def test_a_broad_population(analyse):
     rows, run = analyse(enrichment=0.5, enrichment_sd=0.13)
     assert_accurate(rows)

@@ -141,3 +141,36 @@ def test_under_another_name_the_fragment_spectra_decide(measure):
 def test_a_mass_that_the_engine_does_not_share_is_not_measured(measure):
     with pytest.raises(isotide.InputError, match="the engine gives"):
         measure(eluting([molecule()], TIMES), pepxml({"run": search(mass=PEPTIDE.mass + 16)}))
+
+
+def cropped(small_run, keep):
+    for number, scan in enumerate(isotide.read_run(small_run[0])):
+        kept = keep(number, scan.mz)
+        yield spectrum(scan.rt_seconds, scan.mz[kept], scan.intensity[kept])
+
+
+@pytest.mark.parametrize("method", ["robust", "classic"])
+@pytest.mark.parametrize("side", [-1, 1])
+def test_a_pattern_across_the_edge_of_a_cropped_run(measure, small_run, method, side):
+    _, ids, truth = small_run
+    chosen = truth.filter(truth["labelled_fraction"].is_between(0.3, 0.7)).sort("height").row(-1, named=True)
+    edge = isotide.pattern(isotide.Peptide(chosen["peptidoform"]), chosen["charge"]).mz[3] + 0.1
+    spectra = cropped(small_run, lambda _, mz: side * (mz - edge) > 0)
+    rows = measure(spectra, ids.read_text(), method=method, check_run=False)
+    row = next(row for row in rows if row["sequence"] == chosen["sequence"])
+    # The tail of the natural pattern may be enough to measure it by.
+    assert row["status"] in ("cut_off", "not_found") or row["labelled_fraction"] == approx(
+        chosen["labelled_fraction"], abs=0.05
+    )
+
+
+@pytest.mark.parametrize("box_width", [25, 900])
+def test_scans_that_take_turns_over_windows_are_refused(measure, small_run, box_width):
+    with pytest.raises(isotide.InputError, match="take turns"):
+        measure(cropped(small_run, lambda number, mz: mz // box_width % 2 == number % 2), small_run[1].read_text())
+
+
+def test_a_table_is_filtered_and_its_distant_times_stay_apart(measure):
+    rows = [(100, 0.001, 0), (103, 0.001, 0), (10, 0.001, 0), (300, 0.5, 0), (500, 0.001, 1)]
+    table = "peptide,charge,apex_rt_s,q-value,isDecoy\n" + "".join(f"{PEPTIDE},2,{t},{q},{d}\n" for t, q, d in rows)
+    assert [row["status"] for row in measure(eluting([molecule()], TIMES), table)] == ["not_found", "ok"]

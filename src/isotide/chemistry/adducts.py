@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 from functools import lru_cache
+from numbers import Real
 
 from isotide.chemistry.composition import Composition, combine
 from isotide.chemistry.formula import parse_formula
@@ -49,8 +50,8 @@ def protonated(charge: int) -> Adduct:
     >>> protonated(2).name, protonated(-1).name
     ('[M+2H]2+', '[M-H]-')
     """
-    if not abs(charge) <= MAX_CHARGE or charge != int(charge):
-        raise InputError(f"A charge must be a whole number of at most {MAX_CHARGE:,}, not {charge}.")
+    if not isinstance(charge, Real) or not abs(float(charge)) <= MAX_CHARGE or charge != int(charge):
+        raise InputError(f"A charge must be a whole number of at most {MAX_CHARGE:,}, not {charge!r}.")
     if charge == 0:
         return NEUTRAL
     text = _charge_text(int(charge))

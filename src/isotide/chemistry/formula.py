@@ -20,7 +20,8 @@ _FIXED_ISOTOPE = re.compile(r"[\[(] *([0-9]{1,3}) *([A-Z][a-z]?) *(-?[0-9]{1,12}
 _COUNT = re.compile(r"-?[0-9]+")
 _SIZE_THEN_SIGN = re.compile(r"(?:\^|(?<=[\] ]))([0-9]{0,3})([+-])$")
 _SIGN_THEN_SIZE = re.compile(r"(?:\^([+-])|(\+))([0-9]{1,3})$")
-_LAST_COUNT = re.compile(r"([A-Z][a-z]?)([0-9]+)$")
+# Two or more digits that could end in a charge. After hydrogen, as in C10H14+, they are nearly always a count.
+_COUNT_OR_CHARGE = re.compile(r"[^HD0-9][0-9]+[2-9]$")
 
 
 def parse_formula(text: str) -> tuple[dict[str, int], int]:
@@ -64,12 +65,7 @@ def _ends_in_isotope(text: str) -> bool:
 
 def _refuse_ambiguous_charge(text: str, body: str, atoms: dict[str, int]) -> None:
     """NH4+ is clear, but the last digit of Fe2+ or SO42- may be a count or the charge."""
-    last = _LAST_COUNT.search(body)
-    if len(atoms) == 1:
-        ambiguous = body[-1].isdigit()
-    else:
-        count = int(last[2]) if last else 0
-        ambiguous = count > 10 and count > 4 * (sum(atoms.values()) - count)
+    ambiguous = body[-1].isdigit() if len(atoms) == 1 else _COUNT_OR_CHARGE.search(body) is not None
     if ambiguous:
         sign = text.rstrip()[-1]
         raise InputError(

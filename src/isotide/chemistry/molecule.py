@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from isotide.chemistry.adducts import Adduct
+from isotide.chemistry.adducts import Adduct, choose_adduct
 from isotide.chemistry.composition import Composition, combine
 from isotide.errors import InputError
 
@@ -18,6 +18,12 @@ class Molecule(NamedTuple):
     """The charge of a formula that is itself an ion, such as SO4^2-."""
     protons: int = 0
     """The charge written after a peptide, as in PEPTIDE/2."""
+
+    def adduct(self, charge: int = 0, adduct: str | None = None) -> Adduct:
+        """The ion meant by the molecule's own charge and these, which must agree."""
+        if charge and self.protons and charge != self.protons:
+            raise InputError(f"Charge {charge} contradicts the peptide's own, {self.protons}. Give one or the other.")
+        return choose_adduct(self.written_charge, charge or self.protons, adduct)
 
 
 class Ion(NamedTuple):

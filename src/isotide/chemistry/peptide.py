@@ -27,6 +27,8 @@ class Peptide:
     def __init__(
         self, text: str, *, residues: Mapping[str, str] | None = None, modifications: UserModifications | None = None
     ) -> None:
+        if not isinstance(text, str):
+            raise InputError(f"A peptide is written as text, not as {type(text).__name__}.")
         parsed = parse_proforma(text)
         self._sequence, self._charge, self._fixed_isotopes = parsed.sequence, parsed.charge, parsed.fixed_isotopes
         self._residues = RESIDUES | define_residues(residues) if residues else RESIDUES

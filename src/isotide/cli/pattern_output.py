@@ -46,7 +46,13 @@ def print_calculated(results: Named, format: Format, many: bool) -> None:
     else:
         for number, (name, each) in enumerate(results):
             sites = f", {each.about['exchange_sites']} exchange sites" if "exchange_sites" in each.about else ""
-            print("\n" * (number > 0) + f"{name}: mean mass {each.about['mean']:.4f} Da{sites}")
+            charge = each.about["charge"]
+            mean = (
+                f"charge {charge:+}, mean m/z {each.about['mean_mz']:.4f}"
+                if charge
+                else f"mean mass {each.about['mean']:.4f} Da"
+            )
+            print("\n" * (number > 0) + f"{name}: {mean}{sites}")
             _print_bars(each)
 
 

@@ -13,7 +13,7 @@ from isotide.records.calibration import Instrument
 from isotide.records.envelope import Traces
 from isotide.records.measurements import Measurements
 from isotide.records.scan import ScanBlock
-from isotide.records.status import OK, POOR_FIT
+from isotide.records.status import CUT_OFF, OK, POOR_FIT
 from isotide.signal.extraction import extract
 from isotide.theory.labelling import Basis, IonTable, channel_windows, label_basis, population_envelope
 
@@ -136,6 +136,9 @@ def measure_classic(
         out.by_cell[at.INTENSITY, cell_at : cell_at + traces.intensity.size] = traces.intensity.ravel()
         m0 = min(int(ions.monoisotopic_channel[index]), basis.channels - 1)
         if found := _measure(basis, traces, m0, centre, maximum, row, by_channel):
+            heaviest = min(m0 + ions.step * int(ions.sites[index]), basis.channels - 1)
+            if typical[m0] < instrument.lowest_mz or typical[heaviest] > instrument.highest_mz:
+                row["status"] = CUT_OFF
             by_scan[at.PROFILE] = found[0].at(traces.rt_seconds)
             out.weights[weight_at : weight_at + row["weights"]] = found[1]
         channel_at, weight_at = channel_at + basis.channels, weight_at + row["weights"]

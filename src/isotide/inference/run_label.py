@@ -26,6 +26,8 @@ _ENOUGH_MOLECULES = 20
 _LEAST_RELATIVE_SD = 0.01
 # Where the populations overlap, an error in the shape of the pattern moves the learned enrichment by this share.
 _UNRESOLVED_RELATIVE_SD = 0.25
+# So only a given one that is off by this factor is known to be wrong.
+_CONTRADICTING_RATIO = 1.5
 
 
 class LearnedLabel(NamedTuple):
@@ -33,6 +35,8 @@ class LearnedLabel(NamedTuple):
     found: bool
     enrichment: float | None
     """What the molecules say by themselves; None where they cannot."""
+    contradicted: bool = False
+    """The given enrichment was too far from theirs to be used."""
 
 
 def learn_label(rows: NDArray[Any], natural: float, given: float | None) -> LearnedLabel:
@@ -65,7 +69,14 @@ def learn_label(rows: NDArray[Any], natural: float, given: float | None) -> Lear
         prior = RunLabel(2, lower, lower_sd, upper, upper_sd, 0.0, 0.0, _leaving_cost(0, len(double)), False)
         return LearnedLabel(prior, True, centre)
 
-    if given is not None:
+    contradicted = False
+    if given is not None and len(labelled) >= 5:
+        ratio = (centre - natural) / (given - natural)
+        far = not 1 / _CONTRADICTING_RATIO < ratio < _CONTRADICTING_RATIO
+        contradicted = far if overlapping else hump_distance(centre, given, int(sites)) > RESOLVED / 2
+    if contradicted:
+        learned, given = centre, None
+    elif given is not None:
         # Molecules may move from a given enrichment as far as the run is seen to lie from it.
         centre, scatter = given, scatter if overlapping else math.hypot(scatter, centre - given)
     sd = _widened(scatter, centre - natural, len(labelled) if given is None else math.inf)
@@ -80,7 +91,7 @@ def learn_label(rows: NDArray[Any], natural: float, given: float | None) -> Lear
     leaving = np.count_nonzero(apart & ~_agree(enrichment, error, centre, sd))
     cost = _leaving_cost(int(leaving), len(labelled))
     prior = RunLabel(1, centre, sd, 0.0, 0.0, spread, spread_sd, cost, overlapping and given is None)
-    return LearnedLabel(prior, True, learned)
+    return LearnedLabel(prior, True, learned, contradicted)
 
 
 def _shows_label(labelled: NDArray[Any], found: int) -> bool:

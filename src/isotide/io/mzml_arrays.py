@@ -57,7 +57,7 @@ def unpack_base64(encoded: memoryview, length: int, encoding: Encoding) -> Packe
     if not length and len(encoded) < 64:
         return EMPTY
     if not encoding.dtype:
-        raise Damaged("an array has a number type or a compression that cannot be read")
+        raise Damaged("an array is not plain or zlib-compressed numbers; Numpress and zstd cannot be read")
     try:
         try:
             return Packed(pybase64.b64decode(encoded, validate=True), length, encoding)

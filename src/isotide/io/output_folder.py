@@ -47,13 +47,15 @@ def check_replaceable(folder: Path, manifest: str, overwrite: bool) -> None:
 @contextmanager
 def staged(folder: Path, manifest: str, overwrite: bool) -> Iterator[Path]:
     """A hidden folder beside ``folder``, which takes its place if the block ends without an error."""
-    check_replaceable(folder, manifest, overwrite)
-    final, token = folder.resolve(), secrets.token_hex(4)
-    staging, previous = (final.parent / f".{final.name}.{role}-{token}" for role in ("partial", "previous"))
     try:
+        check_replaceable(folder, manifest, overwrite)
+        final, token = folder.resolve(), secrets.token_hex(4)
+        staging, previous = (final.parent / f".{final.name}.{role}-{token}" for role in ("partial", "previous"))
         staging.mkdir(parents=True)
-    except OSError as error:
-        raise InputError(f"{folder}: nothing can be written there ({error.strerror}). Choose another folder.") from None
+    except (OSError, RuntimeError) as error:  # a loop of links is the second
+        raise InputError(
+            f"{folder}: nothing can be written there ({getattr(error, 'strerror', error)}). Choose another folder."
+        ) from None
     try:
         yield staging
         check_replaceable(folder, manifest, overwrite)

@@ -11,6 +11,7 @@ from isotide.arrays import FloatArray, IntArray
 from isotide.errors import InputError
 from isotide.records.scan import Scan, ScanBlock
 from isotide.signal.centroiding import centroid
+from isotide.signal.scan_cycles import occupancy, windows_alternate
 
 _IN_MEMORY_BYTES = 128 << 20
 # A scan with this many peaks has noise in it, so its weakest show the floor and its outermost the m/z range.
@@ -18,6 +19,9 @@ _CROWDED_PEAKS = 50
 _FLOOR_QUANTILE = 0.02
 _BLEND_PPM_LIMITS = (10.0, 150.0)
 _BLEND_SAMPLE_EVERY = 16
+_EDGE_MZ = 0.02
+# Alternating windows are sought in the first so many scans of every so many.
+_STRETCH, _STRETCH_EVERY = 30, 200
 
 
 class ScanStore:
@@ -32,6 +36,7 @@ class ScanStore:
 
     def fill(self, path: Path, scans: Iterable[Scan]) -> None:
         rows, voltages, gaps_ppm = [], set(), []
+        stretches: dict[tuple[int, int], list[FloatArray]] = {}
         self.profile_scans = 0
         for number, scan in enumerate(scans):
             mz, intensity = _peaks(scan)
@@ -41,6 +46,8 @@ class ScanStore:
             if len(mz):
                 rank = int(_FLOOR_QUANTILE * len(mz))
                 floor, seen = np.partition(intensity, rank)[rank], (mz[0], mz[-1])
+            if len(mz) and number % _STRETCH_EVERY < _STRETCH:
+                stretches.setdefault((number // _STRETCH_EVERY, scan.polarity), []).append(occupancy(mz))
             if len(mz) >= _CROWDED_PEAKS and number % _BLEND_SAMPLE_EVERY == 0:
                 gaps_ppm.append(1e6 * np.partition(np.diff(mz) / mz[1:], rank)[rank])
             rows.append(
@@ -57,6 +64,11 @@ class ScanStore:
             self._file.write(mz.tobytes() + intensity.astype(np.float32).tobytes())
         if len(voltages) > 1:
             raise InputError(f"{path}: its scans have several FAIMS voltages. Split it into one file per voltage.")
+        if windows_alternate(list(stretches.values())):
+            raise InputError(
+                f"{path}: its MS1 scans take turns between m/z windows or analyzers, as in BoxCar, "
+                "and cannot be followed from one to the next. Keep one kind of full scan, or merge each cycle into one."
+            )
         table = np.array(sorted(rows, key=lambda row: row[0])).T
         self.rt_seconds, self._polarity, offsets, counts, floor, lowest, highest, from_mz, to_mz = table
         self._offsets, self._counts = offsets.astype(np.int64), counts.astype(np.int64)
@@ -69,8 +81,10 @@ class ScanStore:
         self.mz_range = float(from_mz.min()), float(to_mz.max())
         if crowded.sum() > np.count_nonzero(counts) / 2:
             # A file that was cropped still states the instrument's window.
-            margin = 2 * (highest.max() - lowest.min()) / counts.max()
-            self.mz_range = max(self.mz_range[0], lowest.min() - margin), min(self.mz_range[1], highest.max() + margin)
+            self.mz_range = (
+                max(self.mz_range[0], lowest.min() - _EDGE_MZ),
+                min(self.mz_range[1], highest.max() + _EDGE_MZ),
+            )
         self.blend_ppm = float(np.clip(2 * np.median(gaps_ppm or [0.0]), *_BLEND_PPM_LIMITS))
 
     def times(self, polarity: int) -> FloatArray:

@@ -48,6 +48,10 @@ class Table:
                 return normal.index(name)
         return None
 
+    def matching(self, name: re.Pattern[str]) -> int | None:
+        """The first column whose name fits."""
+        return next((at for at, header in enumerate(self.headers) if name.fullmatch(normal_header(header))), None)
+
     def error(self, line: int, cause: str) -> InputError:
         return InputError(f"{self.path}, line {line}: {cause}")
 

@@ -23,12 +23,13 @@ _NAME = ("name", "compound", "compound_name", "metabolite")
 _CHARGE = ("charge", "z", "precursor_charge", "charge_state")
 _ADDUCT = ("adduct", "precursor_adduct", "ion")
 _PROTEIN = ("protein", "proteins", "protein_id", "protein_ids", "accession", "protein_accession")
-_TIME = re.compile(r"(?:rt|retention_?time|ret_time|time)_?(?:in_)?(.*)")
+_TIME = re.compile(r"(?:.*_)??(?:rt|retention_?time|ret_time|time)_?(?:in_)?(.*)")
 _SECONDS_PER_UNIT = dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0)
 _SECONDS_PER_UNIT |= dict.fromkeys(("min", "mins", "minute", "minutes"), 60.0)
-# Search engines' own tables hold unfiltered matches, or modifications in a column apart.
-_ENGINE_COLUMNS = ("modifications", "assigned_modifications", "mods", "posterior_error_prob", "q_value", "qvalue",
-                   "spectrum_q", "e_value", "decoy", "is_decoy", "target_decoy", "reverse")  # fmt: skip
+_MODIFICATIONS = re.compile(r"(?:(?:assigned|variable|fixed)_)?(?:modifications?|mods?|ptms?)")
+_Q_VALUE = re.compile(r"(?:.*_)?(?:q_?value|fdr)|spectrum_q")
+_DECOY = re.compile(r"(?:is_?|target_)?decoy|reverse")
+_IS_DECOY = ("1", "true", "yes", "+", "decoy")
 _OWN_CHARGE = re.compile(r"/|[+-][0-9]*$")
 _WRITTEN_CHARGE = re.compile(r"([+-]?)([0-9]{1,4})(?:[.,]0*)?([+-]?)")
 
@@ -47,12 +48,14 @@ def read_target_table(path: Path) -> Identifications:
 
 
 def molecules_in(table: Table) -> Iterator[Identification]:
-    if (column := table.find(_ENGINE_COLUMNS)) is not None:
+    column = table.matching(_MODIFICATIONS)
+    if column is not None and not all(is_missing(text) or text == "Unmodified" for text in table.texts(column)):
         raise table.error(
             table.header_line,
-            f"the column {excerpt(table.headers[column])} would be ignored. Give the search as pepXML, or filter the "
-            "table, write modifications in the peptide (M[Oxidation]) and remove that column.",
+            f"the column {excerpt(table.headers[column])} would be ignored. Give the search as pepXML, or write the "
+            "modifications in the peptide, as in M[Oxidation], and remove that column.",
         )
+    q_values, decoys = table.numbers(table.matching(_Q_VALUE)), table.texts(table.matching(_DECOY))
     peptides, formulas, names, charges, adducts, proteins, runs = (
         table.texts(table.find(synonyms))
         for synonyms in (_PEPTIDE, _FORMULA, _NAME, _CHARGE, _ADDUCT, _PROTEIN, ["run"])
@@ -67,6 +70,8 @@ def molecules_in(table: Table) -> Iterator[Identification]:
             adduct="" if is_missing(adducts[at]) else adducts[at],
             proteins=tuple(name.strip() for name in proteins[at].split(";") if name.strip()),
             run=runs[at],
+            q_value=q_values[at],
+            decoy=decoys[at].lower() in _IS_DECOY,
         )
         if (stated := sites[at]) is not None:
             if stated != int(stated):
@@ -82,7 +87,8 @@ def molecules_in(table: Table) -> Iterator[Identification]:
 
 def _rt_seconds(table: Table) -> list[float | None]:
     units = {at: found[1] for at, name in enumerate(table.headers) if (found := _TIME.fullmatch(normal_header(name)))}
-    for column, unit in units.items():
+    # A plain name comes before one such as start_rt_min.
+    for column, unit in sorted(units.items(), key=lambda item: len(table.headers[item[0]])):
         if unit in _SECONDS_PER_UNIT:
             return [None if time is None else time * _SECONDS_PER_UNIT[unit] for time in table.numbers(column)]
     for column in units:

@@ -71,8 +71,17 @@ _RULES = {
     "threads": within(1, 1024, Integral),
     "residues": _table(define_residues, "letters with their formulas"),
     "modifications": _table(define_modifications, "names with their formulas or masses"),
-    "d2o_sites": _table(lambda table: all(map(within(0, 100).accepts, table.values())), "letters with their sites"),
+    "d2o_sites": _table(
+        lambda table: all(
+            len(letter) == 1 and letter.isupper() and within(0, 100).accepts(sites) for letter, sites in table.items()
+        ),
+        "capital letters with their sites",
+    ),
 }
+
+
+# Kernels are compiled for floats, which a setting written as 1 is not.
+_REAL_SETTINGS = ("enrichment", "fdr", "tolerance_ppm", "rt_window_seconds", "max_enrichment", "max_minus_one_ratio")
 
 
 def checked(values: Mapping[str, Any], rules: Mapping[str, Rule] = _RULES) -> dict[str, Any]:
@@ -103,5 +112,6 @@ def make_settings(values: Mapping[str, Any]) -> Settings:
         defaults["max_enrichment"] = given.get("enrichment", 1.0)
     elif "max_enrichment" in given:
         raise InputError("The setting max_enrichment is for the classic method. Remove it, or add --method classic.")
+    given |= {name: float(given[name]) for name in _REAL_SETTINGS if name in given}
     given["label"] = label.name
     return Settings(**(defaults | given))

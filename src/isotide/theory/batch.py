@@ -188,7 +188,10 @@ class _Batch:
             if "H" not in symbols or self.kinds[symbols.index("H")] != proton.isotopes[0]:
                 return False
             self.counts = counts + charges[:, None] * (np.arange(len(symbols)) == symbols.index("H"))
-            self.mass_offset, self.adduct_mass = np.outer([proton.mass_offset, proton.adduct_mass], charges)
+            self.mass_offset, self.adduct_mass = (
+                charges.astype(np.float64) * proton.mass_offset,
+                charges.astype(np.float64) * proton.adduct_mass,
+            )
             return bool(self.counts.min() >= 0 and (sizes + charges).min() > 0)
         return True
 

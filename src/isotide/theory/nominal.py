@@ -32,8 +32,8 @@ _ORGANIC, _MOST_ORGANIC_ATOMS = "CHNOSP", 400
 class Pattern:
     """Peak k holds the isotopologues with k more neutrons than the lightest.
 
-    ``mass`` is each peak's centroid for the molecule, without the adduct. ``mz`` is that of the ion, and equals
-    ``mass`` where there is no charge. ``mean`` and ``variance`` are those of the molecule's exact mass.
+    ``mass`` is each peak's centroid for the ion, less the lightest form of its adduct: so the first is the
+    molecule's own. ``mz`` equals it where there is no charge. ``mean`` and ``variance`` are those of that mass.
     """
 
     mass: FloatArray

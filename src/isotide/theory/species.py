@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from numbers import Real
 from typing import NamedTuple
 
-from isotide.chemistry.adducts import Adduct, choose_adduct
-from isotide.chemistry.composition import Composition, monoisotopic_mass
+from isotide.chemistry.adducts import Adduct
+from isotide.chemistry.composition import Composition
 from isotide.chemistry.isotopes import ELECTRON_MASS, Isotopes, IsotopeTable, UserIsotopes
 from isotide.chemistry.labels import parse_label
 from isotide.chemistry.molecule import Molecule, ion_atoms
@@ -35,10 +35,14 @@ def species(
     isotopes: UserIsotopes | None = None,
 ) -> Species:
     molecule, table = as_molecule(subject), IsotopeTable(isotopes) if isotopes else _NATURAL
-    chosen = choose_adduct(molecule.written_charge, charge or (0 if adduct else molecule.protons), adduct)
+    if not all(isinstance(each, Mapping | None) for each in (labels, sites)):
+        raise InputError("labels and sites are given by label, as in labels={'13C': 0.5} and sites={'13C': 2}.")
+    chosen = molecule.adduct(charge, adduct)
     atoms = ion_atoms(molecule, chosen)
     electrons = chosen.charge * ELECTRON_MASS
-    adduct_mass = monoisotopic_mass(chosen.atoms) - electrons if chosen.charge and not molecule.written_charge else 0.0
+    adduct_mass = 0.0
+    if chosen.charge and not molecule.written_charge:
+        adduct_mass = sum(table.of(symbol)[0].mass * count for symbol, count in chosen.atoms.items()) - electrons
     mass_offset = molecule.mass_shift * chosen.copies - electrons - adduct_mass
     if not labels and not sites:
         return Species(

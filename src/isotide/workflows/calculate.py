@@ -63,6 +63,7 @@ def calculate(molecule: str | Peptide, charge: int, adduct: str | None, request:
         )
     nominal = pattern(molecule, method=request.method, **ion)
     about = {"charge": nominal.charge, "mean": nominal.mean, "variance": nominal.variance}
+    about["mean_mz"] = float(nominal.probability @ nominal.mz)
     about |= {"exchange_sites": sites["2H"]} if request.exchange else {}
 
     if listed:

@@ -9,7 +9,7 @@ from isotide.inference.run_label import LearnedLabel
 from isotide.records.calibration import Instrument
 from isotide.records.measurements import is_broad
 from isotide.records.settings import Settings
-from isotide.records.status import AMBIGUOUS, OK
+from isotide.records.status import AMBIGUOUS, INTERFERENCE, OK, POOR_FIT
 from isotide.workflows.measuring import Measurer
 
 # A given enrichment this far from the measured one is worth a warning.
@@ -26,24 +26,44 @@ def describe_instrument(measurer: Measurer, instrument: Instrument) -> dict[str,
     return {name: float(f"{value:.5g}") if np.isfinite(value) else None for name, value in values.items()}
 
 
-def describe_label(
-    settings: Settings, learned: LearnedLabel | None, rows: NDArray[Any]
-) -> tuple[dict[str, Any], list[str]]:
-    """The run's label and any warnings about it. ``learned`` is None for the classic method."""
-    ok = rows[rows["status"] == OK]
-    warnings: list[str] = []
+def _warn_of_misfits(settings: Settings, rows: NDArray[Any]) -> list[str]:
+    misfits = int(np.isin(rows["status"], (INTERFERENCE, POOR_FIT)).sum())
+    c_terminal = settings.label == "18O" and settings.sites is None
+    hint = " If the 18O went in during digestion, add --sites 2." if c_terminal else ""
+    if misfits >= 5 and misfits > np.count_nonzero(rows["status"] == OK):
+        return [
+            f"More rows misfit than are ok, so trust none until you have checked the label, sites and enrichment.{hint}"
+        ]
+    if c_terminal and np.count_nonzero(rows["status"] == AMBIGUOUS) > np.count_nonzero(rows["status"] == OK):
+        return [f"Every oxygen was taken to be a site.{hint}"]
+    return []
+
+
+def describe_label(settings: Settings, learned: LearnedLabel, rows: NDArray[Any]) -> tuple[dict[str, Any], list[str]]:
+    """The run's label and any warnings about it."""
+    ok, warnings = rows[rows["status"] == OK], _warn_of_misfits(settings, rows)
     described: dict[str, Any] = {"found": False, "enrichment": None, "source": None, "shape": None, "populations": []}
-    if learned is None:
+    if settings.method == "classic":
         labelled = ok[ok["labelled_fraction"] >= _CLEARLY_LABELLED]
         if len(labelled) > len(ok) / 4:
             median = round(float(np.median(labelled["label_enrichment"])), 4)
             described |= {"found": True, "enrichment": median, "source": "median"}
+        if (learned.enrichment or 0) > (settings.max_enrichment or 1) + _DISAGREEMENT:
+            warnings.append(
+                f"The grid ends at {settings.max_enrichment:g}, but the data show an enrichment of "
+                f"{learned.enrichment:.3f}, so the values are wrong. Raise --max-enrichment."
+            )
         return described, warnings
 
     prior = learned.prior
     labelled = ok[ok["labelled_fraction_low"] > 0]
     described["found"] = learned.found or (settings.enrichment is not None and len(labelled) > len(ok) / 4)
-    if settings.enrichment is not None:
+    if learned.contradicted:
+        warnings.append(
+            f"The enrichment was given as {settings.enrichment:g}, but the data show {prior.enrichment:.3f}, "
+            "so it was not used. Check it."
+        )
+    if settings.enrichment is not None and not learned.contradicted:
         described |= {"enrichment": settings.enrichment, "source": "given"}
         if learned.enrichment is not None and abs(learned.enrichment - settings.enrichment) > _DISAGREEMENT:
             warnings.append(

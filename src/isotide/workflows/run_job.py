@@ -52,7 +52,7 @@ def quantify_run(
     warnings = list(ids.warnings)
     of_run = run_check.matches_of_run(ids, run, settings.check_run, warnings)
     passing, dropped = passing_matches(ids, of_run, settings.fdr)
-    targets = make_targets(passing, settings)
+    targets = make_targets(passing, settings, split_by_time=not ids.searched)
     dropped["repeated_matches"] = len(passing) - len(targets)
     if not any(target.ion for target in targets):
         raise InputError(
@@ -111,26 +111,28 @@ class _Job:
             [target.rt_seconds for target in targets if target.ion], dtype=float
         )
         self.calibration = starting_calibration(self.measurer)
-        self.learned: LearnedLabel | None = None
+        self.learned = LearnedLabel(self.calibration.label, False, None)
         self.rows: NDArray[Any] = at.empty_rows(len(targets))
         self.rows["status"] = [NOT_FOUND if target.ion else INVALID for target in targets]
         self.mz = np.full(len(targets), np.nan)
 
     def measure(self, keep_evidence: Callable[[pl.DataFrame], None]) -> None:
         measurer, settings, times = self.measurer, self.settings, self.measurer.store.rt_seconds
+        if not any(len(measurer.store.times(int(sign))) for sign in np.unique(np.sign(measurer.ions.charge))):
+            raise InputError(
+                f"{self.run.path}: no scan has the polarity of the ions in {self.ids.path}. Check their charges."
+            )
         if settings.check_run:
             run_check.check_times(
                 self.ids, self.run, self.expected_seconds, times, measurer.window_seconds(self.calibration.instrument)
             )
-        instrument, learned, found, sought = calibrate(
+        instrument, self.learned, found, sought = calibrate(
             measurer, self.expected_seconds, partial(self.progress, "Calibrating")
         )
-        self.calibration = Calibration(instrument, learned.prior)
+        self.calibration = Calibration(instrument, self.learned.prior)
         timed_peptides = sum(t.is_peptide and t.ion is not None and t.rt_seconds is not None for t in self.targets)
         if settings.check_run and timed_peptides > len(self.expected_seconds) / 2:
             run_check.check_signal(self.ids, self.run, settings.label, found, sought, timed_peptides)
-        if settings.method == "robust":
-            self.learned = learned
 
         seconds, untimed = self.expected_seconds.copy(), np.flatnonzero(np.isnan(self.expected_seconds))
         if len(untimed):

@@ -1,11 +1,11 @@
 """From identifications to one target for each ion, with a count of what was dropped."""
 
+import math
 import re
 from collections.abc import Sequence
 from functools import lru_cache
 from statistics import median_low
 
-from isotide.chemistry.adducts import choose_adduct
 from isotide.chemistry.composition import monoisotopic_mass
 from isotide.chemistry.isotopes import natural_isotopes
 from isotide.chemistry.labels import parse_label
@@ -19,6 +19,7 @@ from isotide.records.target import Target
 
 MAX_SITES = 1000
 MAX_MASS = 50_000.0
+_SAME_PEAK_SECONDS = 60.0
 _ENGINE_MASS_TOLERANCE = 0.05
 
 
@@ -28,14 +29,14 @@ def passing_matches(
     """The matches that are no decoys and pass the FDR, and how many did not."""
     targets = [match for match in of_run if not match.decoy]
     passing = targets
-    if ids.searched and fdr < 1:
+    if fdr < 1:
         known = [match.q_value for match in targets if match.q_value is not None]
-        if targets and not known:
+        if ids.searched and targets and not known:
             raise InputError(
                 f"{ids.path}: its matches have no probabilities, and no scores with decoys, so there is no FDR. "
                 "Name the decoys with --decoy-prefix, or take every match with --fdr 1."
             )
-        passing = [match for match in targets if match.q_value is not None and match.q_value <= fdr]
+        passing = [match for match in targets if (not ids.searched if match.q_value is None else match.q_value <= fdr)]
         if known and not passing:
             raise InputError(
                 f"{ids.path}: none of its {len(targets):,} target matches passes an FDR of {fdr:g}; "
@@ -51,7 +52,7 @@ def passing_matches(
     return passing, dropped
 
 
-def make_targets(matches: Sequence[Identification], settings: Settings) -> list[Target]:
+def make_targets(matches: Sequence[Identification], settings: Settings, split_by_time: bool = False) -> list[Target]:
     """A peptide matched several times at one charge is one target, at the time of its best match."""
     builder = _Builder(settings)
     groups: dict[object, list[tuple[Identification, Target]]] = {}
@@ -62,7 +63,21 @@ def make_targets(matches: Sequence[Identification], settings: Settings) -> list[
         groups.setdefault((target.text, target.charge, target.adduct, match.sites, *identity), []).append(
             (match, target)
         )
-    return [group[0][1] if len(group) == 1 else _merge(group) for group in groups.values()]
+    parts = [part for group in groups.values() for part in (_by_time(group) if split_by_time else [group])]
+    return [part[0][1] if len(part) == 1 else _merge(part) for part in parts]
+
+
+def _by_time(group: list[tuple[Identification, Target]]) -> list[list[tuple[Identification, Target]]]:
+    """Rows of a table that are too far apart to be one peak stay apart, since no score says which is right."""
+    parts: list[list[tuple[Identification, Target]]] = []
+    last = math.nan
+    for pair in sorted(group, key=lambda pair: math.inf if pair[1].rt_seconds is None else pair[1].rt_seconds):
+        seconds = last if pair[1].rt_seconds is None else pair[1].rt_seconds
+        if not parts or seconds - last > _SAME_PEAK_SECONDS:
+            parts.append([])
+        parts[-1].append(pair)
+        last = seconds
+    return parts
 
 
 def _merge(group: list[tuple[Identification, Target]]) -> Target:
@@ -97,7 +112,7 @@ class _Builder:
             text, molecule = self.peptide(text) if is_peptide else (text, as_molecule(text))
             if match.problem:
                 raise InputError(match.problem)
-            chosen = choose_adduct(molecule.written_charge, charge or molecule.protons, adduct)
+            chosen = molecule.adduct(charge or 0, adduct)
             if not chosen.charge:
                 raise InputError("There is no charge or adduct.")
             name, charge, adduct = molecule.sequence or name, chosen.charge, chosen.name

@@ -1,0 +1,28 @@
+"""Recognising runs whose MS1 scans take turns over different m/z windows, as in BoxCar or stitched SIM."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from isotide.arrays import FloatArray
+
+_BINS, _BIN_WIDTH = 500, 5.0
+_LONGEST_CYCLE = 12
+# In an ordinary run a scan is most like the next. Here the next is this much less alike than a later one.
+_LEAST_LIKENESS = 0.8
+
+
+def occupancy(mz: FloatArray) -> FloatArray:
+    """Where along the m/z axis a scan has peaks, as a unit vector."""
+    counts = np.diff(np.searchsorted(mz, np.r_[-np.inf, _BIN_WIDTH * np.arange(1, _BINS), np.inf]))
+    return np.asarray(np.sqrt(counts / len(mz)))
+
+
+def windows_alternate(stretches: Sequence[Sequence[FloatArray]]) -> bool:
+    """Judge from the occupancies of stretches of consecutive scans."""
+    likeness = []
+    for lag in range(1, _LONGEST_CYCLE + 1):
+        pairs = [first @ second for scans in stretches for first, second in zip(scans, scans[lag:], strict=False)]
+        if len(pairs) >= 8:
+            likeness.append(np.mean(pairs))
+    return bool(likeness) and likeness[0] < _LEAST_LIKENESS * max(likeness)
