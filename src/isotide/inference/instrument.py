@@ -62,10 +62,11 @@ def learn_instrument(samples: Sequence[Measurements], current: Instrument, guess
     for row, by_channel, by_scan, by_cell in (part for sample in samples for part in split(sample)):
         if row["status"] != NOT_FOUND and row["evidence"] >= _STRONG_EVIDENCE:
             molecules.append((row["mass_error_ppm"], row["peak_width_seconds"], row["on_peak"], row["partial_area"]))
-            of_cells, of_channels = _residuals(by_channel, by_scan, by_cell.astype(np.float64))
+            precise_cells = by_cell.astype(np.float64)
+            of_cells, of_channels = _residuals(by_channel, by_scan, precise_cells)
             cells.append(of_cells)
             channels.append(of_channels)
-            trends.append(_mass_trends(by_channel, by_scan, by_cell.astype(np.float64)))
+            trends.append(_mass_trends(by_channel, by_scan, precise_cells))
     if not molecules:
         return current
     errors_ppm, widths_seconds, on_peak, partial = np.array(molecules).T

@@ -52,6 +52,7 @@ def measure_robust(
     channel_at = scan_at = cell_at = any_int(0)
     for i in range(indices.size):
         row, centre = out.rows[i], centre_seconds[i]
+        expected_seconds = centre if timed else np.nan
         basis = label_basis(ions, indices[i])
         low, typical, high = channel_windows(basis)
         start, stop = centre - window_seconds, centre + window_seconds
@@ -62,7 +63,7 @@ def measure_robust(
         for c in range(basis.channels):
             slack_ppm[c], by_channel[at.MZ, c] = 0.25e6 * (high[c] - low[c]) / typical[c], typical[c]
         gated = on_mass(traces, typical, slack_ppm, instrument)
-        profiles, nearness = candidate_peaks(basis, traces, gated, centre if timed else np.nan, instrument, run)
+        profiles, nearness = candidate_peaks(basis, traces, gated, expected_seconds, instrument, run)
 
         # This loop stays here, since every level of calls adds seconds to the time spent compiling.
         best, best_merit = None, -np.inf
@@ -114,7 +115,7 @@ def measure_robust(
                 limits,
                 best_merit,
                 rival,
-                centre if timed else np.nan,
+                expected_seconds,
                 traces,
                 block,
                 instrument,

@@ -14,8 +14,6 @@ from isotide.records.status import AMBIGUOUS, CUT_OFF, INTERFERENCE, OK, POOR_FI
 _LEAST_EVIDENCE = 5.0
 _LEAST_CHANNELS = 2
 _LEAST_MERIT = 4.0
-# A molecule with populations of its own needs this much merit for each unit of the run's doubt.
-_LEAVING_MERIT = 1.0
 # The doubt of a run in which fewer than about one in ten leave, and how far its molecules may stray, in sd.
 _UNIFORM_RUN_DOUBT = 6.5
 _FURTHEST_Z = 2.5
@@ -99,7 +97,8 @@ def is_in_doubt(fit: PeakFit, merit: float, rival_fraction: float, run: RunLabel
     if abs(rival_fraction - labelled_fraction(values)) > _RIVAL_DIFFERENCE or starts_lower(fit.problem, fit.fitted):
         return True
     doubt, is_own_model = run.leaving_cost - LABEL_COST, not math.isnan(fit.enrichment_error)
-    if merit < max(_LEAST_MERIT, _LEAVING_MERIT * doubt * is_own_model):
+    # A molecule with populations of its own must also outweigh the run's doubt.
+    if merit < _LEAST_MERIT or (is_own_model and merit < doubt):
         return True
     if run.populations != 1 or doubt < _UNIFORM_RUN_DOUBT or labelled_fraction(values) == 0:
         return False

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from isotide.chemistry.isotopes import IsotopeTable
 from isotide.errors import InputError
-from isotide.io.tables import read_lines, read_table
+from isotide.io.tables import HEADER_SEARCH_LINES, read_lines, read_table
 from isotide.io.target_table import KEY_HEADERS, molecules_in
 from isotide.records.identification import Identification
 
@@ -13,7 +13,9 @@ from isotide.records.identification import Identification
 def read_molecules(path: Path) -> tuple[list[Identification], tuple[str, ...]]:
     """A table of formulas or peptides, or bare formulas, one to a line. Also returns any warnings."""
     lines, warnings = read_lines(path)
-    if any(word in line.lower() for line in lines[:30] for names in KEY_HEADERS.values() for word in names):
+    if any(
+        word in line.lower() for line in lines[:HEADER_SEARCH_LINES] for names in KEY_HEADERS.values() for word in names
+    ):
         return list(molecules_in(read_table(path, KEY_HEADERS))), warnings
     return list(_bare_formulas(lines)), warnings
 

@@ -13,7 +13,7 @@ from isotide.errors import InputError, excerpt
 from isotide.io.files import open_input
 
 _SEPARATORS = "\t,;|"
-_HEADER_SEARCH_LINES = 30
+HEADER_SEARCH_LINES = 30
 _MISSING = {"", "na", "n/a", "nan", "#n/a", "null", "none", "-"}
 _NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 _THOUSANDS_OR_DECIMAL = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
@@ -85,7 +85,7 @@ def read_table(path: Path, key_headers: Mapping[str, Collection[str]]) -> Table:
     """Read delimited text. The header is the first line with a name from any of ``key_headers``' synonyms."""
     lines, warnings = read_lines(path)
     known = {name for names in key_headers.values() for name in names}
-    for at, line in enumerate(lines[:_HEADER_SEARCH_LINES]):
+    for at, line in enumerate(lines[:HEADER_SEARCH_LINES]):
         separator = max(_SEPARATORS, key=line.count) if "\t" not in line else "\t"
         headers = [cell.strip() for cell in next(csv.reader([line[:100_000]], delimiter=separator), [])]
         if known.intersection(map(normal_header, headers)):

@@ -72,20 +72,14 @@ def calculate(molecule: str | Peptide, charge: int, adduct: str | None, request:
         columns = {"mass": mass, "mz": mz, "probability": probability, "intensity": intensity}
         return Calculated(about, columns | {"isotopes": list(map(str, content))})
 
-    if request.instrument is None:
-        seen = None
-        arrays = {
-            "neutrons": np.arange(len(nominal)),
-            "mass": nominal.mass,
-            "mz": nominal.mz,
-            "probability": nominal.probability,
-        }
-        arrays["intensity"] = nominal.probability / nominal.probability.max()
+    seen = spectrum(molecule, **request.instrument, **ion) if request.instrument else None
+    if seen is None:
+        heights = nominal.probability
+        arrays = {"neutrons": np.arange(len(nominal)), "mass": nominal.mass, "mz": nominal.mz, "probability": heights}
     elif request.profile:
-        seen = spectrum(molecule, **request.instrument, **ion)
-        arrays = {"mz": seen.mz, "intensity": seen.intensity / seen.intensity.max()}
+        heights, arrays = seen.intensity, {"mz": seen.mz}
     else:
-        seen = spectrum(molecule, **request.instrument, **ion)
-        arrays = {"mz": seen.centroid_mz, "probability": seen.centroid_intensity}
-        arrays["intensity"] = seen.centroid_intensity / seen.centroid_intensity.max()
+        heights = seen.centroid_intensity
+        arrays = {"mz": seen.centroid_mz, "probability": heights}
+    arrays["intensity"] = heights / heights.max()
     return Calculated(about, {name: array[: request.peaks].tolist() for name, array in arrays.items()}, seen)

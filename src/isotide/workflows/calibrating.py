@@ -22,9 +22,7 @@ _ROUND_SHARES = (0.35, 0.35, 1.0)
 
 def starting_calibration(measurer: Measurer) -> Calibration:
     store = measurer.store
-    return Calibration(
-        first_guess(float(measurer.settings.tolerance_ppm), store.blend_ppm, store.mz_range), UNKNOWN_LABEL
-    )
+    return Calibration(first_guess(measurer.settings.tolerance_ppm, store.blend_ppm, store.mz_range), UNKNOWN_LABEL)
 
 
 def calibrate(

@@ -50,7 +50,7 @@ class Measurer:
 
     def window_seconds(self, instrument: Instrument) -> float:
         learned = max(_LEAST_WINDOW_SECONDS, _WINDOW_PEAK_WIDTHS * instrument.peak_width_seconds)
-        return float(self.settings.rt_window_seconds or learned)
+        return self.settings.rt_window_seconds or learned
 
     def batches(
         self, indices: IntArray, centre_seconds: FloatArray, size: int = BATCH_SIZE, timed: bool = True
@@ -81,7 +81,7 @@ class Measurer:
     def robust(self, batch: Batch, calibration: Calibration) -> Measurements:
         window_seconds = self.window_seconds(calibration.instrument)
         block, out = self._prepare(batch, window_seconds)
-        tolerance_ppm = window_ppm(calibration.instrument, float(self.settings.tolerance_ppm))
+        tolerance_ppm = window_ppm(calibration.instrument, self.settings.tolerance_ppm)
         measure_robust(
             block,
             self.ions,
@@ -98,7 +98,7 @@ class Measurer:
     def classic(self, batch: Batch, instrument: Instrument) -> Measurements:
         from isotide.inference.classic import measure_classic  # SciPy's optimisers take long to import
 
-        window_seconds, maximum = self.window_seconds(instrument), float(self.settings.max_enrichment or 1)
+        window_seconds, maximum = self.window_seconds(instrument), self.settings.max_enrichment or 1.0
         block, out = self._prepare(batch, window_seconds)
         # This method counts whatever lies in a window, so its windows are for strong peaks and no wider.
         tolerance_ppm = window_ppm(instrument, 0.0)
