@@ -19,7 +19,9 @@ if TYPE_CHECKING:
     from isotide.theory.outcomes import Outcome, most_probable
     from isotide.theory.peak_shapes import Spectrum, spectrum
     from isotide.workflows.quantify import quantify
+    from isotide.workflows.rates import rates
     from isotide.workflows.simulate import simulate
+    from isotide.workflows.turnover import turnover
 
 # Each name is imported when first used, so that the command's help starts at once.
 _MODULES = {
@@ -39,10 +41,12 @@ _MODULES = {
     "pattern": "theory.nominal",
     "patterns": "theory.batch",
     "quantify": "workflows.quantify",
+    "rates": "workflows.rates",
     "read_identifications": "io.identifications",
     "read_run": "io.runs",
     "simulate": "workflows.simulate",
     "spectrum": "theory.peak_shapes",
+    "turnover": "workflows.turnover",
 }
 __all__ = [
     "FineStructure",
@@ -63,10 +67,12 @@ __all__ = [
     "pattern",
     "patterns",
     "quantify",
+    "rates",
     "read_identifications",
     "read_run",
     "simulate",
     "spectrum",
+    "turnover",
 ]
 
 if not TYPE_CHECKING:

@@ -6,42 +6,45 @@ from typing import Annotated
 import typer
 
 from isotide.cli.display import print_table, showing_progress
-from isotide.cli.options import OverwriteOption
+from isotide.cli.options import Format, OverwriteOption
 
-_SHOWN_PEPTIDES = 12
+_SHOWN_PROTEINS = 6
 
 
 def demo(
     folder: Annotated[Path, typer.Argument(help="Where to put the data and the results.")] = Path("isotide-demo"),
     overwrite: OverwriteOption = False,
 ) -> None:
-    """Simulate a small labelling experiment, analyse it, and compare with the truth."""
-    from isotide.cli.summary import print_summary
-    from isotide.workflows.demo import LABEL, run_demo
+    """Simulate a small time course of two conditions, analyse it, and compare with the truth."""
+    from isotide.cli.course_summary import print_course
+    from isotide.workflows.demo import CHANGE, LABEL, run_demo
 
-    print(f"This demo's data is simulated: an LC-MS run of peptides from an organism fed {LABEL}.", flush=True)
+    print(
+        f"This demo's data is simulated: a time course of an organism fed {LABEL}, in which a treatment makes "
+        f"a quarter of the proteins turn over {CHANGE:g} times as fast.",
+        flush=True,
+    )
     with showing_progress() as progress:
         results, compared = run_demo(folder, overwrite, progress)
     ok = compared.filter(status="ok")
     print()
+    print_course(Format.table, folder / "results", results.analysis)
+    print()
     print_table(
-        ["Peptide", "True fraction", "Measured", "95% interval", "True enrichment", "Measured"],
+        ["Protein", "Condition", "True rate", "Measured", "95% interval", "Half-life (days)"],
         [
             [
-                row["sequence"],
-                f"{row['labelled_fraction_true']:.3f}",
-                f"{row['labelled_fraction']:.3f}",
-                f"{row['labelled_fraction_low']:.3f} to {row['labelled_fraction_high']:.3f}",
-                f"{row['label_enrichment_true']:.3f}",
-                "" if row["label_enrichment"] is None else f"{row['label_enrichment']:.3f}",
+                row["protein"],
+                row["condition"],
+                f"{row['rate_true']:.3f}",
+                f"{row['rate']:.3f}",
+                f"{row['rate_low']:.3f} to {row['rate_high']:.3f}",
+                f"{row['half_life']:.1f}",
             ]
-            for row in ok.gather_every(max(1, len(ok) // _SHOWN_PEPTIDES)).head(_SHOWN_PEPTIDES).iter_rows(named=True)
+            for row in ok.head(2 * _SHOWN_PROTEINS).iter_rows(named=True)
         ],
-        left=[0],
+        left=[0, 1],
     )
-    errors = (ok["labelled_fraction"] - ok["labelled_fraction_true"]).abs()
-    print(
-        f"\nOf the {len(ok)} peptides with status ok, {(errors <= 0.05).sum()} are within 0.05 of the true fraction.\n"
-    )
-    print_summary(results)
-    print(f"Start with {folder / 'results' / 'peptides.tsv'}, which opens in any spreadsheet.")
+    errors = (ok["rate"] / ok["rate_true"] - 1).abs()
+    print(f"\nOf the {len(ok)} rates, {(errors <= 0.1).sum()} are within 10% of the true rate.")
+    print(f"Start with {folder / 'results' / 'rates.tsv'}, which opens in any spreadsheet.")

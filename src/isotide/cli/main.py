@@ -7,12 +7,12 @@ from typing import Annotated
 
 import typer
 
-from isotide.cli import demo, pattern, quantify, simulate
+from isotide.cli import demo, pattern, quantify, rates, simulate, turnover
 from isotide.errors import InputError
 from isotide.version import __version__
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (demo.demo, pattern.pattern, quantify.quantify, simulate.simulate):
+for command in (demo.demo, pattern.pattern, quantify.quantify, turnover.turnover, rates.rates, simulate.simulate):
     app.command()(command)
 
 

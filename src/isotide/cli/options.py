@@ -1,8 +1,9 @@
 """Options that several commands share."""
 
+from collections.abc import Container
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -19,3 +20,35 @@ OverwriteOption = Annotated[bool, typer.Option("--overwrite", help="Replace an e
 QuietOption = Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")]
 LabelOption = Annotated[str | None, typer.Option(metavar="LABEL", help="15N, 13C, 18O, 34S, 2H or D2O.")]
 SitesOption = Annotated[int | None, typer.Option(help="Sites per molecule, such as 2 for 18O at the C terminus.")]
+
+EnrichmentOption = Annotated[float | None, typer.Option(help="The label's atom fraction, 0 to 1. Learned if left out.")]
+MethodOption = Annotated[str | None, typer.Option(metavar="robust|classic", help="[default: robust]")]
+FdrOption = Annotated[float | None, typer.Option(help="The highest q-value of a match. [default: 0.01]")]
+DecoyPrefixOption = Annotated[str | None, typer.Option(help="How decoy proteins start, if not as usual.")]
+ToleranceOption = Annotated[float | None, typer.Option(help="The largest mass error. [default: 20]")]
+WindowOption = Annotated[float | None, typer.Option(help="How far to look either side of a target's time.")]
+MaxEnrichmentOption = Annotated[float | None, typer.Option(help="The top of the classic method's grid. [default: 1]")]
+MinusOneOption = Annotated[float | None, typer.Option(help="Flag rows whose M-1 over M0 is higher.")]
+CheckRunOption = Annotated[
+    bool | None, typer.Option("--check-run/--no-check-run", help="Refuse identifications of another run.")
+]
+ThreadsOption = Annotated[int | None, typer.Option(help="[default: all cores]")]
+SettingsOption = Annotated[
+    Path | None, typer.Option("--settings", "--config", metavar="FILE", help="Settings in TOML; options override them.")
+]
+
+ModelOption = Annotated[str | None, typer.Option(metavar="first-order|lagging|chase", help="[default: first-order]")]
+GrowthRateOption = Annotated[
+    float | None, typer.Option(help="Dilution by growth, per unit of time. Rates are then of degradation alone.")
+]
+PoolRateOption = Annotated[
+    float | None, typer.Option(help="How fast the precursor pool fills. --model lagging learns it if left out.")
+]
+ReferenceOption = Annotated[
+    str | None, typer.Option(metavar="CONDITION", help="What the others are compared with. [default: the first]")
+]
+
+
+def chosen_settings(context: typer.Context, names: Container[str]) -> dict[str, Any]:
+    """The command's options that are settings of these names."""
+    return {name: value for name, value in context.params.items() if name in names}

@@ -1,9 +1,29 @@
 """The summary that ends a quantification."""
 
+import json
+import sys
+from collections.abc import Callable
 from typing import Any
 
+import polars as pl
+
+from isotide.cli.options import Format
+from isotide.io.results_folder import write_tsv
 from isotide.records.results import Results
 from isotide.records.status import STATUSES
+from isotide.workflows.statements import all_warnings
+
+
+def print_result(format: Format, analysis: dict[str, Any], table: pl.DataFrame, summarise: Callable[[], None]) -> None:
+    """The analysis, the command's main table, or a summary."""
+    if format == Format.json:
+        print(json.dumps(analysis, indent=2))
+    elif format == Format.tsv:
+        for warning in all_warnings(analysis):
+            print(f"Warning: {warning}", file=sys.stderr)
+        write_tsv(table, sys.stdout.buffer)
+    else:
+        summarise()
 
 
 def print_summary(results: Results) -> None:

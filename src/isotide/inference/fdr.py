@@ -23,3 +23,12 @@ def target_decoy_q_values(scores: FloatArray, decoy: BoolArray) -> FloatArray:
 def probability_q_values(probabilities: FloatArray, decoy: BoolArray) -> FloatArray:
     """The mean of ``1 - probability`` over the targets at or above each probability."""
     return _q_values(probabilities, (1 - probabilities) * ~decoy, (~decoy).astype(float), 0.0)
+
+
+def benjamini_hochberg(p_values: FloatArray) -> FloatArray:
+    """The least ``p * tests / rank`` at or above each p. NaN is no test, and stays NaN."""
+    tested = np.flatnonzero(~np.isnan(p_values))
+    order = tested[np.argsort(p_values[tested], kind="stable")]
+    q_values = np.full(len(p_values), np.nan)
+    q_values[order] = np.minimum.accumulate((p_values[order] * len(order) / np.arange(1, len(order) + 1))[::-1])[::-1]
+    return q_values

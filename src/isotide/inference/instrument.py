@@ -2,19 +2,17 @@
 
 import math
 from collections.abc import Sequence
-from statistics import NormalDist
 
 import numpy as np
 
 from isotide.arrays import FloatArray
 from isotide.inference.nnls import nnls
+from isotide.inference.scatter import MEDIAN_ABSOLUTE_Z, excess_scatter
 from isotide.records import measurements as at
 from isotide.records.calibration import Instrument
 from isotide.records.measurements import Measurements, split
 from isotide.records.status import NOT_FOUND
 
-# The median absolute value of a standard normal variable.
-MEDIAN_ABSOLUTE_Z = 0.6745
 # The first guesses count as much as this many molecules, which matters only when there are few.
 _GUESS_WEIGHT = 2.0
 # A sample cannot show the errors that would hit a rare molecule, so none is taken to be smaller than these.
@@ -111,14 +109,6 @@ def learn_instrument(samples: Sequence[Measurements], current: Instrument, guess
         off_peak_share=float((np.sum(1 - on_peak) + 10 * guess.off_peak_share) / (len(on_peak) + 10)),
         peak_width_seconds=float(np.median(widths_seconds)) or guess.peak_width_seconds,
     )
-
-
-def excess_scatter(deviations: FloatArray, variances: FloatArray, quantile: float = 0.5) -> float:
-    """The s at which ``deviations / sqrt(variances + s**2)`` has this quantile of size as a normal z does."""
-    if not len(deviations):
-        return 0.0
-    z = NormalDist().inv_cdf(0.5 + quantile / 2)
-    return float(np.sqrt(max(0.0, float(np.quantile((deviations / z) ** 2 - variances, quantile)))))
 
 
 def _residuals(by_channel: FloatArray, by_scan: FloatArray, by_cell: FloatArray) -> tuple[FloatArray, FloatArray]:

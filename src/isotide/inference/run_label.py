@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isotide.arrays import BoolArray, FloatArray
-from isotide.inference.instrument import excess_scatter
 from isotide.inference.model_search import LABEL_COST, RESOLVED, hump_distance
 from isotide.inference.robust_rows import OVERLAP
+from isotide.inference.scatter import excess_scatter
 from isotide.records.calibration import RunLabel
 from isotide.records.status import INTERFERENCE, NOT_FOUND, POOR_FIT
 

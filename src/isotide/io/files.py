@@ -16,11 +16,8 @@ PathLike = str | os.PathLike[str]
 _RUN_EXTENSIONS = (".gz", ".mzml", ".mzxml", ".xml", ".pepxml", ".pep", ".raw", ".wiff", ".d", ".mgf")
 
 
-class Tap:
-    """Sees every byte of a file as it is read, so that hashing it takes no second pass."""
-
-    def __init__(self, advance: Callable[[int], None] = lambda _: None) -> None:
-        self.sha256, self.advance = hashlib.sha256(), advance
+Tap = Callable[[memoryview], None]
+"""Sees every byte of a file as it is read, so that hashing it takes no second pass."""
 
 
 class _Tapped(io.FileIO):
@@ -31,8 +28,7 @@ class _Tapped(io.FileIO):
     def readinto(self, buffer: Any) -> int:
         count = super().readinto(buffer) or 0
         if self.tap:
-            self.tap.sha256.update(memoryview(buffer)[:count])
-            self.tap.advance(count)
+            self.tap(memoryview(buffer)[:count])
         return count
 
 
@@ -67,6 +63,10 @@ def first_bytes(path: Path) -> bytes:
 def sha256(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def describe_input(role: str, path: Path, digest: str | None = None) -> dict[str, Any]:
+    return {"role": role, "path": str(path), "sha256": digest or sha256(path)}
 
 
 def run_name(path: str) -> str:

@@ -3,7 +3,7 @@
 import json
 import secrets
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -76,7 +76,8 @@ def staged(folder: Path, manifest: str, overwrite: bool) -> Iterator[Path]:
         shutil.rmtree(staging, ignore_errors=True)
 
 
-def write_manifest(folder: Path, manifest: str, content: dict[str, object]) -> None:
-    content["files"] = list_files(folder)
+def write_manifest(folder: Path, manifest: str, content: dict[str, object], elsewhere: Iterable[str] = ()) -> None:
+    """``elsewhere`` are files that belong to the output but are not yet in this folder."""
+    content["files"] = sorted([*list_files(folder), *elsewhere])
     text = json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False)
     (folder / manifest).write_text(text + "\n", encoding="utf-8", errors="backslashreplace", newline="\n")

@@ -5,16 +5,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from lxml import etree
-
 from isotide.chemistry.composition import monoisotopic_mass
 from isotide.chemistry.isotopes import ELECTRON_MASS, NUCLIDES
 from isotide.chemistry.residues import RESIDUES
-from isotide.errors import InputError, excerpt
-from isotide.io.files import open_input, run_name
+from isotide.io.files import run_name
+from isotide.io.xml_stream import Element, ElementError, number, optional_number, stream_elements
 from isotide.records.identification import Identification
-
-Element = etree._Element
 
 # The scores that rank matches, in order of preference. Expectation values are better when lower.
 _EXPECTATIONS = ("expect", "specevalue", "evalue", "e-value", "pvalue")
@@ -47,49 +43,23 @@ def is_pepxml(start: bytes) -> bool:
 
 def read_pepxml(path: Path) -> Iterator[Identification]:
     search = _Search("", [], True)
-    with open_input(path) as file:
-        tags = ("{*}search_summary", "{*}spectrum_query")
-        try:
-            for _, element in etree.iterparse(file, tag=tags, resolve_entities=False, no_network=True):
-                parent = element.getparent()
-                if element.tag.endswith("search_summary"):
-                    search = _search(element, run_name(parent.get("base_name", "")))
-                    continue
-                if match := _match(element, search):
-                    yield match
-                element.clear()
-                while element.getprevious() is not None:
-                    del parent[0]
-        except etree.XMLSyntaxError as error:
-            cause = " ".join(str(error.msg).split())
-            raise InputError(
-                f"{path}, line {error.lineno}: the XML is cut off or damaged ({cause}). Copy or export it again."
-            ) from None
-        except InputError as error:
-            raise InputError(f"{path}, {error} Export the file again.") from None
-
-
-def _number(element: Element, name: str) -> float:
-    value = element.get(name, "")
     try:
-        number = float(value.replace("+-", "-"))
-    except ValueError:
-        number = math.nan
-    if not math.isfinite(number):
-        raise InputError(f"line {element.sourceline}: {name} is {excerpt(value)}, not a number.")
-    return number
-
-
-def _optional_number(element: Element, name: str) -> float | None:
-    return _number(element, name) if element.get(name) else None
+        for element in stream_elements(path, "search_summary", "spectrum_query"):
+            if element.tag.endswith("search_summary"):
+                parent = element.getparent()
+                search = _search(element, "" if parent is None else run_name(parent.get("base_name", "")))
+            elif match := _match(element, search):
+                yield match
+    except ElementError as error:
+        raise error.in_file(path) from None
 
 
 def _search(summary: Element, run: str) -> _Search:
     declared = [
         _Declared(
             each.get("aminoacid") or each.get("terminus", "").lower(),
-            _number(each, "massdiff"),
-            _number(each, "mass"),
+            number(each, "massdiff"),
+            number(each, "mass"),
             # One that is fixed only at a protein's or a peptide's end is left to the matches to state.
             each.get("variable") == "N"
             and each.get("protein_terminus", "N") in "Nn"
@@ -115,23 +85,23 @@ class _Hit:
             elif tag == "alternative_protein":
                 self.proteins.append(child.get("protein", ""))
             elif tag == "mod_aminoacid_mass":
-                self.totals[int(_number(child, "position"))] = _number(child, "mass")
+                self.totals[int(number(child, "position"))] = number(child, "mass")
             elif tag == "modification_info":
                 for name, position in (("mod_nterm_mass", 0), ("mod_cterm_mass", len(hit.get("peptide", "")) + 1)):
-                    if total := _optional_number(child, name):
+                    if total := optional_number(child, name):
                         self.totals[position] = total
             elif tag in ("peptideprophet_result", "interprophet_result"):
-                self.probabilities[tag] = _number(child, "probability")
+                self.probabilities[tag] = number(child, "probability")
 
     def score(self) -> float | None:
         if self.scores:
             for name in _EXPECTATIONS:
                 if name in self.scores:
-                    return -math.log10(max(_number(self.scores[name], "value"), 1e-300))
+                    return -math.log10(max(number(self.scores[name], "value"), 1e-300))
         return self.first(_SCORES)
 
     def first(self, names: tuple[str, ...]) -> float | None:
-        return next((_number(self.scores[name], "value") for name in names if name in self.scores), None)
+        return next((number(self.scores[name], "value") for name in names if name in self.scores), None)
 
 
 def _match(query: Element, search: _Search) -> Identification | None:
@@ -139,18 +109,18 @@ def _match(query: Element, search: _Search) -> Identification | None:
     if not hits:
         return None
     if len(hits) > 1:
-        hits.sort(key=lambda hit: _optional_number(hit, "hit_rank") or 1)
-    best, charge = _Hit(hits[0]), int(_number(query, "assumed_charge"))
+        hits.sort(key=lambda hit: optional_number(hit, "hit_rank") or 1)
+    best, charge = _Hit(hits[0]), int(number(query, "assumed_charge"))
     score, runner_up = best.score(), _Hit(hits[1]).score() if len(hits) > 1 else None
     peptidoform, label_mass = _peptidoform(hits[0].get("peptide", ""), best.totals, search.modifications)
-    engine_mass = _optional_number(hits[0], "calc_neutral_pep_mass") if search.monoisotopic else None
-    precursor_mass = _optional_number(query, "precursor_neutral_mass")
+    engine_mass = optional_number(hits[0], "calc_neutral_pep_mass") if search.monoisotopic else None
+    precursor_mass = optional_number(query, "precursor_neutral_mass")
     return Identification(
         place=f"line {query.sourceline}",
         peptidoform=peptidoform,
         charge=charge,
         proteins=tuple(dict.fromkeys(name.split()[0] for name in best.proteins if name.strip())),
-        rt_seconds=_optional_number(query, "retention_time_sec"),
+        rt_seconds=optional_number(query, "retention_time_sec"),
         run=search.run,
         precursor_mz=(precursor_mass + charge * _PROTON_MASS) / abs(charge) if precursor_mass and charge else None,
         engine_mass=engine_mass - label_mass if engine_mass else None,

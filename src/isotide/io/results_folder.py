@@ -1,75 +1,118 @@
 """The results folder: its tables, its evidence and analysis.json."""
 
 import json
+from collections.abc import Mapping
 from contextlib import nullcontext
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 import polars as pl
 
 from isotide.errors import InputError
 from isotide.io.files import PathLike
+from isotide.io.kept_runs import write_parquet
 from isotide.io.output_folder import write_manifest
 from isotide.io.spreadsheet_text import FORMULA_START
 from isotide.records.columns import TABLES
 from isotide.records.results import Results
+from isotide.version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MANIFEST = "analysis.json"
 _EVIDENCE = "evidence"
+_DAMAGE = (OSError, ValueError, KeyError, TypeError, AttributeError, IndexError)
 
 
-def write_tsv(table: pl.DataFrame, destination: Path | IO[bytes]) -> None:
+def new_analysis(command: str, settings: Mapping[str, Any], inputs: list[dict[str, Any]]) -> dict[str, Any]:
+    """What every analysis.json starts with."""
+    return {
+        "product": "isotide",
+        "version": __version__,
+        "format_version": FORMAT_VERSION,
+        "command": command,
+        "settings": dict(settings),
+        "inputs": inputs,
+        "runs": [],
+        "warnings": [],
+    }
+
+
+def write_tsv(table: pl.DataFrame, destination: Path | IO[bytes], header: bool = True) -> None:
     safe = table.with_columns(pl.col(pl.String).str.replace(FORMULA_START, "'$1"))
     with destination.open("wb") if isinstance(destination, Path) else nullcontext(destination) as file:
-        file.write(safe.write_csv(separator="\t").encode())
+        file.write(safe.write_csv(separator="\t", include_header=header).encode())
 
 
-def write_evidence(folder: Path, number: int, part: pl.DataFrame) -> Path:
-    path = folder / _EVIDENCE / f"part-{number:05d}.parquet"
-    path.parent.mkdir(exist_ok=True)
-    with path.open("wb") as file:
-        part.write_parquet(file, compression="lz4", statistics=False)
-    return path
+def write_evidence(folder: Path, number: int, part: pl.DataFrame) -> str:
+    """Returns the file's name within the folder."""
+    name = f"{_EVIDENCE}/part-{number:05d}.parquet"
+    (folder / _EVIDENCE).mkdir(exist_ok=True)
+    write_parquet(part, folder / name)
+    return name
 
 
-def evidence_paths(folder: Path, analysis: dict[str, Any]) -> list[Path]:
-    names = [name for name in analysis["files"] if name.startswith(f"{_EVIDENCE}/")]
-    return [folder.resolve() / _EVIDENCE / Path(name).name for name in names]
+def evidence_paths(folder: Path, analysis: dict[str, Any]) -> dict[str, list[Path]]:
+    """Each run's files. A name that leads out of the folder is damage."""
+    for name in (name for run in analysis["runs"] for name in run["evidence"]):
+        if PurePosixPath(name).is_absolute() or ".." in name or ":" in name or "\\" in name:
+            raise ValueError(name)
+    root = folder.resolve()
+    return {run["name"]: [root / name for name in run["evidence"]] for run in analysis["runs"]}
 
 
-def write_results(folder: Path, results: Results) -> None:
-    for name in TABLES:
-        table: pl.DataFrame = getattr(results, name)
-        if len(table) or name == "peptides":
+def write_results(folder: Path, tables: Mapping[str, pl.DataFrame], analysis: dict[str, Any]) -> None:
+    write_tables(folder, tables, analysis)
+    write_manifest(folder, MANIFEST, analysis)
+
+
+def write_tables(folder: Path, tables: Mapping[str, pl.DataFrame], analysis: dict[str, Any]) -> None:
+    """The first table is the command's main one, and is written even if it has no rows."""
+    for at, (name, table) in enumerate(tables.items()):
+        analysis.setdefault("rows", {})[name] = len(table)
+        if len(table) or at == 0:
             write_tsv(table, folder / f"{name}.tsv")
-    write_manifest(folder, MANIFEST, results.analysis)
 
 
-def load_results(folder: PathLike) -> Results:
-    """Open a results folder."""
-    folder = Path(folder)
+def read_analysis(folder: Path) -> dict[str, Any]:
+    """The content of analysis.json, with what a folder of an earlier format lacks filled in."""
     if not (folder / MANIFEST).is_file():
-        raise InputError(f"{folder}: there is no {MANIFEST} here. Give the folder that an analysis wrote.")
+        unfinished = " If the analysis was interrupted, run it again." if folder.is_dir() else ""
+        raise InputError(f"{folder}: there is no {MANIFEST} here. Give the folder that an analysis wrote.{unfinished}")
     try:
-        analysis = json.loads((folder / MANIFEST).read_text(encoding="utf-8"))
+        analysis: dict[str, Any] = json.loads((folder / MANIFEST).read_text(encoding="utf-8"))
         version = int(analysis["format_version"])
+        if version == 1:
+            analysis["warnings"] = []
+            analysis["runs"][0]["evidence"] = [name for name in analysis["files"] if name.startswith(f"{_EVIDENCE}/")]
         if version <= FORMAT_VERSION:
-            rows, evidence = {name: int(analysis["rows"][name]) for name in TABLES}, evidence_paths(folder, analysis)
-    except (OSError, ValueError, KeyError, TypeError, AttributeError):
+            evidence_paths(folder, analysis)
+            if not all(isinstance(count, int) and name in TABLES for name, count in analysis["rows"].items()):
+                raise ValueError(analysis["rows"])
+    except _DAMAGE:
         raise InputError(f"{folder / MANIFEST}: the file is damaged. Run the analysis again.") from None
     if version > FORMAT_VERSION:
         raise InputError(f"{folder}: its format, {version}, is from a newer isotide. Upgrade isotide to open it.")
-    tables = {name: _read_table(folder, name, count) for name, count in rows.items()}
-    return Results(**tables, analysis=analysis, folder=folder, _evidence=evidence)
+    return analysis
 
 
-def _read_table(folder: Path, name: str, rows: int) -> pl.DataFrame:
-    path, schema = folder / f"{name}.tsv", TABLES[name]
+def load_results(folder: PathLike) -> Results:
+    """Open a results folder, of this release or an earlier one."""
+    folder = Path(folder)
+    analysis = read_analysis(folder)
+    tables = {name: read_result_table(folder, analysis, name) for name in TABLES}
+    return Results(**tables, analysis=analysis, folder=folder, _evidence=evidence_paths(folder, analysis))
+
+
+def read_result_table(folder: Path, analysis: dict[str, Any], name: str) -> pl.DataFrame:
+    path, schema, rows = folder / f"{name}.tsv", TABLES[name], analysis["rows"].get(name, 0)
     if not rows:
         return pl.DataFrame(schema=schema)
     try:
-        table = pl.read_csv(path.read_bytes(), separator="\t", schema_overrides=schema).select(list(schema))
+        table = pl.read_csv(path.read_bytes(), separator="\t", schema_overrides=schema)
+        if analysis["format_version"] == 1 and name == "peptides":
+            # Format 1 counted a peptide for a protein if it listed no other.
+            table = table.with_columns(protein_group=pl.when(~pl.col("protein").str.contains(";")).then("protein"))
+        table = table.select(list(schema))
     except (OSError, pl.exceptions.PolarsError):
         raise InputError(f"{path}: the table is missing or damaged. Run the analysis again.") from None
     if len(table) != rows:

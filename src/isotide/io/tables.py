@@ -11,6 +11,7 @@ from pathlib import Path
 
 from isotide.errors import InputError, excerpt
 from isotide.io.files import open_input
+from isotide.io.workbooks import is_workbook, read_workbook
 
 _SEPARATORS = "\t,;|"
 HEADER_SEARCH_LINES = 30
@@ -83,8 +84,16 @@ def is_missing(text: str) -> bool:
 
 def read_table(path: Path, key_headers: Mapping[str, Collection[str]]) -> Table:
     """Read delimited text. The header is the first line with a name from any of ``key_headers``' synonyms."""
-    lines, warnings = read_lines(path)
     known = {name for names in key_headers.values() for name in names}
+    with open_input(path) as file:
+        data = file.read()
+    lines, warnings = ([], ()) if is_workbook(data) else _lines(path, data)
+    for rows in read_workbook(path, data).values() if is_workbook(data) else ():
+        for at, (number, headers) in enumerate(rows[:HEADER_SEARCH_LINES]):
+            if known.intersection(map(normal_header, headers)):
+                width = len(headers)
+                body = [(line, cells[:width] + [""] * (width - len(cells))) for line, cells in rows[at + 1 :]]
+                return Table(path, number, headers, body, ())
     for at, line in enumerate(lines[:HEADER_SEARCH_LINES]):
         separator = max(_SEPARATORS, key=line.count) if "\t" not in line else "\t"
         headers = [cell.strip() for cell in next(csv.reader([line[:100_000]], delimiter=separator), [])]
@@ -98,12 +107,16 @@ def read_table(path: Path, key_headers: Mapping[str, Collection[str]]) -> Table:
 def read_lines(path: Path) -> tuple[list[str], tuple[str, ...]]:
     """A text file's lines, and a warning if its encoding had to be guessed."""
     with open_input(path) as file:
-        text, warnings = _decode(path, file.read())
+        return _lines(path, file.read())
+
+
+def _lines(path: Path, data: bytes) -> tuple[list[str], tuple[str, ...]]:
+    text, warnings = _decode(path, data)
     return io.StringIO(text, newline=None).readlines(), warnings
 
 
 def _decode(path: Path, data: bytes) -> tuple[str, tuple[str, ...]]:
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+    if is_workbook(data):
         raise InputError(f"{path}: this is a workbook or an archive. Save the sheet as CSV or tab-separated text.")
     encodings = ["utf-8-sig", "cp1252"]
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):

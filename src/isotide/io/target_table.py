@@ -8,7 +8,7 @@ from isotide.errors import excerpt
 from isotide.io.tables import Table, is_missing, normal_header, read_table
 from isotide.records.identification import Identification, Identifications
 
-_PEPTIDE = (
+PEPTIDE = (
     "peptidoform",
     "proforma",
     "modified_peptide",
@@ -18,11 +18,11 @@ _PEPTIDE = (
     "peptide_sequence",
 )
 _FORMULA = ("formula", "molecular_formula", "chemical_formula", "sum_formula")
-KEY_HEADERS = {"peptide": _PEPTIDE, "formula": _FORMULA}
+KEY_HEADERS = {"peptide": PEPTIDE, "formula": _FORMULA}
 _NAME = ("name", "compound", "compound_name", "metabolite")
 _CHARGE = ("charge", "z", "precursor_charge", "charge_state")
 _ADDUCT = ("adduct", "precursor_adduct", "ion")
-_PROTEIN = ("protein", "proteins", "protein_id", "protein_ids", "accession", "protein_accession")
+PROTEIN = ("protein", "proteins", "protein_id", "protein_ids", "accession", "protein_accession")
 _TIME = re.compile(r"(?:.*_)??(?:rt|retention_?time|ret_time|time)_?(?:in_)?(.*)")
 _SECONDS_PER_UNIT = dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0)
 _SECONDS_PER_UNIT |= dict.fromkeys(("min", "mins", "minute", "minutes"), 60.0)
@@ -57,8 +57,7 @@ def molecules_in(table: Table) -> Iterator[Identification]:
         )
     q_values, decoys = table.numbers(table.matching(_Q_VALUE)), table.texts(table.matching(_DECOY))
     peptides, formulas, names, charges, adducts, proteins, runs = (
-        table.texts(table.find(synonyms))
-        for synonyms in (_PEPTIDE, _FORMULA, _NAME, _CHARGE, _ADDUCT, _PROTEIN, ["run"])
+        table.texts(table.find(synonyms)) for synonyms in (PEPTIDE, _FORMULA, _NAME, _CHARGE, _ADDUCT, PROTEIN, ["run"])
     )
     sites = table.numbers(table.find(["sites"]))
     for at, (line, _) in enumerate(table.rows):

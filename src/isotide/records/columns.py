@@ -26,8 +26,20 @@ _PEPTIDE: Schema = {
 }
 _COMPOUND: Schema = {"run": pl.String, "name": pl.String, "formula": pl.String, "adduct": pl.String, "charge": pl.Int64}
 
+_PROTEIN_GROUP: Schema = {"protein_group": pl.String}
+_RATE: Schema = dict.fromkeys(
+    ("rate", "rate_low", "rate_high", "half_life", "half_life_low", "half_life_high"), pl.Float64
+)
+_RATE_ABOUT: Schema = {
+    "points": pl.Int64,
+    "times": pl.Int64,
+    "residual": pl.Float64,
+    "start_fraction": pl.Float64,
+    "status": pl.String,
+}
+
 TABLES: dict[str, Schema] = {
-    "peptides": _PEPTIDE | _MEASURED | _ABOUT,
+    "peptides": _PEPTIDE | _MEASURED | _ABOUT | _PROTEIN_GROUP,
     "compounds": _COMPOUND | _MEASURED | _ABOUT,
     "proteins": {
         "run": pl.String,
@@ -37,4 +49,44 @@ TABLES: dict[str, Schema] = {
         "labelled_fraction_low": pl.Float64,
         "labelled_fraction_high": pl.Float64,
     },
+    "samples": {
+        "run": pl.String,
+        "time": pl.Float64,
+        "condition": pl.String,
+        "replicate": pl.String,
+        "fraction": pl.String,
+        "enrichment": pl.Float64,
+        "fold_change": pl.Float64,
+        "growth_rate": pl.Float64,
+    },
+    "fractions": {
+        "protein": pl.String,
+        "sequence": pl.String,
+        "condition": pl.String,
+        "replicate": pl.String,
+        "run": pl.String,
+        "time": pl.Float64,
+        "labelled_fraction": pl.Float64,
+        "labelled_fraction_low": pl.Float64,
+        "labelled_fraction_high": pl.Float64,
+        "fold_change": pl.Float64,
+        "growth_rate": pl.Float64,
+        "protein_group": pl.String,
+    },
+    "rates": {"protein": pl.String, "condition": pl.String, **_RATE, "peptides": pl.Int64, **_RATE_ABOUT},
+    "peptide_rates": {"protein": pl.String, "sequence": pl.String, "condition": pl.String, **_RATE, **_RATE_ABOUT},
+    "comparisons": {
+        "protein": pl.String,
+        "condition": pl.String,
+        "reference": pl.String,
+        **dict.fromkeys(("ratio", "ratio_low", "ratio_high", "p_value", "q_value"), pl.Float64),
+        "status": pl.String,
+    },
 }
+
+
+def conform(table: pl.DataFrame, name: str) -> pl.DataFrame:
+    """The table with this one's columns, in their order and types. Those that it lacks are empty."""
+    return table.with_columns(
+        pl.lit(None).alias(column) for column in TABLES[name] if column not in table.columns
+    ).select(pl.col(column).cast(kind) for column, kind in TABLES[name].items())

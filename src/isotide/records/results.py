@@ -1,6 +1,6 @@
 """What a command found."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -8,26 +8,37 @@ from typing import Any
 import polars as pl
 
 from isotide.errors import InputError
+from isotide.records.columns import TABLES
+
+
+def _no_rows(name: str) -> Callable[[], pl.DataFrame]:
+    return lambda: pl.DataFrame(schema=TABLES[name])
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Results:
     """The tables of a results folder. One that does not apply has its columns and no rows."""
 
-    peptides: pl.DataFrame
-    compounds: pl.DataFrame
-    proteins: pl.DataFrame
+    peptides: pl.DataFrame = field(default_factory=_no_rows("peptides"))
+    compounds: pl.DataFrame = field(default_factory=_no_rows("compounds"))
+    proteins: pl.DataFrame = field(default_factory=_no_rows("proteins"))
+    samples: pl.DataFrame = field(default_factory=_no_rows("samples"))
+    fractions: pl.DataFrame = field(default_factory=_no_rows("fractions"))
+    rates: pl.DataFrame = field(default_factory=_no_rows("rates"))
+    peptide_rates: pl.DataFrame = field(default_factory=_no_rows("peptide_rates"))
+    comparisons: pl.DataFrame = field(default_factory=_no_rows("comparisons"))
     analysis: dict[str, Any]
     """The content of analysis.json: versions, settings, inputs, and each run's calibration and warnings."""
     folder: Path | None = None
-    _evidence: Sequence[pl.DataFrame | Path] = field(default=(), repr=False)
+    _evidence: Mapping[str, Sequence[pl.DataFrame | Path]] = field(default_factory=dict, repr=False)
 
     def evidence(self, run: str | None = None, target: int | None = None) -> pl.DataFrame:
         """Chromatograms, envelopes and fits: a row for each target, or for the one with this ``run`` and ``target``."""
+        if not any(self._evidence.values()):
+            raise InputError("These results were not measured from runs, so they hold no evidence.")
+        stored = self._evidence.get(run or "") or [part for parts in self._evidence.values() for part in parts]
         try:
-            parts = [
-                pl.scan_parquet(part, glob=False) if isinstance(part, Path) else part.lazy() for part in self._evidence
-            ]
+            parts = [pl.scan_parquet(part, glob=False) if isinstance(part, Path) else part.lazy() for part in stored]
             wanted = [pl.col(name) == value for name, value in (("run", run), ("target", target)) if value is not None]
             return pl.concat(parts).filter(*wanted, pl.lit(True)).sort("run", "target").collect()
         except (OSError, pl.exceptions.PolarsError):
@@ -36,5 +47,5 @@ class Results:
             ) from None
 
     def __repr__(self) -> str:
-        counts = f"{len(self.peptides)} peptides, {len(self.compounds)} compounds, {len(self.proteins)} proteins"
-        return f"<results: {counts}{f' in {self.folder}' if self.folder else ''}>"
+        counts = ", ".join(f"{count} {name}" for name in TABLES if (count := len(getattr(self, name))))
+        return f"<results: {counts or 'no rows'}{f' in {self.folder}' if self.folder else ''}>"

@@ -10,8 +10,6 @@ from isotide.chemistry.modifications import UserModifications, define_modificati
 from isotide.chemistry.peptide import define_residues
 from isotide.errors import InputError, excerpt, suggestion
 
-METHODS = ("robust", "classic")
-
 
 @dataclass(frozen=True)
 class Settings:
@@ -44,6 +42,10 @@ def within(low: float, high: float, kind: type = Real) -> Rule:
     )
 
 
+def one_of(*choices: str) -> Rule:
+    return Rule(lambda value: value in choices, " or ".join(choices))
+
+
 def _table(check: Callable[[Any], object], expected: str) -> Rule:
     def accepts(value: object) -> bool:
         return isinstance(value, Mapping) and all(isinstance(key, str) for key in value) and check(value) is not False
@@ -56,9 +58,10 @@ LABEL_RULE = Rule(
     f"one of {', '.join(METABOLIC_LABELS)}",
 )
 FRACTION_RULE = Rule(within(1e-12, 1).accepts, "a fraction above 0 and at most 1, not a percentage")
-_RULES = {
+BOOLEAN_RULE = Rule(lambda value: isinstance(value, bool), "true or false")
+RULES = {
     "label": LABEL_RULE,
-    "method": Rule(lambda value: value in METHODS, " or ".join(METHODS)),
+    "method": one_of("robust", "classic"),
     "enrichment": FRACTION_RULE,
     "sites": within(1, 1000, Integral),
     "fdr": FRACTION_RULE,
@@ -67,7 +70,7 @@ _RULES = {
     "rt_window_seconds": within(1, 3600),
     "max_enrichment": FRACTION_RULE,
     "max_minus_one_ratio": within(0, 1e9),
-    "check_run": Rule(lambda value: isinstance(value, bool), "true or false"),
+    "check_run": BOOLEAN_RULE,
     "threads": within(1, 1024, Integral),
     "residues": _table(define_residues, "letters with their formulas"),
     "modifications": _table(define_modifications, "names with their formulas or masses"),
@@ -84,7 +87,7 @@ _RULES = {
 _REAL_SETTINGS = ("enrichment", "fdr", "tolerance_ppm", "rt_window_seconds", "max_enrichment", "max_minus_one_ratio")
 
 
-def checked(values: Mapping[str, Any], rules: Mapping[str, Rule] = _RULES) -> dict[str, Any]:
+def checked(values: Mapping[str, Any], rules: Mapping[str, Rule] = RULES) -> dict[str, Any]:
     """The values that are not None, as plain Python ones, once every name and value is known to be good."""
     for name, value in values.items():
         if name not in rules:

@@ -1,23 +1,90 @@
-"""A simulated run, analysed, with its truth beside the results."""
+"""A simulated time course of two conditions, analysed, with its truth beside the results."""
 
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import polars as pl
 
-from isotide.io.output_folder import check_replaceable
-from isotide.io.results_folder import MANIFEST
+from isotide.compiled import when_compiling
+from isotide.io.mzml_writer import write_mzml
+from isotide.io.output_folder import staged, write_manifest
+from isotide.io.results_folder import write_tsv
 from isotide.records.results import Results
-from isotide.workflows.progress import Progress
-from isotide.workflows.quantify import quantify
-from isotide.workflows.simulate import IDS_FILE, RUN_FILE, simulate
+from isotide.records.simulation import Simulation
+from isotide.signal.acquisition import acquire, scan_times
+from isotide.workflows.progress import COMPILING, Progress, counting
+from isotide.workflows.simulate import MANIFEST, TRUTH_FILE, describe_simulation, draw_peptides, eluting
+from isotide.workflows.turnover import turnover
 
-LABEL = "15N"
+LABEL, CHANGE = "15N", 2.0
+SHEET_FILE = "samples.tsv"
+_DEMO = Simulation(label=LABEL, enrichment=0.9, peptides=160, background=0.5, run_seconds=300.0, cycle_seconds=1.5)
+_DAYS = (0, 1, 3, 7, 14)
+_MEDIAN_RATE = 0.15
+# Every so many proteins, one turns over faster when treated.
+_CHANGED_EVERY = 4
+_SAMPLE_SD = 0.03
+_DRIFT_SECONDS = 8.0
 
 
 def run_demo(folder: Path, overwrite: bool, progress: Progress) -> tuple[Results, pl.DataFrame]:
-    """The results, and their peptides with the true values in columns that end in ``_true``."""
-    data, output = folder / "simulated-data", folder / "results"
-    check_replaceable(output, MANIFEST, overwrite)
-    truth = simulate(data, overwrite=overwrite, progress=progress, label=LABEL)
-    results = quantify(data / RUN_FILE, data / IDS_FILE, LABEL, output=output, overwrite=overwrite, progress=progress)
-    return results, results.peptides.join(truth, on=["peptidoform", "charge"], suffix="_true", maintain_order="left")
+    """The results, and their rates with the true ones as ``rate_true``."""
+    data = folder / "simulated-data"
+    with when_compiling(lambda: progress(COMPILING, 0, 0)):
+        truth = simulate_course(data, _DEMO, _DAYS, overwrite, progress)
+    results = turnover(data / SHEET_FILE, LABEL, output=folder / "results", overwrite=overwrite, progress=progress)
+    return results, results.rates.join(truth, on=["protein", "condition"], suffix="_true", maintain_order="left")
+
+
+def simulate_course(
+    output: Path, simulation: Simulation, days: Sequence[float], overwrite: bool, progress: Progress
+) -> pl.DataFrame:
+    """Write runs, their identifications and a sample sheet, and return each protein's true rates."""
+    rng = np.random.default_rng(simulation.seed)
+    peptides = list(draw_peptides(simulation, rng))
+    proteins = list(dict.fromkeys(row["protein"] for row in peptides))
+    control = (_MEDIAN_RATE * rng.lognormal(0, 0.6, len(proteins))).round(4)
+    rates = {"control": control, "treated": control * np.where(np.arange(len(proteins)) % _CHANGED_EVERY, 1, CHANGE)}
+    sheet = []
+    with staged(output, MANIFEST, overwrite) as folder:
+        runs = [(condition, day) for condition in rates for day in days]
+        for condition, day in counting(runs, "Simulating runs", len(runs), progress):
+            name = f"{condition}-day{day:g}"
+            fractions = 1 - np.exp(-rates[condition] * rng.lognormal(0, _SAMPLE_SD, len(proteins)) * day)
+            _write_run(folder, name, peptides, dict(zip(proteins, fractions.tolist(), strict=True)), simulation, rng)
+            sheet.append((f"{name}.mzML", f"{name}.ids.tsv", day, condition))
+        headers = ["run", "identifications", "time_days", "condition"]
+        write_tsv(pl.DataFrame(sheet, headers, orient="row"), folder / SHEET_FILE)
+        truth = pl.concat(
+            pl.DataFrame({"protein": proteins, "condition": condition, "rate": own}) for condition, own in rates.items()
+        ).filter(pl.col("protein").is_in([row["protein"] for row in peptides[: simulation.peptides]]))
+        write_tsv(truth, folder / TRUTH_FILE)
+        write_manifest(folder, MANIFEST, describe_simulation(simulation))
+    return truth
+
+
+def _write_run(
+    folder: Path,
+    name: str,
+    peptides: list[dict[str, Any]],
+    fractions: dict[str, float],
+    simulation: Simulation,
+    rng: np.random.Generator,
+) -> None:
+    """Times drift from run to run, and a search finds a peptide less often as its light form fades."""
+    shift, bend = rng.uniform(-_DRIFT_SECONDS, _DRIFT_SECONDS, 2)
+    molecules, matches = [], []
+    for number, row in enumerate(peptides):
+        drift = shift + bend * np.sin(np.pi * row["rt_seconds"] / simulation.run_seconds) + rng.normal(0, 0.7)
+        fraction = fractions[row["protein"]]
+        if row["height"]:
+            own = row | {"rt_seconds": row["rt_seconds"] + drift, "labelled_fraction": fraction}
+            molecules.append(eluting(own, simulation))
+        if number < simulation.peptides and rng.random() < 0.92 * (1 - fraction) + 0.03:
+            matches.append((row["peptidoform"], row["charge"], row["protein"], round(row["match_seconds"] + drift, 2)))
+    write_mzml(folder / f"{name}.mzML", acquire(molecules, simulation, rng), len(scan_times(simulation)))
+    write_tsv(
+        pl.DataFrame(matches, ["peptide", "charge", "protein", "rt_seconds"], orient="row"), folder / f"{name}.ids.tsv"
+    )

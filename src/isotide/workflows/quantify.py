@@ -1,7 +1,8 @@
 """The labelled fraction of each peptide or compound in a run."""
 
+import hashlib
 from contextlib import nullcontext
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -9,19 +10,20 @@ import polars as pl
 
 from isotide.compiled import when_compiling
 from isotide.errors import InputError
+from isotide.inference.protein_groups import assign_peptides, parsimonious_groups, with_groups
 from isotide.inference.proteins import protein_fractions
-from isotide.io.files import PathLike, sha256
+from isotide.io.files import PathLike, describe_input
 from isotide.io.identifications import read_identifications
 from isotide.io.output_folder import staged
-from isotide.io.results_folder import FORMAT_VERSION, MANIFEST, evidence_paths, write_evidence, write_results
+from isotide.io.results_folder import MANIFEST, evidence_paths, new_analysis, write_evidence, write_results
 from isotide.io.runs import Run, read_run
-from isotide.io.settings_file import read_settings
+from isotide.io.settings_file import gather_settings
 from isotide.records.identification import Identifications
 from isotide.records.results import Results
-from isotide.records.settings import checked, make_settings
-from isotide.version import __version__
+from isotide.records.settings import make_settings
 from isotide.workflows.progress import COMPILING, Progress, silent
-from isotide.workflows.run_job import quantify_run
+from isotide.workflows.run_job import RunJob, decoded
+from isotide.workflows.targets import run_targets
 
 
 def quantify(
@@ -41,40 +43,37 @@ def quantify(
     ``output`` if it is given. Other keywords are settings, such as ``enrichment=0.046`` or ``method="classic"``;
     they override those of ``settings_file``. ``progress`` is called with a stage's name, its work done and its total.
     """
-    given = checked(settings | {"label": label})
-    chosen = make_settings((read_settings(Path(settings_file)) if settings_file else {}) | given)
+    chosen = make_settings(gather_settings(settings | {"label": label}, settings_file))
     report, folder = progress or silent, None if output is None else Path(output)
     run = run if isinstance(run, Run) else read_run(run)
     if isinstance(ids, Identifications) and chosen.decoy_prefix:
         raise InputError("The identifications are already read. Give decoy_prefix to read_identifications instead.")
     with staged(folder, MANIFEST, overwrite) if folder else nullcontext() as staging:
         ids = ids if isinstance(ids, Identifications) else read_identifications(ids, decoy_prefix=chosen.decoy_prefix)
-        evidence: list[pl.DataFrame | Path] = []
+        found, digest = run_targets(run, [ids], chosen), hashlib.sha256()
+        parts: list[pl.DataFrame] = []
+        files: list[str] = []
 
         def keep_evidence(part: pl.DataFrame) -> None:
-            evidence.append(write_evidence(staging, len(evidence), part) if staging else part)
+            if staging:
+                files.append(write_evidence(staging, len(files), part))
+            else:
+                parts.append(part)
 
-        with when_compiling(lambda: report(COMPILING, 0, 0)):
-            found = quantify_run(run, ids, chosen, keep_evidence, report)
-        tables = {
-            "peptides": found.peptides,
-            "compounds": found.compounds,
-            "proteins": protein_fractions(found.peptides),
-        }
-        analysis = {
-            "product": "isotide",
-            "version": __version__,
-            "format_version": FORMAT_VERSION,
-            "command": "quantify",
-            "settings": asdict(chosen),
-            "inputs": [
-                {"role": "run", "path": str(run.path), "sha256": found.sha256},
-                {"role": "identifications", "path": str(ids.path), "sha256": sha256(ids.path)},
-            ],
-            "runs": [found.description],
-            "rows": {name: len(table) for name, table in tables.items()},
-        }
-        results = Results(**tables, analysis=analysis, folder=folder, _evidence=evidence)
+        with when_compiling(lambda: report(COMPILING, 0, 0)), decoded(run, chosen, report, digest) as store:
+            job = RunJob(run, store, found.targets, chosen, report)
+            job.check_times(str(ids.path))
+            job.calibrate(str(ids.path))
+            job.measure(keep_evidence)
+        peptides, compounds = job.tables()
+        peptides = with_groups(peptides, assign_peptides(parsimonious_groups(peptides)))
+        tables = {"peptides": peptides, "compounds": compounds, "proteins": protein_fractions(peptides)}
+        inputs = [describe_input("run", run.path, digest.hexdigest()), describe_input("identifications", ids.path)]
+        analysis, described = new_analysis("quantify", asdict(chosen), inputs), job.describe(job.rows)
+        warnings = found.warnings + described["warnings"]
+        analysis["runs"] = [described | found.description | {"warnings": warnings, "evidence": files}]
+        analysis["rows"] = {name: len(table) for name, table in tables.items()}
         if staging:
-            write_results(staging, results)
-    return replace(results, _evidence=evidence_paths(folder, analysis)) if folder else results
+            write_results(staging, tables, analysis)
+    evidence = evidence_paths(folder, analysis) if folder else {run.name: parts}
+    return Results(**tables, analysis=analysis, folder=folder, _evidence=evidence)

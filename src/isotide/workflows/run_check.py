@@ -20,6 +20,10 @@ _LEAST_FOUND_SHARE = 0.25
 _LEAST_PEPTIDES = 10
 
 
+class OtherRunError(InputError):
+    """The identifications hold nothing of this run."""
+
+
 def matches_of_run(ids: Identifications, run: Run, check: bool, warnings: list[str]) -> list[Identification]:
     """The matches that the file gives for this run."""
     named = {name: run_name(name).lower() for name in {match.run for match in ids}}
@@ -35,12 +39,12 @@ def matches_of_run(ids: Identifications, run: Run, check: bool, warnings: list[s
         ", ..." if len(names) > 3 else ""
     )
     if len(names) > 1:
-        raise InputError(
+        raise OtherRunError(
             f"{ids.path}: it covers the runs {listed}, and not {excerpt(run.name)}. Give that run's identifications."
         )
     share = _share_with_spectrum(ids, *read_precursors(run.path)) if check else None
     if share is not None and share < 0.5:
-        raise InputError(
+        raise OtherRunError(
             f"{ids.path}: it belongs to another run, {listed}; {run.path} has fragment spectra for {share:.0%} of its "
             f"matches. Give this run's identifications, {_OVERRIDE}."
         )
@@ -64,23 +68,23 @@ def _share_with_spectrum(ids: Sequence[Identification], rt_seconds: FloatArray, 
 
 
 def check_times(
-    ids: Identifications, run: Run, expected_seconds: FloatArray, run_seconds: FloatArray, window_seconds: float
+    source: str, run: Run, expected_seconds: FloatArray, run_seconds: FloatArray, window_seconds: float
 ) -> None:
     start, end = run_seconds[0], run_seconds[-1]
     if not ((expected_seconds < start - window_seconds) | (expected_seconds > end + window_seconds)).all():
         return
     raise InputError(
-        f"{ids.path}: its times are {expected_seconds.min():.0f} to {expected_seconds.max():.0f} s, "
+        f"{source}: its times are {expected_seconds.min():.0f} to {expected_seconds.max():.0f} s, "
         f"but {run.path} covers {start:.0f} to {end:.0f} s, so it belongs to another run. "
         f"Give this run's identifications, check the unit, {_OVERRIDE}."
     )
 
 
-def check_signal(ids: Identifications, run: Run, label: str, found: int, sought: int, listed: int) -> None:
+def check_signal(source: str, run: Run, label: str, found: int, sought: int, listed: int) -> None:
     """``listed`` peptides have times, ``sought`` of them within the run, and ``found`` show their pattern there."""
     if listed >= _LEAST_PEPTIDES and found < _LEAST_FOUND_SHARE * max(sought, 1):
         raise InputError(
-            f"{ids.path}: of its {listed:,} peptides, {sought:,} were sought in {run.path} and {found:,} found, "
+            f"{source}: of its {listed:,} peptides, {sought:,} were sought in {run.path} and {found:,} found, "
             "so it seems to belong to another run. "
             f"Give this run's identifications, check the label ({label}) and --tolerance-ppm, {_OVERRIDE}."
         )

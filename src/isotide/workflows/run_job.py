@@ -1,10 +1,10 @@
-"""Quantifying one run."""
+"""Measuring a list of targets in one run."""
 
 from collections import Counter
-from collections.abc import Callable
-from contextlib import closing
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -15,15 +15,13 @@ from isotide.chemistry.labels import parse_label
 from isotide.errors import InputError
 from isotide.inference.robust_rows import describe_envelopes
 from isotide.inference.run_label import LearnedLabel
-from isotide.io.files import Tap
 from isotide.io.runs import Run, stream_scans
 from isotide.io.scan_store import ScanStore
 from isotide.parallel import available_threads
 from isotide.records import measurements as at
-from isotide.records.identification import Identifications
 from isotide.records.measurements import Measurements
 from isotide.records.settings import Settings
-from isotide.records.status import INTERFERENCE, INVALID, NOT_FOUND, OK
+from isotide.records.status import INTERFERENCE, INVALID, NOT_FOUND, OK, STATUSES
 from isotide.records.target import Target
 from isotide.theory.labelling import ion_table
 from isotide.workflows import run_check
@@ -32,78 +30,36 @@ from isotide.workflows.findings import describe_instrument, describe_label
 from isotide.workflows.measuring import Batch, Calibration, Measurer
 from isotide.workflows.progress import Progress
 from isotide.workflows.tabulating import evidence_table, target_tables
-from isotide.workflows.targets import make_targets, passing_matches
+
+KeepEvidence = Callable[[pl.DataFrame], None]
 
 
-class RunResult(NamedTuple):
-    peptides: pl.DataFrame
-    compounds: pl.DataFrame
-    description: dict[str, Any]
-    sha256: str
-
-
-def quantify_run(
-    run: Run,
-    ids: Identifications,
-    settings: Settings,
-    keep_evidence: Callable[[pl.DataFrame], None],
-    progress: Progress,
-) -> RunResult:
-    warnings = list(ids.warnings)
-    of_run = run_check.matches_of_run(ids, run, settings.check_run, warnings)
-    passing, dropped = passing_matches(ids, of_run, settings.fdr)
-    targets = make_targets(passing, settings, split_by_time=not ids.searched)
-    dropped["repeated_matches"] = len(passing) - len(targets)
-    if not any(target.ion for target in targets):
-        raise InputError(
-            f"{ids.path}, {targets[0].problem}" + (" No other row can be measured either." * (len(targets) > 1))
-        )
-
+@contextmanager
+def decoded(run: Run, settings: Settings, progress: Progress, digest: Any = None) -> Iterator[ScanStore]:
+    """The run's peaks. ``digest``, a hash from hashlib, is fed the file on the way."""
     size, read = run.path.stat().st_size, 0
 
-    def advance(count: int) -> None:
+    def see(data: memoryview) -> None:
         nonlocal read
-        read += count
+        read += len(data)
+        if digest:
+            digest.update(data)
         progress(f"Reading {run.path.name}", read, size)
 
-    tap = Tap(advance)
     with closing(ScanStore()) as store:
-        store.fill(run.path, stream_scans(run.path, tap, settings.threads))
+        store.fill(run.path, stream_scans(run.path, see, settings.threads))
         if store.empty_scans == len(store.rt_seconds):
             raise InputError(f"{run.path}: all its MS1 scans are empty. Convert the run again.")
-        job = _Job(run, ids, settings, targets, store, progress)
-        job.measure(keep_evidence)
-    peptides, compounds = target_tables(run.name, targets, job.rows, job.mz, job.notes())
-    statuses = Counter(pl.concat([peptides["status"], compounds["status"]]))
-    label, label_warnings = describe_label(settings, job.learned, job.rows)
-    description = {
-        "name": run.name,
-        "scans": {"ms1": len(store.rt_seconds), "empty": store.empty_scans, "centroided": store.profile_scans},
-        "rt_range_seconds": [float(store.rt_seconds[0]), float(store.rt_seconds[-1])],
-        "identifications": len(ids),
-        "dropped": dropped,
-        "targets": len(targets),
-        "statuses": dict(statuses.most_common()),
-        "instrument": describe_instrument(job.measurer, job.calibration.instrument),
-        "label": label,
-        "warnings": warnings + label_warnings,
-    }
-    return RunResult(peptides, compounds, description, tap.sha256.hexdigest())
+        yield store
 
 
-class _Job:
-    """The measurements of a run's targets. Ions are numbered among the targets that have one."""
+class RunJob:
+    """The measurements of targets in a run. Ions are numbered among the targets that have one."""
 
     def __init__(
-        self,
-        run: Run,
-        ids: Identifications,
-        settings: Settings,
-        targets: list[Target],
-        store: ScanStore,
-        progress: Progress,
+        self, run: Run, store: ScanStore, targets: Sequence[Target], settings: Settings, progress: Progress
     ) -> None:
-        self.run, self.ids, self.settings, self.targets, self.progress = run, ids, settings, targets, progress
+        self.run, self.settings, self.targets, self.progress = run, settings, targets, progress
         self.target_of_ion = np.flatnonzero([target.ion is not None for target in targets])
         ions = ion_table([target.ion for target in targets if target.ion], parse_label(settings.label))
         self.measurer = Measurer(store, ions, settings, settings.threads or available_threads())
@@ -116,59 +72,93 @@ class _Job:
         self.rows["status"] = [NOT_FOUND if target.ion else INVALID for target in targets]
         self.mz = np.full(len(targets), np.nan)
 
-    def measure(self, keep_evidence: Callable[[pl.DataFrame], None]) -> None:
-        measurer, settings, times = self.measurer, self.settings, self.measurer.store.rt_seconds
+    def check_times(self, source: str) -> None:
+        """``source`` names the file that the targets are from."""
+        measurer = self.measurer
         if not any(len(measurer.store.times(int(sign))) for sign in np.unique(np.sign(measurer.ions.charge))):
-            raise InputError(
-                f"{self.run.path}: no scan has the polarity of the ions in {self.ids.path}. Check their charges."
-            )
-        if settings.check_run:
-            run_check.check_times(
-                self.ids, self.run, self.expected_seconds, times, measurer.window_seconds(self.calibration.instrument)
-            )
-        instrument, self.learned, found, sought = calibrate(
-            measurer, self.expected_seconds, partial(self.progress, "Calibrating")
-        )
-        self.calibration = Calibration(instrument, self.learned.prior)
-        timed_peptides = sum(t.is_peptide and t.ion is not None and t.rt_seconds is not None for t in self.targets)
-        if settings.check_run and timed_peptides > len(self.expected_seconds) / 2:
-            run_check.check_signal(self.ids, self.run, settings.label, found, sought, timed_peptides)
+            raise InputError(f"{self.run.path}: no scan has the polarity of the ions in {source}. Check their charges.")
+        if self.settings.check_run:
+            window_seconds = measurer.window_seconds(self.calibration.instrument)
+            run_check.check_times(source, self.run, self.expected_seconds, measurer.store.rt_seconds, window_seconds)
 
+    def calibrate(self, source: str | None = None) -> None:
+        """Learn the run from these targets. If their ``source`` is named, check that they belong to the run."""
+        instrument, learned, found, sought = calibrate(
+            self.measurer, self.expected_seconds, partial(self.progress, "Calibrating")
+        )
+        self.calibration, self.learned = Calibration(instrument, learned.prior), learned
+        if source:
+            self.check_signal(source, found, sought)
+
+    def check_signal(self, source: str, found: int, sought: int) -> None:
+        timed_peptides = sum(t.is_peptide and t.ion is not None and t.rt_seconds is not None for t in self.targets)
+        if self.settings.check_run and timed_peptides > len(self.expected_seconds) / 2:
+            run_check.check_signal(source, self.run, self.settings.label, found, sought, timed_peptides)
+
+    def measure(self, keep_evidence: KeepEvidence | None = None, first_target: int = 0) -> None:
+        """With nowhere to keep the evidence, only the statuses, times and fractions are worked out."""
+        measurer, settings, times = self.measurer, self.settings, self.measurer.store.rt_seconds
         seconds, untimed = self.expected_seconds.copy(), np.flatnonzero(np.isnan(self.expected_seconds))
         if len(untimed):
             located = measurer.locate(untimed, self.calibration, partial(self.progress, "Looking through the run"))
             # One that is nowhere is measured at a time with no scans, which gives it its empty row.
             seconds[untimed] = np.nan_to_num(located, nan=times[-1] + 1e6)
         batches, done = measurer.batches(np.arange(len(seconds)), seconds), 0
-        for batch, (rows, mz, evidence) in zip(batches, measurer.in_order(self._measure_batch, batches), strict=True):
+        work = partial(self._measure_batch, first_target if keep_evidence else None)
+        for batch, (rows, mz, evidence) in zip(batches, measurer.in_order(work, batches), strict=True):
             own = self.target_of_ion[batch.indices]
             self.rows[own], self.mz[own] = rows, mz
-            keep_evidence(evidence)
+            if keep_evidence and evidence is not None:
+                keep_evidence(evidence)
             done += len(own)
             self.progress("Measuring", done, len(seconds))
         if settings.max_minus_one_ratio is not None:
             high = (self.rows["status"] == OK) & (self.rows["minus_one_ratio"] > settings.max_minus_one_ratio)
             self.rows["status"][high] = INTERFERENCE
 
-    def _measure_batch(self, batch: Batch) -> tuple[NDArray[Any], FloatArray, pl.DataFrame]:
+    def _measure_batch(
+        self, first_target: int | None, batch: Batch
+    ) -> tuple[NDArray[Any], FloatArray, pl.DataFrame | None]:
         classic = self.settings.method == "classic"
         measured: Measurements = (
             self.measurer.classic(batch, self.calibration.instrument)
             if classic
             else self.measurer.robust(batch, self.calibration)
         )
-        if not classic:
-            describe_envelopes(self.measurer.ions, batch.indices, measured)
         channels = measured.rows["channels"]
         monoisotopic = np.minimum(self.measurer.ions.monoisotopic_channel[batch.indices], channels - 1)
         mz = measured.by_channel[at.MZ, np.cumsum(channels) - channels + monoisotopic]
-        return measured.rows, mz, evidence_table(self.run.name, self.target_of_ion[batch.indices], measured)
+        if first_target is None:
+            return measured.rows, mz, None
+        if not classic:
+            describe_envelopes(self.measurer.ions, batch.indices, measured)
+        numbers = first_target + self.target_of_ion[batch.indices]
+        return measured.rows, mz, evidence_table(self.run.name, numbers, measured)
 
-    def notes(self) -> list[str]:
+    def tables(self) -> tuple[pl.DataFrame, pl.DataFrame]:
+        """The peptides' table and the compounds'."""
+        return target_tables(self.run.name, self.targets, self.rows, self.mz, self._notes())
+
+    def describe(self, rows: NDArray[Any]) -> dict[str, Any]:
+        """The run as a whole, given all the rows that were measured in it."""
+        store, names = self.measurer.store, list(STATUSES)
+        label, warnings = describe_label(self.settings, self.learned, rows)
+        return {
+            "name": self.run.name,
+            "scans": {"ms1": len(store.rt_seconds), "empty": store.empty_scans, "centroided": store.profile_scans},
+            "rt_range_seconds": [float(store.rt_seconds[0]), float(store.rt_seconds[-1])],
+            "targets": len(rows),
+            "statuses": dict(Counter(names[status] for status in rows["status"].tolist()).most_common()),
+            "instrument": describe_instrument(self.measurer, self.calibration.instrument),
+            "label": label,
+            "warnings": warnings,
+        }
+
+    def _notes(self) -> list[str]:
         """What a status alone does not tell."""
         notes, store = [target.problem for target in self.targets], self.measurer.store
         polarities = {polarity: store.times(polarity) for polarity in (1, -1)}
-        for number in np.flatnonzero(self.rows["status"] == NOT_FOUND):
+        for number in np.flatnonzero(self.rows["status"] == NOT_FOUND).tolist():
             target = self.targets[number]
             times = polarities[1 if (target.charge or 0) > 0 else -1]
             if not len(times):
@@ -177,6 +167,6 @@ class _Job:
                 notes[number] = f"Its time, {target.rt_seconds:.0f} s, is outside the run."
             elif not store.mz_range[0] <= self.mz[number] <= store.mz_range[1]:
                 notes[number] = "Its m/z is outside the run's range."
-        for number in np.flatnonzero(self.rows["partial_area"] == 1):
+        for number in np.flatnonzero(self.rows["partial_area"] == 1).tolist():
             notes[number] = "The peak runs past the end of the run or of the window, so its area is partial."
         return notes

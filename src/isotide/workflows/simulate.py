@@ -41,8 +41,8 @@ def simulate(
     simulation, report = make_simulation(settings), progress or silent
     rng = np.random.default_rng(simulation.seed)
     with staged(Path(output), MANIFEST, overwrite) as folder, when_compiling(lambda: report(COMPILING, 0, 0)):
-        drawn = list(_draw_peptides(simulation, rng))
-        molecules = [_eluting(row, simulation) for row in drawn if row["height"]]
+        drawn = list(draw_peptides(simulation, rng))
+        molecules = [eluting(row, simulation) for row in drawn if row["height"]]
         count = len(scan_times(simulation))
         write_mzml(folder / RUN_FILE, counting(acquire(molecules, simulation, rng), "Simulating", count, report), count)
         identified = pl.DataFrame(drawn[: simulation.peptides])
@@ -54,17 +54,15 @@ def simulate(
             "sequence", "peptidoform", "charge", "protein", "rt_seconds", "height", "labelled_fraction"
         ).with_columns(label_enrichment=round(enrichment, 6), present=pl.col("height") > 0)
         write_tsv(truth, folder / TRUTH_FILE)
-        described = {
-            "product": "isotide",
-            "version": __version__,
-            "command": "simulate",
-            "settings": asdict(simulation),
-        }
-        write_manifest(folder, MANIFEST, dict(described))
+        write_manifest(folder, MANIFEST, describe_simulation(simulation))
     return truth
 
 
-def _draw_peptides(simulation: Simulation, rng: np.random.Generator) -> Iterator[dict[str, Any]]:
+def describe_simulation(simulation: Simulation) -> dict[str, object]:
+    return {"product": "isotide", "version": __version__, "command": "simulate", "settings": asdict(simulation)}
+
+
+def draw_peptides(simulation: Simulation, rng: np.random.Generator) -> Iterator[dict[str, Any]]:
     """The identified peptides, and then the unidentified ones among which they elute."""
     sequences: set[str] = set()
     margin, fraction, abundance = 3 * simulation.peak_width_seconds, 0.0, 0.0
@@ -110,7 +108,7 @@ def _labelled_populations(simulation: Simulation) -> list[tuple[float, float]]:
     ]
 
 
-def _eluting(row: dict[str, Any], simulation: Simulation) -> Eluting:
+def eluting(row: dict[str, Any], simulation: Simulation) -> Eluting:
     label, peptide, fraction = parse_label(simulation.label), Peptide(row["peptidoform"]), row["labelled_fraction"]
     populations = [(1 - fraction, label.natural_abundance)]
     populations += [(fraction * share, enrichment) for share, enrichment in _labelled_populations(simulation)]

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from isotide.arrays import FloatArray, IntArray
 from isotide.records import measurements as at
-from isotide.records.columns import TABLES
+from isotide.records.columns import conform
 from isotide.records.measurements import Measurements
 from isotide.records.status import STATUSES
 from isotide.records.target import Target
@@ -46,8 +46,8 @@ def target_tables(
         ]
     ).with_columns(run=pl.lit(run), transferred=False, sequence="name", peptidoform="text", formula="text")
     return (
-        table.filter("is_peptide").select(list(TABLES["peptides"])),
-        table.filter(~pl.col("is_peptide")).select(list(TABLES["compounds"])),
+        conform(table.filter("is_peptide"), "peptides"),
+        conform(table.filter(~pl.col("is_peptide")), "compounds"),
     )
 
 

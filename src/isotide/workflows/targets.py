@@ -2,9 +2,11 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Sequence
 from functools import lru_cache
 from statistics import median_low
+from typing import Any, NamedTuple
 
 from isotide.chemistry.composition import monoisotopic_mass
 from isotide.chemistry.isotopes import natural_isotopes
@@ -13,14 +15,53 @@ from isotide.chemistry.molecule import Ion, Molecule, ion_atoms
 from isotide.chemistry.peptide import Peptide, as_molecule, normalised
 from isotide.chemistry.residues import BODY_WATER_SITES
 from isotide.errors import InputError
+from isotide.io.runs import Run
 from isotide.records.identification import Identification, Identifications
 from isotide.records.settings import Settings
 from isotide.records.target import Target
+from isotide.workflows.run_check import matches_of_run
 
 MAX_SITES = 1000
 MAX_MASS = 50_000.0
 _SAME_PEAK_SECONDS = 60.0
 _ENGINE_MASS_TOLERANCE = 0.05
+
+
+class NoMatchesError(InputError):
+    """The search ran, and found nothing that passes."""
+
+
+class RunTargets(NamedTuple):
+    targets: list[Target]
+    description: dict[str, Any]
+    """How many identifications there were, and what was dropped."""
+    warnings: list[str]
+
+
+def run_targets(run: Run, searches: Sequence[Identifications], settings: Settings) -> RunTargets:
+    """Each search is filtered by itself. One with nothing to give is an error only if all are."""
+    warnings = [warning for ids in searches for warning in ids.warnings]
+    passing: list[Identification] = []
+    dropped: Counter[str] = Counter()
+    empty = []
+    for ids in searches:
+        try:
+            own, counts = passing_matches(ids, matches_of_run(ids, run, settings.check_run, warnings), settings.fdr)
+        except NoMatchesError as error:
+            empty.append(error)
+            continue
+        passing += own
+        dropped.update(counts)
+    if not passing:
+        raise empty[0]
+    warnings += map(str, empty)
+    targets = make_targets(passing, settings, split_by_time=not any(ids.searched for ids in searches))
+    dropped["repeated_matches"] = len(passing) - len(targets)
+    if not any(target.ion for target in targets):
+        raise InputError(
+            f"{searches[0].path}, {targets[0].problem}" + (" No other row can be measured either." * (len(targets) > 1))
+        )
+    return RunTargets(targets, {"identifications": sum(map(len, searches)), "dropped": dict(dropped)}, warnings)
 
 
 def passing_matches(
@@ -38,12 +79,12 @@ def passing_matches(
             )
         passing = [match for match in targets if (not ids.searched if match.q_value is None else match.q_value <= fdr)]
         if known and not passing:
-            raise InputError(
+            raise NoMatchesError(
                 f"{ids.path}: none of its {len(targets):,} target matches passes an FDR of {fdr:g}; "
                 f"the best q-value is {min(known):.3g}. Check the search, or raise --fdr."
             )
     if not passing:
-        raise InputError(f"{ids.path}: there is no match to a target protein in the whole file. Check the search.")
+        raise NoMatchesError(f"{ids.path}: there is no match to a target protein in the whole file. Check the search.")
     dropped = {
         "other_runs": len(ids) - len(of_run),
         "decoys": len(of_run) - len(targets),

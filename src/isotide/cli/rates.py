@@ -1,0 +1,28 @@
+"""``isotide rates``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from isotide.cli import options as opt
+
+
+def rates(
+    table: Annotated[
+        Path, typer.Argument(help="A table of protein, sequence, time and labelled_fraction, or a results folder.")
+    ],
+    output: opt.OutputOption,
+    model: opt.ModelOption = None,
+    growth_rate: opt.GrowthRateOption = None,
+    pool_rate: opt.PoolRateOption = None,
+    reference: opt.ReferenceOption = None,
+    overwrite: opt.OverwriteOption = False,
+    format: opt.FormatOption = opt.Format.table,
+) -> None:
+    """Fit turnover rates to labelled fractions, without reading spectra."""
+    from isotide.cli.course_summary import print_course
+    from isotide.workflows.rates import rates as fit
+
+    settings = {"model": model, "growth_rate": growth_rate, "pool_rate": pool_rate, "reference": reference}
+    print_course(format, output, fit(table, output=output, overwrite=overwrite, **settings).analysis)

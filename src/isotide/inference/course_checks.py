@@ -1,0 +1,53 @@
+"""Signs that a time course as a whole does not follow the chosen model."""
+
+import polars as pl
+
+from isotide.errors import InputError
+
+_WRONG_WAY = 0.1
+_LABELLED_AT_START = 0.05
+_SHARED_RESIDUAL = 0.03
+_LEAST_POINTS = 10
+
+
+def check_direction(points: pl.DataFrame, chase: bool) -> list[str]:
+    """Refuse fractions that move the wrong way, and warn of label before any was given."""
+    time, fraction = pl.col("time"), pl.col("fraction")
+    changes = (
+        points.group_by("protein", "condition")
+        .agg(
+            change=fraction.filter(time == time.max()).median() - fraction.filter(time == time.min()).median(),
+            times=time.n_unique(),
+        )
+        .filter(pl.col("times") > 1)
+    )
+    change = changes.select(pl.col("change").median()).item() or 0.0
+    if chase and change > _WRONG_WAY:
+        raise InputError("The labelled fractions rise with time, so this is no chase. Leave out --model chase.")
+    if not chase and change < -_WRONG_WAY:
+        raise InputError("The labelled fractions fall with time. If this is a chase, add --model chase.")
+    at_start = points.select(fraction.filter(time == 0).median()).item() or 0.0
+    if not chase and at_start > _LABELLED_AT_START:
+        return [f"The median fraction at time 0 is {at_start:.2f}, and the model takes it to be 0. Check the times."]
+    return []
+
+
+def warn_of_misfit(points: pl.DataFrame) -> list[str]:
+    """Most proteins on one side of their curves at one time is no chance. ``points`` has each one's residual."""
+    residual = pl.col("residual")
+    sides = (
+        points.group_by("condition", "time")
+        .agg(median=residual.median(), above=(residual > 0).mean(), count=pl.len())
+        .filter(pl.col("count") >= _LEAST_POINTS, pl.col("median").abs() > _SHARED_RESIDUAL)
+        .filter((pl.col("above") - 0.5).abs() * pl.col("count").sqrt() > 1.5)
+        .sort(-pl.col("median").abs(), "condition", "time")
+    )
+    if sides.is_empty():
+        return []
+    worst = sides.row(0, named=True)
+    where = f" in {worst['condition']}" if worst["condition"] else ""
+    return [
+        f"At time {worst['time']:g}{where}, the median fraction lies {abs(worst['median']):.2f} "
+        f"{'above' if worst['median'] > 0 else 'below'} its curve, so the rates may be biased. "
+        "Check that time and the enrichment, or try another --model."
+    ]

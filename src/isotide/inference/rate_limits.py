@@ -1,0 +1,65 @@
+"""A rate's interval, and whether the sampled times give a rate at all or only a bound."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import stdtrit
+
+from isotide.arrays import BoolArray, FloatArray
+from isotide.inference.rate_fit import RateFit
+from isotide.inference.series import TINY, Series, boundary
+
+# A curve must differ by this much, or by the noise, from that of no turnover and from that of instant turnover.
+# Closer than that, a small bias in the fractions would be all that sets the rate.
+_LEAST_CHANGE = 0.02
+_LARGEST_RESIDUAL = 0.15
+
+
+class Limits(NamedTuple):
+    """NaN stands for a rate that was not measured, and for a side that is open."""
+
+    rate: FloatArray
+    low: FloatArray
+    high: FloatArray
+    residual: FloatArray
+    status: NDArray[np.str_]
+
+
+def rate_limits(series: Series, fit: RateFit, noise_sd: float) -> Limits:
+    """The rates whose weighted sum of squares is within ``t**2 * variance * curvature`` of the least.
+
+    Where the curve is linear in the log rate, that is the usual interval of t standard errors.
+    """
+    groups, slope = series.groups, series.slope(fit.log_rate)
+
+    def squares(log_rate: FloatArray) -> FloatArray:
+        return groups.sum(fit.weight * series.residual(log_rate) ** 2)
+
+    t, least = stdtrit(fit.degrees, 0.975), squares(fit.log_rate)
+    allowed = least + t**2 * np.maximum(fit.variance * (groups.sum(fit.weight * slope**2) + TINY), 1)
+    least_change = max(_LEAST_CHANGE, noise_sd)
+    ends = [np.full(len(least), end) for end in series.log_rate_range()]
+    at_ends = [series.fitted(end) for end in ends]
+
+    def is_near(log_rate: FloatArray, side: int) -> BoolArray:
+        return groups.max(np.abs(series.fitted(log_rate) - at_ends[side])) < least_change
+
+    is_open = [(squares(ends[side]) <= allowed) | is_near(fit.log_rate, side) for side in range(2)]
+    limits = []
+    for side in range(2):
+        limit = boundary(lambda log_rate: squares(log_rate) <= allowed, fit.log_rate, ends[side])
+        if is_open[1 - side].any():
+            # A bound leaves in every rate whose curve is as close to the open end as the data could be.
+            edge = boundary(lambda log_rate: is_near(log_rate, 1 - side), ends[1 - side], ends[side])  # noqa: B023
+            limit = np.where(is_open[1 - side], (np.maximum if side else np.minimum)(limit, edge), limit)
+        limits.append(np.where(is_open[side], np.nan, np.exp(limit)))
+    between_times = groups.max(np.abs(slope)) < _LEAST_CHANGE / 2
+    residual = np.sqrt(least / groups.sum(fit.weight))
+    status = np.select(
+        [is_open[0] & is_open[1], is_open[0], is_open[1], between_times, residual > _LARGEST_RESIDUAL],
+        ["undetermined", "too_slow", "too_fast", "undetermined", "poor_fit"],
+        "ok",
+    )
+    rate = np.where(np.isin(status, ("ok", "poor_fit")), np.exp(fit.log_rate), np.nan)
+    return Limits(rate, limits[0], limits[1], residual, status)

@@ -1,0 +1,50 @@
+"""Streaming an XML file, with entities and the network off."""
+
+import math
+from collections.abc import Iterator
+from pathlib import Path
+
+from lxml import etree
+
+from isotide.errors import InputError, excerpt
+from isotide.io.files import open_input
+
+Element = etree._Element
+
+
+def stream_elements(path: Path, *names: str) -> Iterator[Element]:
+    """Each element with one of these names, in any namespace. It is emptied when the next is asked for."""
+    with open_input(path) as file:
+        try:
+            tags = [f"{{*}}{name}" for name in names]
+            for _, element in etree.iterparse(file, tag=tags, resolve_entities=False, no_network=True):
+                yield element
+                element.clear()
+                while (previous := element.getprevious()) is not None and (parent := element.getparent()) is not None:
+                    parent.remove(previous)
+        except etree.XMLSyntaxError as error:
+            cause = " ".join(str(error.msg).split())
+            raise InputError(
+                f"{path}, line {error.lineno}: the XML is cut off or damaged ({cause}). Copy or export it again."
+            ) from None
+
+
+def number(element: Element, name: str) -> float:
+    """An attribute's value. The error names the line, and leaves the file's name to the caller."""
+    value = element.get(name, "")
+    try:
+        result = float(value.replace("+-", "-"))
+    except ValueError:
+        result = math.nan
+    if not math.isfinite(result):
+        raise ElementError(f"line {element.sourceline}: {name} is {excerpt(value)}, not a number.")
+    return result
+
+
+def optional_number(element: Element, name: str) -> float | None:
+    return number(element, name) if element.get(name) else None
+
+
+class ElementError(InputError):
+    def in_file(self, path: Path) -> InputError:
+        return InputError(f"{path}, {self} Export the file again.")

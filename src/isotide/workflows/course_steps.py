@@ -1,0 +1,216 @@
+"""The three steps of a run in a time course. Each is kept when done, and may run on another machine.
+
+A run's first measurement depends on its own files and on the reference run alone, so adding a run leaves it valid.
+Peptides that only other runs identified are a step of their own, in which each is measured once.
+"""
+
+from dataclasses import asdict, replace
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import polars as pl
+
+from isotide.errors import InputError
+from isotide.io.files import describe_input
+from isotide.io.identifications import read_identifications
+from isotide.io.kept_runs import KeptRuns, key_of, write_parquet
+from isotide.io.results_folder import write_evidence
+from isotide.io.runs import read_run
+from isotide.records.calibration import Instrument, RunLabel
+from isotide.records.course import Sample
+from isotide.records.identification import Identifications
+from isotide.records.settings import Settings
+from isotide.records.status import INTERFERENCE, NOT_FOUND, POOR_FIT
+from isotide.signal.alignment import SAME_TIMES, Alignment
+from isotide.workflows.measuring import Calibration
+from isotide.workflows.progress import silent
+from isotide.workflows.run_check import OtherRunError
+from isotide.workflows.run_job import KeepEvidence, RunJob, decoded
+from isotide.workflows.target_frames import ION_KEY, measurable_peptides, to_frame
+from isotide.workflows.targets import NoMatchesError, RunTargets, run_targets
+from isotide.workflows.transfers import Bench, align_run, library_of, measure_transfers
+
+
+class Task(NamedTuple):
+    sample: Sample
+    settings: Settings
+    kept: KeptRuns
+
+    def key(self, kind: str, *dependencies: object) -> str:
+        return f"{kind}-{key_of(self.sample.name, asdict(replace(self.settings, threads=None)), *dependencies)}"
+
+
+class Done(NamedTuple):
+    key: str
+    about: dict[str, Any]
+    was_kept: bool
+
+
+@lru_cache(maxsize=2)
+def read_search(path: Path, sha256: str, decoy_prefix: str | None) -> Identifications:
+    """One file often covers many runs. Its hash is here only to tell when it has changed."""
+    return read_identifications(path, decoy_prefix=decoy_prefix)
+
+
+def identify(task: Task, shares_search: bool) -> Done:
+    """The run's own targets. A search that other runs share need not cover this one."""
+    sample, kept = task.sample, task.kept
+    paths = (sample.run, *sample.identifications)
+    hashes, hash_keys = zip(*map(kept.file_hash, paths), strict=True)
+    roles = ["run"] + ["identifications"] * len(sample.identifications)
+    files = {"inputs": list(map(describe_input, roles, paths, hashes)), "hash_keys": hash_keys}
+    key = task.key("targets", hashes)
+    if about := kept.about(key):
+        return Done(key, about | files, True)
+    run = read_run(sample.run)
+    searches = [
+        read_search(path, sha256, task.settings.decoy_prefix)
+        for path, sha256 in zip(paths[1:], hashes[1:], strict=True)
+    ]
+    found = RunTargets([], {"identifications": sum(map(len, searches)), "dropped": {}}, [])
+    try:
+        found = run_targets(run, searches, task.settings) if searches else found
+    except (NoMatchesError, OtherRunError) as error:
+        if isinstance(error, OtherRunError) and not shares_search:
+            raise
+        found.warnings.append(f"The run has no identifications of its own. {error}")
+    targets = to_frame(found.targets)
+    about = {
+        "description": found.description,
+        "warnings": found.warnings,
+        "peptides": len(measurable_peptides(targets)),
+    }
+    with kept.adding(key, about) as folder:
+        write_parquet(targets, folder / "targets.parquet")
+    return Done(key, about | files, False)
+
+
+def measure(task: Task, targets_key: str, reference_key: str | None) -> Done:
+    """The run's own targets, and the peptides that the reference run found."""
+    key, kept = task.key("run", targets_key, reference_key), task.kept
+    if about := kept.about(key):
+        return Done(key, about, True)
+    run, own, about = read_run(task.sample.run), kept.table(targets_key, "targets"), {}
+    source = " and ".join(map(str, task.sample.identifications))
+    with kept.adding(key, about) as folder, decoded(run, task.settings, silent) as store:
+        bench, keep_evidence = Bench(run, store, task.settings), _evidence_writer(folder)
+        job, alignment, warnings = bench.job(own), None, []
+        if len(own):
+            job.check_times(source)
+        library = kept.table(reference_key, "library") if reference_key else None
+        aligned = None if library is None else align_run(bench, own, library)
+        if aligned and reference_key:
+            alignment, anchors = aligned
+            _borrow_calibration(job, anchors, _calibration(kept.about(reference_key) or {}))
+        elif len(own):
+            job.calibrate(source)
+        else:
+            cause = (
+                "its times cannot be aligned with the reference run's" if reference_key else "none can be transferred"
+            )
+            raise InputError(f"{run.path}: it has no identifications, and {cause}. Give it a search of its own.")
+        job.measure(keep_evidence)
+        peptides, compounds = job.tables()
+        peptides, rows, calibration = (
+            peptides.with_columns(decoy_passed=pl.lit(None, pl.Boolean)),
+            job.rows,
+            job.calibration,
+        )
+        if aligned and alignment and library is not None:
+            job.check_signal(
+                source, int((~np.isin(rows["status"], (NOT_FOUND, INTERFERENCE, POOR_FIT))).sum()), len(rows)
+            )
+            wanted, calibration = library.join(own, on=ION_KEY, how="anti", maintain_order="left"), anchors.calibration
+            carried, carried_rows = measure_transfers(bench, wanted, alignment, calibration, keep_evidence, len(own))
+            peptides, rows = pl.concat([peptides, carried]), np.concatenate([rows, carried_rows])
+        elif reference_key:
+            warnings.append("Its times cannot be aligned with the reference run's, so nothing was transferred.")
+        description = job.describe(rows)
+        about |= {
+            "description": description | {"warnings": warnings + description["warnings"]},
+            "instrument": [float(value) for value in calibration.instrument],
+            "label": [np.asarray(value).item() for value in calibration.label],
+            "alignment": alignment
+            and {name: np.asarray(value).tolist() for name, value in alignment._asdict().items()},
+        }
+        given = library_of(own, job.rows, alignment)
+        tables = {
+            "peptides": peptides,
+            "compounds": compounds,
+            "library": given.clear() if reference_key and not aligned else given,
+        }
+        for name, table in tables.items():
+            write_parquet(table, folder / f"{name}.parquet")
+    return Done(key, about, False)
+
+
+def _borrow_calibration(job: RunJob, anchors: RunJob, reference: Calibration) -> None:
+    """A late run has too few matches to be learned from. They lie as far from their peaks as the reference's do."""
+    instrument = anchors.calibration.instrument
+    off_peak_share = max(instrument.off_peak_share, reference.instrument.off_peak_share)
+    job.calibration = anchors.calibration._replace(instrument=instrument._replace(off_peak_share=off_peak_share))
+    job.learned = anchors.learned
+
+
+def measure_rest(task: Task, targets_key: str, measured: Done, library_key: str) -> Done | None:
+    """The peptides of this library that the run has no row for, if there are any."""
+    kept, first_target = task.kept, measured.about["description"]["targets"]
+    wanted = kept.table(library_key, "library").join(
+        kept.table(targets_key, "targets"), on=ION_KEY, how="anti", maintain_order="left"
+    )
+    if wanted.is_empty():
+        return None
+    wanted = wanted.with_columns(request=pl.struct(pl.exclude("area", "q_value")).struct.json_encode())
+    prefix = f"{measured.key}-rest-"
+    key = prefix + key_of(wanted["request"].to_list())
+    if kept.about(key) is not None:
+        return Done(key, {}, True)
+    wanted = wanted.with_columns(number=first_target + pl.int_range(pl.len()))
+    with kept.adding(key, {}) as folder:
+        write, parts = _evidence_writer(folder), []
+
+        def take(table: pl.DataFrame, numbers: pl.DataFrame) -> pl.DataFrame:
+            joined = table.join(numbers.select("target", "number"), on="target", maintain_order="left")
+            return joined.with_columns(target="number").drop("number")
+
+        missing = wanted
+        for earlier in kept.keys(prefix)[:1]:
+            table = kept.table(earlier, "peptides")
+            still = table.select("target", "request").join(wanted, on="request")
+            parts.append(take(table, still))
+            for path in kept.evidence(earlier):
+                write(take(kept.table(earlier, f"evidence/{path.stem}"), still))
+            missing = wanted.join(still, on="request", how="anti", maintain_order="left")
+        if len(missing):
+            run, numbers = read_run(task.sample.run), missing.with_columns(target=pl.int_range(pl.len()))
+            alignment = _alignment(measured.about)
+            with decoded(run, task.settings, silent) as store:
+                table, _ = measure_transfers(
+                    Bench(run, store, task.settings),
+                    missing,
+                    alignment,
+                    _calibration(measured.about),
+                    lambda part: write(take(part, numbers)),
+                    0,
+                )
+            parts.append(take(table.with_columns(missing["request"]), numbers))
+        write_parquet(pl.concat(parts).sort("target"), folder / "peptides.parquet")
+    return Done(key, {}, missing.is_empty())
+
+
+def _calibration(about: dict[str, Any]) -> Calibration:
+    return Calibration(Instrument(*about["instrument"]), RunLabel(*about["label"]))
+
+
+def _alignment(about: dict[str, Any]) -> Alignment:
+    if about["alignment"] is None:
+        return SAME_TIMES
+    reference_seconds, run_seconds, sd_seconds, anchors = about["alignment"].values()
+    return Alignment(np.array(reference_seconds), np.array(run_seconds), sd_seconds, anchors)
+
+
+def _evidence_writer(folder: Path) -> KeepEvidence:
+    files: list[str] = []
+    return lambda part: files.append(write_evidence(folder, len(files), part))

@@ -1,0 +1,119 @@
+"""Turnover rates from labelled fractions."""
+
+from collections.abc import Sequence
+from contextlib import nullcontext
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from isotide.errors import InputError, excerpt, suggestion
+from isotide.inference.protein_groups import assign_peptides, parsimonious_groups, with_groups
+from isotide.inference.proteins import stated_variance
+from isotide.inference.rate_tables import rate_tables
+from isotide.io.files import PathLike, describe_input
+from isotide.io.fraction_table import read_fraction_table
+from isotide.io.output_folder import staged
+from isotide.io.results_folder import MANIFEST, new_analysis, read_analysis, read_result_table, write_results
+from isotide.records.course import COURSE_RULES, CourseSettings, course_fractions, make_course_settings
+from isotide.records.results import Results
+from isotide.records.settings import checked
+
+_KINETIC_RULES = {name: COURSE_RULES[name] for name in ("model", "growth_rate", "pool_rate", "reference")}
+
+
+def rates(table: PathLike, *, output: PathLike | None = None, overwrite: bool = False, **settings: Any) -> Results:
+    """Fit turnover rates to a table of protein, sequence, time and labelled_fraction, or to a results folder.
+
+    The settings are ``model``, ``growth_rate``, ``pool_rate`` and ``reference``. A folder's own are the defaults.
+    """
+    source, folder, given = Path(table), None if output is None else Path(output), checked(settings, _KINETIC_RULES)
+    if folder and folder.resolve() == source.resolve():
+        raise InputError(f"{folder}: the rates would replace the results that they come from. Choose another folder.")
+    with staged(folder, MANIFEST, overwrite) if folder else nullcontext() as staging:
+        fractions, inherited, about = _from_folder(source) if source.is_dir() else _from_table(source)
+        if "model" in given:
+            inherited.pop("pool_rate", None)
+        chosen = make_course_settings(inherited | given)
+        kinetic = {name: value for name, value in asdict(chosen).items() if name in _KINETIC_RULES}
+        inputs = [describe_input("fractions", source / MANIFEST if source.is_dir() else source)]
+        analysis = new_analysis("rates", kinetic, inputs) | about
+        tables = fit_fractions(fractions, chosen, fractions, analysis) | {"fractions": fractions}
+        analysis["rows"] = {name: len(each) for name, each in tables.items()}
+        if staging:
+            write_results(staging, tables, analysis)
+    return Results(**tables, analysis=analysis, folder=folder, _evidence={})
+
+
+def _from_folder(folder: Path) -> tuple[pl.DataFrame, dict[str, Any], dict[str, Any]]:
+    earlier = read_analysis(folder)
+    fractions, peptides, samples = (
+        read_result_table(folder, earlier, name) for name in ("fractions", "peptides", "samples")
+    )
+    if fractions.is_empty() and samples.is_empty():
+        raise InputError(f"{folder}: these results have no times. Give those of isotide turnover, or a table.")
+    inherited = {name: earlier["settings"].get(name) for name in _KINETIC_RULES}
+    inherited["reference"] = earlier["rates"].get("reference")
+    fractions = fractions if len(fractions) else course_fractions(peptides, samples)
+    return fractions, inherited, {"time_unit": earlier["time_unit"]}
+
+
+def _from_table(path: Path) -> tuple[pl.DataFrame, dict[str, Any], dict[str, Any]]:
+    """A row counts for the protein that it names. Only rows that name several need grouping."""
+    rows, unit, dropped, warnings = read_fraction_table(path)
+    if not rows["protein_group"].count():
+        distinct = rows.select(
+            "protein", sequence=pl.concat_str("protein", "sequence", separator="\t", ignore_nulls=True)
+        )
+        rows = rows.with_columns(with_groups(distinct, assign_peptides(parsimonious_groups(distinct)))["protein_group"])
+    fractions = rows.drop_nulls("protein_group").with_columns(protein="protein_group")
+    dropped["shared"] = len(rows) - len(fractions)
+    return fractions, {}, {"time_unit": unit, "dropped": dropped, "warnings": list(warnings)}
+
+
+def check_design(design: pl.DataFrame, settings: CourseSettings) -> str | None:
+    """Check the settings against the rows of a sheet or table, and return the reference condition if one is needed."""
+    if settings.growth_rate is not None and design["fold_change"].count() + design["growth_rate"].count():
+        raise InputError("Growth is given both in the table and with --growth-rate. Keep one.")
+    conditions: Sequence[str] = (
+        design.filter(pl.col("time") > 0)["condition"].drop_nulls().unique(maintain_order=True).to_list()
+    )
+    if settings.reference is not None and settings.reference not in conditions:
+        hint = (
+            suggestion(settings.reference, conditions) or f" The conditions are {', '.join(conditions) or 'not named'}."
+        )
+        raise InputError(f"The reference {excerpt(settings.reference)} is not a condition.{hint}")
+    return settings.reference or conditions[0] if len(conditions) > 1 else None
+
+
+def fit_fractions(
+    fractions: pl.DataFrame, settings: CourseSettings, design: pl.DataFrame, analysis: dict[str, Any]
+) -> dict[str, pl.DataFrame]:
+    """The tables of rates. What else the fit shows is added to ``analysis``."""
+    reference, time = check_design(design, settings), pl.col("time")
+    conditions = fractions.select(pl.col("condition").drop_nulls().unique())
+    if len(conditions):
+        # A sample of time 0 with no condition is the start of them all.
+        common = fractions.filter(pl.col("condition").is_null()).drop("condition").join(conditions, how="cross")
+        fractions = pl.concat([fractions.drop_nulls("condition"), common.select(fractions.columns)])
+    growth_rate = pl.coalesce(pl.when(time > 0).then(pl.col("fold_change").log() / time), "growth_rate")
+    points = fractions.select(
+        "protein",
+        "time",
+        pl.col("sequence", "condition", "replicate").fill_null(""),
+        sample=pl.struct("time", pl.coalesce("replicate", "run", pl.lit(""))).rank("dense"),
+        fraction="labelled_fraction",
+        variance=stated_variance(),
+        growth_rate=growth_rate.fill_null(float(settings.growth_rate or 0)),
+    )
+    fitted = rate_tables(points, settings, reference)
+    statuses = fitted.tables["rates"]["status"].value_counts().sort("count", "status", descending=True)
+    analysis["rates"] = {
+        "less_growth": bool(points["growth_rate"].ne(0).any()),
+        "reference": reference,
+        "statuses": dict(statuses.iter_rows()),
+        **fitted.description,
+    }
+    analysis["warnings"] += fitted.warnings
+    return fitted.tables

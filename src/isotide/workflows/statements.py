@@ -1,0 +1,79 @@
+"""Findings in plain words."""
+
+from typing import Any
+
+import polars as pl
+
+from isotide.records.course import RATE_STATUSES
+
+_SIGNIFICANT_Q = 0.05
+_MOST_NAMED = 3
+
+
+def all_warnings(analysis: dict[str, Any]) -> list[str]:
+    """Those of the whole analysis, and then those of its runs, each once."""
+    runs_of: dict[str, list[str]] = {}
+    for run in analysis["runs"]:
+        for warning in run["warnings"]:
+            runs_of.setdefault(warning, []).append(run["name"])
+    if len(analysis["runs"]) == 1:
+        return [*analysis["warnings"], *runs_of]
+    return [*analysis["warnings"], *(f"{_listed(names)}: {warning}" for warning, names in runs_of.items())]
+
+
+def _listed(names: list[str]) -> str:
+    more = f" and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else ""
+    return ", ".join(names[:_MOST_NAMED]) + more
+
+
+def course_statements(analysis: dict[str, Any], rates: pl.DataFrame, comparisons: pl.DataFrame) -> list[str]:
+    statements = _run_statements(analysis) if analysis["runs"] else []
+    if dropped := {reason: count for reason, count in analysis.get("dropped", {}).items() if count}:
+        words = {"not_ok": "not ok", "incomplete": "with no protein or fraction", "shared": "shared between proteins"}
+        statements.append(f"Rows left out: {', '.join(f'{count:,} {words[why]}' for why, count in dropped.items())}.")
+    unit = analysis["time_unit"] or "units of time"
+    kind = "degradation rate" if analysis["rates"]["less_growth"] else "rate"
+    for (condition,), own in rates.group_by("condition", maintain_order=True):
+        ok = own.filter(status="ok")
+        text = f"{f'{condition}: ' if condition else ''}{len(ok):,} of {len(own):,} proteins have a rate."
+        if len(ok):
+            rate, half_life = ok.select(pl.col("rate", "half_life").median()).row(0)
+            per = unit.replace("s of", " of").removesuffix("s")
+            text += f" The median {kind} is {rate:.3g} per {per}, a half-life of {half_life:.3g} {unit}."
+        statements.append(text)
+    statements += [
+        f"{count:,} {status}: {RATE_STATUSES[status]}."
+        for status, count in analysis["rates"]["statuses"].items()
+        if status != "ok"
+    ]
+    for pool in analysis["rates"].get("pools", ()):
+        where = f" in {pool['condition']}" if pool["condition"] else ""
+        fills = f"fills at a rate of {pool['pool_rate']:.3g}" if pool["pool_rate"] else "shows no lag"
+        statements.append(f"The precursor pool{where} {fills}.")
+    for (condition, reference), own in comparisons.group_by("condition", "reference", maintain_order=True):
+        changed = own.filter(pl.col("q_value") < _SIGNIFICANT_Q)["ratio"]
+        statements.append(
+            f"Of {own['q_value'].count():,} proteins compared, {(changed > 1).sum():,} turn over faster in {condition} "
+            f"than in {reference} and {(changed < 1).sum():,} slower (q < {_SIGNIFICANT_Q})."
+        )
+    return statements
+
+
+def _run_statements(analysis: dict[str, Any]) -> list[str]:
+    runs, transfers, groups = analysis["runs"], analysis["transfers"], analysis["proteins"]
+    kept = sum(run["kept_from_before"] for run in runs)
+    statements = [f"Measured {len(runs):,} run{'s' * (len(runs) > 1)}{f', {kept:,} kept from before' if kept else ''}."]
+    if transfers["sought"]:
+        text = f"Of {transfers['sought']:,} identifications transferred between runs, {transfers['ok']:,} are ok."
+        if transfers["false_rate"] is not None:
+            text += (
+                f" By decoys, about {transfers['false_rate']:.1%} of those are false transfers, "
+                f"and at most {transfers['false_rate_high']:.1%}."
+            )
+        statements.append(text)
+    if groups["shared_left_out"] or groups["in_no_group"]:
+        statements.append(
+            f"Of {groups['peptides']:,} peptides, {groups['shared_left_out']:,} are shared between protein groups and "
+            f"{groups['in_no_group']:,} are in none; these count for no protein."
+        )
+    return statements
