@@ -44,7 +44,11 @@ def fraction_table(
         kept = rng.random(shape) >= missing
         columns = {"protein": protein, "sequence": peptide, "replicate": replicate, "time": time}
         columns["labelled_fraction"] = fraction
-        parts.append(pl.DataFrame({name: values[kept] for name, values in columns.items()}).with_columns(condition=pl.lit(condition)))
+        parts.append(
+            pl.DataFrame({name: values[kept] for name, values in columns.items()}).with_columns(
+                condition=pl.lit(condition)
+            )
+        )
     return pl.concat(parts).with_columns(
         protein=pl.format("P{}", pl.col("protein").cast(pl.String).str.zfill(5)),
         sequence=pl.format("PEP{}_{}", "protein", "sequence"),

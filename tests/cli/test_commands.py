@@ -22,7 +22,7 @@ def command(monkeypatch, capsys, tmp_path):
     return run
 
 
-@pytest.mark.parametrize("name", [[], ["quantify"], ["pattern"], ["simulate"], ["demo"]])
+@pytest.mark.parametrize("name", [[], ["quantify"], ["pattern"], ["simulate"], ["demo"], ["turnover"], ["rates"]])
 def test_help_imports_neither_numba_nor_scipy(name):
     arguments = [sys.executable, "-X", "importtime", "-m", "isotide.cli.main", *name, "--help"]
     done = subprocess.run(arguments, capture_output=True, text=True, check=True)
@@ -36,8 +36,8 @@ def test_the_demo_says_that_it_is_simulated_and_shows_the_truth(command, tmp_pat
     status, out, _ = command("demo")
     assert status == 0
     assert "simulated" in out
-    assert "True fraction  Measured" in out
-    assert len(isotide.load_results(tmp_path / "isotide-demo/results").peptides) == 200
+    assert "True rate  Measured" in out
+    assert len(isotide.load_results(tmp_path / "isotide-demo/results").rates) == 80
     assert command("demo")[0] == 2
 
 

@@ -44,6 +44,7 @@ def peptides(rows):
     table = pl.DataFrame(rows, schema=["protein", "labelled_fraction", "sd", "status"], orient="row")
     return table.with_columns(
         run=pl.lit("r"),
+        protein_group=pl.when(pl.col("protein") == "A").then("protein"),
         sequence=pl.int_range(pl.len()).cast(pl.String),
         labelled_fraction_low=pl.col("labelled_fraction") - 1.959964 * pl.col("sd"),
         labelled_fraction_high=pl.col("labelled_fraction") + 1.959964 * pl.col("sd"),

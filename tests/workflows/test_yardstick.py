@@ -17,7 +17,9 @@ def run_script(reference, name, *arguments):
     return subprocess.run(command, capture_output=True, text=True, env=environment, check=False)
 
 
-@pytest.mark.parametrize("scenario", ["n15", "n15-full", "n15-broad", "n15-low", "c13", "d2o", "unlabelled"])
+@pytest.mark.parametrize(
+    "scenario", ["n15", "n15-full", "n15-broad", "n15-low", "c13", "d2o", "unlabelled", "n15-course", "d2o-course"]
+)
 def test_every_target_holds(reference, scenario):
     done = run_script(reference, "check.py", scenario)
     assert done.returncode == 0, done.stdout + done.stderr

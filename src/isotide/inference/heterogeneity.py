@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import fdtrc
 
 from isotide.arrays import BoolArray, FloatArray
 from isotide.inference.series import Groups, boundary
@@ -14,6 +15,8 @@ _MOST_PRIOR_DEGREES = 20.0
 _LEAST_PRIOR_DEGREES = 2.0
 # With fewer series than this, how much they differ in their disagreement cannot be learned.
 _ENOUGH_SERIES = 20
+# A series that disagrees with itself this improbably is not like the others, and borrows little from them.
+_APART_P = 0.002
 
 
 class Members(NamedTuple):
@@ -59,5 +62,7 @@ def moderated(disagreement: FloatArray, degrees: FloatArray) -> tuple[FloatArray
         excess = float(logs.var() - np.mean(1 / half + 1 / (2 * half**2) + 1 / (6 * half**3)))
         prior = float(np.clip(2 / max(excess, 1e-9) + 1, _LEAST_PRIOR_DEGREES, _MOST_PRIOR_DEGREES))
     borrowed = np.minimum(prior, degrees.sum() - degrees)
+    is_apart = fdtrc(np.maximum(degrees, 1), prior, disagreement / np.maximum(degrees, 1)) < _APART_P
+    borrowed[is_apart] = np.minimum(borrowed[is_apart], 1)
     total = borrowed + degrees
     return np.maximum((borrowed + disagreement) / np.maximum(total, 1), 1), total

@@ -10,8 +10,8 @@ from isotide.arrays import BoolArray, FloatArray
 from isotide.inference.rate_fit import RateFit
 from isotide.inference.series import TINY, Series, boundary
 
-# A curve must differ by this much, or by the noise, from that of no turnover and from that of instant turnover.
-# Closer than that, a small bias in the fractions would be all that sets the rate.
+# At some sampled time, a curve must differ by this much or by the noise from both no turnover and instant turnover.
+# Otherwise it is flat there, and a small bias in the fractions would be all that sets the rate.
 _LEAST_CHANGE = 0.02
 _LARGEST_RESIDUAL = 0.15
 
@@ -42,22 +42,25 @@ def rate_limits(series: Series, fit: RateFit, noise_sd: float) -> Limits:
     ends = [np.full(len(least), end) for end in series.log_rate_range()]
     at_ends = [series.fitted(end) for end in ends]
 
-    def is_near(log_rate: FloatArray, side: int) -> BoolArray:
-        return groups.max(np.abs(series.fitted(log_rate) - at_ends[side])) < least_change
+    fitted = series.fitted(fit.log_rate)
+    nearer_end = np.where(np.abs(fitted - at_ends[0]) < np.abs(fitted - at_ends[1]), *at_ends)
 
-    is_open = [(squares(ends[side]) <= allowed) | is_near(fit.log_rate, side) for side in range(2)]
-    limits = []
-    for side in range(2):
-        limit = boundary(lambda log_rate: squares(log_rate) <= allowed, fit.log_rate, ends[side])
-        if is_open[1 - side].any():
-            # A bound leaves in every rate whose curve is as close to the open end as the data could be.
-            edge = boundary(lambda log_rate: is_near(log_rate, 1 - side), ends[1 - side], ends[side])  # noqa: B023
-            limit = np.where(is_open[1 - side], (np.maximum if side else np.minimum)(limit, edge), limit)
-        limits.append(np.where(is_open[side], np.nan, np.exp(limit)))
-    between_times = groups.max(np.abs(slope)) < _LEAST_CHANGE / 2
+    def is_flat(log_rate: FloatArray) -> BoolArray:
+        return groups.max(np.abs(series.fitted(log_rate) - nearer_end)) < least_change
+
+    flat = is_flat(fit.log_rate)
+
+    def is_possible(log_rate: FloatArray) -> BoolArray:
+        fits: BoolArray = squares(log_rate) <= allowed
+        return fits | (flat & is_flat(log_rate)) if flat.any() else fits
+
+    is_open = [is_possible(end) for end in ends]
+    limits = [
+        np.where(is_open[side], np.nan, np.exp(boundary(is_possible, fit.log_rate, ends[side]))) for side in range(2)
+    ]
     residual = np.sqrt(least / groups.sum(fit.weight))
     status = np.select(
-        [is_open[0] & is_open[1], is_open[0], is_open[1], between_times, residual > _LARGEST_RESIDUAL],
+        [is_open[0] & is_open[1], is_open[0], is_open[1], flat, residual > _LARGEST_RESIDUAL],
         ["undetermined", "too_slow", "too_fast", "undetermined", "poor_fit"],
         "ok",
     )

@@ -53,7 +53,7 @@ def simulate_course(
         for condition, day in counting(runs, "Simulating runs", len(runs), progress):
             name = f"{condition}-day{day:g}"
             fractions = 1 - np.exp(-rates[condition] * rng.lognormal(0, _SAMPLE_SD, len(proteins)) * day)
-            _write_run(folder, name, peptides, dict(zip(proteins, fractions.tolist(), strict=True)), simulation, rng)
+            write_run(folder, name, peptides, dict(zip(proteins, fractions.tolist(), strict=True)), simulation, rng)
             sheet.append((f"{name}.mzML", f"{name}.ids.tsv", day, condition))
         headers = ["run", "identifications", "time_days", "condition"]
         write_tsv(pl.DataFrame(sheet, headers, orient="row"), folder / SHEET_FILE)
@@ -65,7 +65,7 @@ def simulate_course(
     return truth
 
 
-def _write_run(
+def write_run(
     folder: Path,
     name: str,
     peptides: list[dict[str, Any]],

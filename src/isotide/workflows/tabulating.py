@@ -41,7 +41,7 @@ def target_tables(
             pl.Series("charge", [target.charge for target in targets], pl.Int64),
             pl.Series("sites", [target.ion.sites if target.ion else None for target in targets], pl.Int64),
             pl.Series("q_value", [target.q_value for target in targets], pl.Float64).round_sig_figs(4),
-            pl.Series("is_peptide", [target.is_peptide for target in targets]),
+            pl.Series("is_peptide", [target.is_peptide for target in targets], pl.Boolean),
             pl.Series("target", np.arange(len(targets), dtype=np.int64)),
         ]
     ).with_columns(run=pl.lit(run), transferred=False, sequence="name", peptidoform="text", formula="text")

@@ -23,7 +23,7 @@ from isotide.workflows.progress import silent
 from isotide.workflows.run_job import KeepEvidence, RunJob
 from isotide.workflows.target_frames import ION_KEY, from_frame, measurable_peptides
 
-_MOST_ANCHORS = 1000
+_ANCHOR_LIMITS, _SECONDS_PER_ANCHOR = (200, 1000), 4.0
 # With fewer matches in common than this, the strongest peptides are sought all through the run.
 _ENOUGH_SHARED = 15
 _SOUGHT_ANYWHERE = 100
@@ -94,7 +94,8 @@ def align_run(bench: Bench, own: pl.DataFrame, library: pl.DataFrame) -> tuple[A
     if alignment is None or alignment.anchors < _ENOUGH_SHARED:
         strongest = anchors.sort("area", descending=True, maintain_order=True).head(_SOUGHT_ANYWHERE)
         alignment = _align_apexes(strongest, bench.job(strongest.with_columns(rt_seconds=None))) or alignment
-    anchors = anchors.gather_every(-(-len(anchors) // _MOST_ANCHORS))
+    wanted = np.clip(np.ptp(bench.store.rt_seconds) / _SECONDS_PER_ANCHOR, *_ANCHOR_LIMITS)
+    anchors = anchors[np.linspace(0, len(anchors) - 1, min(len(anchors), int(wanted))).round().astype(np.int64)]
     reference_seconds = anchors["rt_seconds"].to_numpy()
     for _ in range(_REFINEMENTS):
         if alignment is None:
