@@ -74,10 +74,13 @@ if __name__ == "__main__":
     options = ["--label", given.label, "--enrichment", given.enrichment, "--threads", "1"]
     ours, megabytes = isotide(given.folder / "samples.tsv", options, 3)
     count = len(rows(given.folder))
-    print(f"{count} runs on one thread: {ours:.1f} s, {megabytes:.0f} MB")
+    on_all, _ = isotide(given.folder / "samples.tsv", options[:-2], 3)
+    print(f"{count} runs on one thread: {ours:.1f} s, {megabytes:.0f} MB; on all cores: {on_all:.1f} s")
     with tempfile.TemporaryDirectory() as scratch:
         seconds, more_megabytes = isotide(replicated(given.folder, Path(scratch), 10), options, 1)
     print(f"{10 * count} runs: {seconds / ours:.1f} times the time, {more_megabytes / megabytes:.2f} times the memory")
     if given.peer:
         theirs = riana_seconds(given.peer, given.folder.resolve(), given.enrichment)
-        print(f"riana: {theirs:.0f} s; isotide is {theirs / ours:.0f} times faster")
+        print(
+            f"riana: {theirs:.0f} s; isotide is {theirs / ours:.0f} times faster ({theirs / on_all:.0f} on all cores)"
+        )

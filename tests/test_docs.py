@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from isotide.records.columns import TABLES
+from isotide.records.course import RATE_STATUSES, CourseSettings
 from isotide.records.settings import Settings
 from isotide.records.simulation import Simulation
 from isotide.records.status import STATUSES
@@ -25,9 +26,14 @@ def test_examples(page):
     [
         (
             "results",
-            [*STATUSES, *(column for table in TABLES.values() for column in table if not column.endswith("_high"))],
+            [
+                *STATUSES,
+                *RATE_STATUSES,
+                *(column for table in TABLES.values() for column in table if not column.endswith("_high")),
+            ],
         ),
         ("quantify", [each.name for each in fields(Settings)]),
+        ("turnover", [each.name for each in fields(CourseSettings)]),
         ("simulate", [each.name for each in fields(Simulation)]),
     ],
 )

@@ -28,7 +28,7 @@ def _root(
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
     ] = False,
 ) -> None:
-    """Stable-isotope mass spectrometry: isotope patterns, and how much label each molecule took up.
+    """Stable-isotope mass spectrometry: isotope patterns, label uptake and protein turnover.
 
     New here? Run: isotide demo
     """

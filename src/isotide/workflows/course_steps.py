@@ -22,8 +22,8 @@ from isotide.records.calibration import Instrument, RunLabel
 from isotide.records.course import Sample
 from isotide.records.identification import Identifications
 from isotide.records.settings import Settings
-from isotide.records.status import INTERFERENCE, NOT_FOUND, POOR_FIT
 from isotide.signal.alignment import SAME_TIMES, Alignment
+from isotide.workflows.calibrating import count_found
 from isotide.workflows.measuring import Calibration
 from isotide.workflows.progress import silent
 from isotide.workflows.run_check import OtherRunError
@@ -31,6 +31,8 @@ from isotide.workflows.run_job import KeepEvidence, RunJob, decoded
 from isotide.workflows.target_frames import ION_KEY, measurable_peptides, to_frame
 from isotide.workflows.targets import NoMatchesError, RunTargets, run_targets
 from isotide.workflows.transfers import Bench, align_run, library_of, measure_transfers
+
+_UNALIGNED = "Its times cannot be aligned with the reference run's, so it gave and took no identifications."
 
 
 class Task(NamedTuple):
@@ -96,52 +98,34 @@ def measure(task: Task, targets_key: str, reference_key: str | None) -> Done:
     source = " and ".join(map(str, task.sample.identifications))
     with kept.adding(key, about) as folder, decoded(run, task.settings, silent) as store:
         bench, keep_evidence = Bench(run, store, task.settings), _evidence_writer(folder)
-        job, alignment, warnings = bench.job(own), None, []
+        job, aligned, alignment = bench.job(own), None, None
         if len(own):
             job.check_times(source)
-        library = kept.table(reference_key, "library") if reference_key else None
-        aligned = None if library is None else align_run(bench, own, library)
-        if aligned and reference_key:
+        if reference_key:
+            library, reference = kept.table(reference_key, "library"), _calibration(kept.about(reference_key) or {})
+            aligned = align_run(bench, own, library, reference.instrument)
+        if aligned:
             alignment, anchors = aligned
-            _borrow_calibration(job, anchors, _calibration(kept.about(reference_key) or {}))
+            _borrow_calibration(job, anchors, reference)
         elif len(own):
             job.calibrate(source)
         else:
-            cause = (
-                "its times cannot be aligned with the reference run's" if reference_key else "none can be transferred"
-            )
+            cause = "its times cannot be aligned with the reference run's" if reference_key else "none are transferred"
             raise InputError(f"{run.path}: it has no identifications, and {cause}. Give it a search of its own.")
         job.measure(keep_evidence)
         peptides, compounds = job.tables()
-        peptides, rows, calibration = (
-            peptides.with_columns(decoy_passed=pl.lit(None, pl.Boolean)),
-            job.rows,
-            job.calibration,
-        )
-        if aligned and alignment and library is not None:
-            job.check_signal(
-                source, int((~np.isin(rows["status"], (NOT_FOUND, INTERFERENCE, POOR_FIT))).sum()), len(rows)
-            )
+        peptides = peptides.with_columns(decoy_passed=pl.lit(None, pl.Boolean))
+        rows, calibration, given = job.rows, job.calibration, library_of(own, job.rows, alignment)
+        if alignment:
+            job.check_signal(source, count_found(rows), len(job.expected_seconds))
             wanted, calibration = library.join(own, on=ION_KEY, how="anti", maintain_order="left"), anchors.calibration
             carried, carried_rows = measure_transfers(bench, wanted, alignment, calibration, keep_evidence, len(own))
             peptides, rows = pl.concat([peptides, carried]), np.concatenate([rows, carried_rows])
-        elif reference_key:
-            warnings.append("Its times cannot be aligned with the reference run's, so nothing was transferred.")
-        description = job.describe(rows)
-        about |= {
-            "description": description | {"warnings": warnings + description["warnings"]},
-            "instrument": [float(value) for value in calibration.instrument],
-            "label": [np.asarray(value).item() for value in calibration.label],
-            "alignment": alignment
-            and {name: np.asarray(value).tolist() for name, value in alignment._asdict().items()},
-        }
-        given = library_of(own, job.rows, alignment)
-        tables = {
-            "peptides": peptides,
-            "compounds": compounds,
-            "library": given.clear() if reference_key and not aligned else given,
-        }
-        for name, table in tables.items():
+        about |= {"description": job.describe(rows), **_remember(calibration, alignment)}
+        if reference_key and not alignment:
+            about["description"]["warnings"].insert(0, _UNALIGNED)
+            given = given.clear()
+        for name, table in {"peptides": peptides, "compounds": compounds, "library": given}.items():
             write_parquet(table, folder / f"{name}.parquet")
     return Done(key, about, False)
 
@@ -198,6 +182,14 @@ def measure_rest(task: Task, targets_key: str, measured: Done, library_key: str)
             parts.append(take(table.with_columns(missing["request"]), numbers))
         write_parquet(pl.concat(parts).sort("target"), folder / "peptides.parquet")
     return Done(key, {}, missing.is_empty())
+
+
+def _remember(calibration: Calibration, alignment: Alignment | None) -> dict[str, Any]:
+    return {
+        "instrument": [float(value) for value in calibration.instrument],
+        "label": [np.asarray(value).item() for value in calibration.label],
+        "alignment": alignment and {name: np.asarray(value).tolist() for name, value in alignment._asdict().items()},
+    }
 
 
 def _calibration(about: dict[str, Any]) -> Calibration:

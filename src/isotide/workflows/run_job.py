@@ -19,13 +19,14 @@ from isotide.io.runs import Run, stream_scans
 from isotide.io.scan_store import ScanStore
 from isotide.parallel import available_threads
 from isotide.records import measurements as at
+from isotide.records.calibration import Instrument
 from isotide.records.measurements import Measurements
 from isotide.records.settings import Settings
 from isotide.records.status import INTERFERENCE, INVALID, NOT_FOUND, OK, STATUSES
 from isotide.records.target import Target
 from isotide.theory.labelling import ion_table
 from isotide.workflows import run_check
-from isotide.workflows.calibrating import calibrate, starting_calibration
+from isotide.workflows.calibrating import Calibrated, calibrate, starting_calibration
 from isotide.workflows.findings import describe_instrument, describe_label
 from isotide.workflows.measuring import Batch, Calibration, Measurer
 from isotide.workflows.progress import Progress
@@ -81,14 +82,13 @@ class RunJob:
             window_seconds = measurer.window_seconds(self.calibration.instrument)
             run_check.check_times(source, self.run, self.expected_seconds, measurer.store.rt_seconds, window_seconds)
 
-    def calibrate(self, source: str | None = None) -> None:
+    def calibrate(self, source: str | None = None, like: Instrument | None = None) -> Calibrated:
         """Learn the run from these targets. If their ``source`` is named, check that they belong to the run."""
-        instrument, learned, found, sought = calibrate(
-            self.measurer, self.expected_seconds, partial(self.progress, "Calibrating")
-        )
-        self.calibration, self.learned = Calibration(instrument, learned.prior), learned
+        sample = calibrate(self.measurer, self.expected_seconds, partial(self.progress, "Calibrating"), like)
+        self.calibration, self.learned = Calibration(sample.instrument, sample.learned.prior), sample.learned
         if source:
-            self.check_signal(source, found, sought)
+            self.check_signal(source, sample.found, sample.sought)
+        return sample
 
     def check_signal(self, source: str, found: int, sought: int) -> None:
         timed_peptides = sum(t.is_peptide and t.ion is not None and t.rt_seconds is not None for t in self.targets)

@@ -55,23 +55,21 @@ def evidence_table(run: str, targets: IntArray, measured: Measurements) -> pl.Da
     """A row for each target, with its arrays as lists."""
     rows = measured.rows
     channels, scans = rows["channels"], rows["scans"]
-    columns = [
-        pl.repeat(run, len(rows), dtype=pl.String, eager=True).alias("run"),
-        pl.Series("target", targets),
-        _lists("mz", measured.by_channel[at.MZ], channels),
-        *(
-            _lists(name, measured.by_channel[i].astype(np.float32), channels)
-            for i, name in enumerate(at.BY_CHANNEL)
-            if i != at.MZ
-        ),
+    by_channel = (
+        _lists(name, values if name == "mz" else values.astype(np.float32), channels)
+        for name, values in zip(at.BY_CHANNEL, measured.by_channel, strict=True)
+    )
+    return pl.DataFrame({"target": targets}).select(
+        pl.lit(run).alias("run"),
+        "target",
+        *by_channel,
         *(_lists(name, measured.by_scan[i].astype(np.float32), scans) for i, name in enumerate(at.BY_SCAN)),
         _lists("intensity", measured.by_cell[at.INTENSITY], channels * scans),
         _lists("weights", measured.weights.astype(np.float32), rows["weights"]),
-    ]
-    return pl.DataFrame(columns)
+    )
 
 
-def _lists(name: str, flat: NDArray[Any], lengths: IntArray) -> pl.Series:
-    spans = pl.DataFrame({"start": np.cumsum(lengths) - lengths, "length": np.ascontiguousarray(lengths)})
+def _lists(name: str, flat: NDArray[Any], lengths: IntArray) -> pl.Expr:
     whole = pl.Series(flat[: lengths.sum()].copy()).implode()
-    return spans.select(pl.lit(whole).list.slice("start", "length").alias(name)).to_series()
+    starts, lengths = np.cumsum(lengths) - lengths, np.ascontiguousarray(lengths)
+    return pl.lit(whole).list.slice(pl.lit(pl.Series(starts)), pl.lit(pl.Series(lengths))).alias(name)

@@ -12,9 +12,11 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from isotide.arrays import BoolArray, FloatArray
 from isotide.chemistry.labels import parse_label
 from isotide.io.runs import Run
 from isotide.io.scan_store import ScanStore
+from isotide.records.calibration import Instrument
 from isotide.records.settings import Settings
 from isotide.records.status import AMBIGUOUS, INTERFERENCE, NOT_FOUND, OK
 from isotide.signal.alignment import Alignment, align
@@ -23,7 +25,7 @@ from isotide.workflows.progress import silent
 from isotide.workflows.run_job import KeepEvidence, RunJob
 from isotide.workflows.target_frames import ION_KEY, from_frame, measurable_peptides
 
-_ANCHOR_LIMITS, _SECONDS_PER_ANCHOR = (200, 1000), 4.0
+_ANCHOR_LIMITS, _SECONDS_PER_ANCHOR = (150, 1000), 4.0
 # With fewer matches in common than this, the strongest peptides are sought all through the run.
 _ENOUGH_SHARED = 15
 _SOUGHT_ANYWHERE = 100
@@ -76,11 +78,13 @@ def merge_libraries(libraries: list[pl.DataFrame]) -> pl.DataFrame:
     return ranked.unique(ION_KEY, keep="first").sort(ION_KEY)
 
 
-def _is_trusted(rows: NDArray[Any]) -> NDArray[np.bool_]:
+def _is_trusted(rows: NDArray[Any]) -> BoolArray:
     return np.isin(rows["status"], (OK, AMBIGUOUS))
 
 
-def align_run(bench: Bench, own: pl.DataFrame, library: pl.DataFrame) -> tuple[Alignment, RunJob] | None:
+def align_run(
+    bench: Bench, own: pl.DataFrame, library: pl.DataFrame, like: Instrument
+) -> tuple[Alignment, RunJob] | None:
     """Align on the matches in common, and then on the apexes of the reference's peptides as this run shows them.
 
     Also returns the job that was calibrated on those peptides.
@@ -93,7 +97,9 @@ def align_run(bench: Bench, own: pl.DataFrame, library: pl.DataFrame) -> tuple[A
     alignment = align(shared["rt_seconds"].to_numpy(), shared["rt_seconds_own"].to_numpy())
     if alignment is None or alignment.anchors < _ENOUGH_SHARED:
         strongest = anchors.sort("area", descending=True, maintain_order=True).head(_SOUGHT_ANYWHERE)
-        alignment = _align_apexes(strongest, bench.job(strongest.with_columns(rt_seconds=None))) or alignment
+        job = bench.job(strongest.with_columns(rt_seconds=None))
+        job.measure()
+        alignment = _align_apexes(strongest["rt_seconds"].to_numpy(), job.rows) or alignment
     wanted = np.clip(np.ptp(bench.store.rt_seconds) / _SECONDS_PER_ANCHOR, *_ANCHOR_LIMITS)
     anchors = anchors[np.linspace(0, len(anchors) - 1, min(len(anchors), int(wanted))).round().astype(np.int64)]
     reference_seconds = anchors["rt_seconds"].to_numpy()
@@ -102,8 +108,12 @@ def align_run(bench: Bench, own: pl.DataFrame, library: pl.DataFrame) -> tuple[A
             return None
         expected_seconds = alignment.to_run(reference_seconds)
         job = bench.job(anchors.with_columns(rt_seconds=expected_seconds))
-        job.calibrate()
-        alignment = _align_apexes(anchors, job)
+        sample = job.calibrate(like=like)
+        if len(sample.indices) < len(anchors):
+            job.measure()
+        else:
+            job.rows[sample.indices] = sample.rows
+        alignment = _align_apexes(reference_seconds, job.rows)
         width_seconds = job.calibration.instrument.peak_width_seconds
         if (
             alignment
@@ -113,12 +123,9 @@ def align_run(bench: Bench, own: pl.DataFrame, library: pl.DataFrame) -> tuple[A
     return (alignment, job) if alignment else None
 
 
-def _align_apexes(anchors: pl.DataFrame, job: RunJob) -> Alignment | None:
-    job.measure()
-    found = _is_trusted(job.rows)
-    if found.mean() < _LEAST_FOUND_SHARE:
-        return None
-    return align(anchors["rt_seconds"].to_numpy()[found], job.rows["rt_seconds"][found])
+def _align_apexes(reference_seconds: FloatArray, rows: NDArray[Any]) -> Alignment | None:
+    found = _is_trusted(rows)
+    return align(reference_seconds[found], rows["rt_seconds"][found]) if found.mean() >= _LEAST_FOUND_SHARE else None
 
 
 def measure_transfers(
@@ -157,12 +164,12 @@ def measure_transfers(
     return table, job.rows
 
 
-def _doubt_distant_peaks(job: RunJob, targets: pl.DataFrame, alignment: Alignment) -> NDArray[np.bool_]:
+def _doubt_distant_peaks(job: RunJob, targets: pl.DataFrame, alignment: Alignment) -> BoolArray:
     width_seconds = job.calibration.instrument.peak_width_seconds
     sd_seconds = np.hypot(alignment.sd_seconds, targets["sd_seconds"].to_numpy())
     reach = np.maximum(_FURTHEST_SDS * sd_seconds, _FURTHEST_WIDTHS * width_seconds)
     reach += _MATCH_OFFSET_WIDTHS * width_seconds * ~targets["at_apex"].to_numpy()
-    astray: NDArray[np.bool_] = _is_trusted(job.rows) & (np.abs(job.rows["rt_seconds"] - job.expected_seconds) > reach)
+    astray: BoolArray = _is_trusted(job.rows) & (np.abs(job.rows["rt_seconds"] - job.expected_seconds) > reach)
     job.rows["status"][astray] = INTERFERENCE
     return astray
 
