@@ -8,9 +8,11 @@ from isotide.version import __version__
 
 if TYPE_CHECKING:
     from isotide.chemistry.peptide import Peptide
+    from isotide.inference.binomial import BinomialTest, binomial_test
     from isotide.io.identifications import read_identifications
     from isotide.io.results_folder import load_results
     from isotide.io.runs import read_run
+    from isotide.records.populations import EnvelopeFit, Population
     from isotide.records.results import Results
     from isotide.theory.batch import Patterns, patterns
     from isotide.theory.exchange import exchange_pattern
@@ -18,6 +20,10 @@ if TYPE_CHECKING:
     from isotide.theory.nominal import Pattern, pattern
     from isotide.theory.outcomes import Outcome, most_probable
     from isotide.theory.peak_shapes import Spectrum, spectrum
+    from isotide.workflows.correct import correct
+    from isotide.workflows.detect import detect
+    from isotide.workflows.exchange import exchange
+    from isotide.workflows.fit import fit_envelope, fit_spectrum
     from isotide.workflows.quantify import quantify
     from isotide.workflows.rates import rates
     from isotide.workflows.simulate import simulate
@@ -25,16 +31,25 @@ if TYPE_CHECKING:
 
 # Each name is imported when first used, so that the command's help starts at once.
 _MODULES = {
+    "BinomialTest": "inference.binomial",
+    "EnvelopeFit": "records.populations",
     "FineStructure": "theory.fine",
     "Isotopologue": "theory.fine",
     "Outcome": "theory.outcomes",
     "Pattern": "theory.nominal",
     "Patterns": "theory.batch",
     "Peptide": "chemistry.peptide",
+    "Population": "records.populations",
     "Results": "records.results",
     "Spectrum": "theory.peak_shapes",
+    "binomial_test": "inference.binomial",
+    "correct": "workflows.correct",
+    "detect": "workflows.detect",
+    "exchange": "workflows.exchange",
     "exchange_pattern": "theory.exchange",
     "fine_structure": "theory.fine",
+    "fit_envelope": "workflows.fit",
+    "fit_spectrum": "workflows.fit",
     "isotopologues": "theory.fine",
     "load_results": "io.results_folder",
     "most_probable": "theory.outcomes",
@@ -49,6 +64,8 @@ _MODULES = {
     "turnover": "workflows.turnover",
 }
 __all__ = [
+    "BinomialTest",
+    "EnvelopeFit",
     "FineStructure",
     "InputError",
     "Isotopologue",
@@ -56,11 +73,18 @@ __all__ = [
     "Pattern",
     "Patterns",
     "Peptide",
+    "Population",
     "Results",
     "Spectrum",
     "__version__",
+    "binomial_test",
+    "correct",
+    "detect",
+    "exchange",
     "exchange_pattern",
     "fine_structure",
+    "fit_envelope",
+    "fit_spectrum",
     "isotopologues",
     "load_results",
     "most_probable",

@@ -22,7 +22,22 @@ def command(monkeypatch, capsys, tmp_path):
     return run
 
 
-@pytest.mark.parametrize("name", [[], ["quantify"], ["pattern"], ["simulate"], ["demo"], ["turnover"], ["rates"]])
+@pytest.mark.parametrize(
+    "name",
+    [
+        [],
+        ["quantify"],
+        ["pattern"],
+        ["simulate"],
+        ["demo"],
+        ["turnover"],
+        ["rates"],
+        ["fit"],
+        ["exchange"],
+        ["detect"],
+        ["correct"],
+    ],
+)
 def test_help_imports_neither_numba_nor_scipy(name):
     arguments = [sys.executable, "-X", "importtime", "-m", "isotide.cli.main", *name, "--help"]
     done = subprocess.run(arguments, capture_output=True, text=True, check=True)
@@ -149,3 +164,25 @@ def test_patterns_of_a_file(command, tmp_path):
     assert [(row[0], float(row[3])) for row in rows[1:3]] == [("'=salt", approx(64.97739)), ("GG", approx(67.03402))]
     write(tmp_path / "list.txt", "P\nQq\n")
     assert "list.txt, line 2: " in command("pattern", "--file", "list.txt")[2]
+
+
+def test_fit_prints_one_object_and_draws(command, tmp_path):
+    light, heavy = (isotide.pattern("C6H13NO2", 1, labels={"13C": each}) for each in (0.0107, 0.95))
+    peaks = zip(heavy.mz[:8], 0.75 * light.probability[:8] + 0.25 * heavy.probability[:8], strict=True)
+    (tmp_path / "s.txt").write_text("".join(f"{mz:.5f} {height:.6f}\n" for mz, height in peaks))
+    arguments = ["fit", "s.txt", "--formula", "C6H13NO2", "--adduct", "[M+H]+", "--label", "13C"]
+    fit = json.loads(command(*arguments, "--format", "json", "--plot", "fit.svg")[1])
+    assert (fit["labelled_fraction"], fit["label_enrichment"]) == approx((0.25, 0.95), abs=0.003)
+    assert [each["share"] for each in fit["populations"]] == approx([0.75, 0.25], abs=0.003)
+    assert "natural" in (tmp_path / "fit.svg").read_text() and "natural" in command(*arguments)[1]
+    assert command(*arguments, "--populations", "4")[0] == 2
+
+
+def test_detect_and_correct_write_their_tables(command, tmp_path):
+    (tmp_path / "f.csv").write_text("mz,rt_min,s\n148.0604,2,7e6\n149.0638,2,4e5\n153.0772,2,3e6\n")
+    assert "1 of 1 judged clusters are enriched" in command("detect", "f.csv", "-o", "d")[1]
+    assert isotide.load_results(tmp_path / "d").enriched["carbons"].to_list() == [5]
+    (tmp_path / "a.csv").write_text("compound,formula,isotopeLabel,s\nurea,CH4N2O,M0,9893\nurea,CH4N2O,M+1,107\n")
+    assert command("correct", "a.csv", "--label", "13C", "--resolution", "1e6", "-o", "c")[0] == 0
+    assert isotide.load_results(tmp_path / "c").corrected["fraction"].to_list() == approx([1, 0], abs=1e-6)
+    assert "--resolution" in command("correct", "a.csv", "--label", "13C", "-o", "none")[2]

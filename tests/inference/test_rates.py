@@ -190,3 +190,22 @@ def test_a_chemostat_turns_over_at_about_its_dilution_rate(reference, tmp_path):
     results = isotide.rates(reference / "data/rates/ecoli-15n.tsv", output=tmp_path / "out")
     assert 0.032 <= results.rates["rate"].median() <= 0.038
     assert isotide.rates(tmp_path / "out").rates.equals(isotide.load_results(tmp_path / "out").rates)
+
+
+def test_one_wild_point_in_three_is_a_poor_fit_and_not_a_discovery(fit):
+    table = fraction_table({"a": spread_rates(30), "b": spread_rates(30)}, times=(1, 4, 16), peptides=1)
+    wild = pl.when(pl.col("protein") == "P00000", pl.col("condition") == "b", pl.col("time") == 1).then(0.9)
+    row = fit(table.with_columns(labelled_fraction=wild.otherwise("labelled_fraction"))).comparisons.row(0, named=True)
+    assert (row["status"], row["p_value"]) == ("poor_fit", None)
+
+
+def test_a_mislabelled_time_widens_intervals_and_makes_no_bounds(fit):
+    table = fraction_table({"a": np.linspace(0.08, 0.3, 30)}, times=(4,))
+    results = fit(pl.concat([table, table.with_columns(time=8.0)]))
+    assert not set(results.rates["status"]) & {"too_slow", "too_fast"}
+    assert results.analysis["warnings"]
+
+
+def test_columns_that_were_not_used_are_named(fit):
+    (warning,) = fit(fraction_table({"a": RATES}).with_columns(growth_rate_per_h=0.1)).analysis["warnings"]
+    assert "'growth_rate_per_h'" in warning

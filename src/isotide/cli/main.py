@@ -7,12 +7,23 @@ from typing import Annotated
 
 import typer
 
-from isotide.cli import demo, pattern, quantify, rates, simulate, turnover
+from isotide.cli import correct, demo, detect, exchange, fit, pattern, quantify, rates, simulate, turnover
 from isotide.errors import InputError
 from isotide.version import __version__
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (demo.demo, pattern.pattern, quantify.quantify, turnover.turnover, rates.rates, simulate.simulate):
+for command in (
+    demo.demo,
+    pattern.pattern,
+    quantify.quantify,
+    turnover.turnover,
+    rates.rates,
+    fit.fit,
+    exchange.exchange,
+    detect.detect,
+    correct.correct,
+    simulate.simulate,
+):
     app.command()(command)
 
 

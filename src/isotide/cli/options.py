@@ -37,6 +37,10 @@ SettingsOption = Annotated[
     Path | None, typer.Option("--settings", "--config", metavar="FILE", help="Settings in TOML; options override them.")
 ]
 
+ChargeOption = Annotated[int, typer.Option("--charge", "-z", help="Protons added, or removed if negative.")]
+PopulationsOption = Annotated[str, typer.Option(metavar="1|2|3|auto", help="How many, counting a natural one.")]
+OffsetOption = Annotated[float | None, typer.Option(help="The largest mass offset. [default: 300, or 3 peak widths]")]
+
 ModelOption = Annotated[str | None, typer.Option(metavar="first-order|lagging|chase", help="[default: first-order]")]
 GrowthRateOption = Annotated[
     float | None, typer.Option(help="Dilution by growth, per unit of time. Rates are then of degradation alone.")
@@ -47,6 +51,15 @@ PoolRateOption = Annotated[
 ReferenceOption = Annotated[
     str | None, typer.Option(metavar="CONDITION", help="What the others are compared with. [default: the first]")
 ]
+
+
+def number_or_word(text: str) -> Any:
+    """For an option such as 2 or auto. The setting's own check then names what is allowed."""
+    try:
+        number = float(text)
+    except ValueError:
+        return text.lower()
+    return int(number) if number.is_integer() else number
 
 
 def chosen_settings(context: typer.Context, names: Container[str]) -> dict[str, Any]:

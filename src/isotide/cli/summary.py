@@ -11,7 +11,7 @@ from isotide.cli.options import Format
 from isotide.io.results_folder import write_tsv
 from isotide.records.results import Results
 from isotide.records.status import STATUSES
-from isotide.workflows.statements import all_warnings
+from isotide.workflows.statements import all_warnings, table_statements
 
 
 def print_result(format: Format, analysis: dict[str, Any], table: pl.DataFrame, summarise: Callable[[], None]) -> None:
@@ -24,6 +24,13 @@ def print_result(format: Format, analysis: dict[str, Any], table: pl.DataFrame, 
         write_tsv(table, sys.stdout.buffer)
     else:
         summarise()
+
+
+def print_ending(results: Results) -> None:
+    print(*table_statements(results), sep="\n")
+    for warning in all_warnings(results.analysis):
+        print(f"Warning: {warning}")
+    print(f"Results are in {results.folder}")
 
 
 def print_summary(results: Results) -> None:

@@ -8,6 +8,7 @@ _WRONG_WAY = 0.1
 _LABELLED_AT_START = 0.05
 _SHARED_RESIDUAL = 0.03
 _LEAST_POINTS = 10
+_ONE_SIDED = 0.85
 
 
 def check_direction(points: pl.DataFrame, chase: bool) -> list[str]:
@@ -50,4 +51,18 @@ def warn_of_misfit(points: pl.DataFrame) -> list[str]:
         f"At time {worst['time']:g}{where}, the median fraction lies {abs(worst['median']):.2f} "
         f"{'above' if worst['median'] > 0 else 'below'} its curve, so the rates may be biased. "
         "Check that time and the enrichment, or try another --model."
+    ]
+
+
+def warn_of_common_shift(comparisons: pl.DataFrame) -> list[str]:
+    """A change in nearly all proteins may be biology, but an error in a whole run looks the same."""
+    ratio = pl.col("ratio")
+    shifts = comparisons.group_by("condition", "reference", maintain_order=True).agg(
+        median=ratio.median(), above=(ratio > 1).mean(), count=ratio.count()
+    )
+    return [
+        f"Nearly all proteins differ the same way between {row['condition']} and {row['reference']}, by a median ratio "
+        f"of {row['median']:.2f}. A wrong time or enrichment would do that too, so check them."
+        for row in shifts.iter_rows(named=True)
+        if row["count"] >= 3 * _LEAST_POINTS and abs(row["above"] - 0.5) > _ONE_SIDED - 0.5
     ]

@@ -48,6 +48,22 @@ class Members(NamedTuple):
 
         return float(boundary(is_too_small, np.zeros(1), np.full(1, _LARGEST_SD))[0] ** 2)
 
+    def common_variance(self, across: Groups, conditions: Groups, excess: float) -> tuple[float, float]:
+        """The part of the excess that all series share, as when a whole run is off; and its degrees of freedom.
+
+        ``across`` and ``conditions`` divide these members by their sample or replicate, and by their condition.
+        """
+        weight = 1 / (self.variance + excess)
+        shifts, errors = across.mean(self.deviation, weight), 1 / across.sum(weight)
+        of_condition = across.within(conditions)
+        count, degrees = len(of_condition.sizes()), len(shifts) - len(of_condition.sizes())
+        if degrees <= 0 or len(self.series.sizes()) < _ENOUGH_SERIES:
+            return 0.0, 1.0
+        steadiness = 1 / (errors + excess)
+        centred = shifts - of_condition.mean(shifts, steadiness)[of_condition.of_item]
+        common = np.average(centred**2 * len(shifts) / degrees - errors, weights=steadiness)
+        return float(np.clip(common, 0, excess)), degrees / count
+
 
 def moderated(disagreement: FloatArray, degrees: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Each series' factor on its variance, ``(d0 + Q) / (d0 + d)`` but at least 1, and ``d0 + d``.

@@ -7,6 +7,7 @@ import numpy as np
 from isotide.arrays import BoolArray, FloatArray, IntArray
 
 _NUDGE = 1e-4
+_MOST_SHRINKING = 20.0
 
 
 def old_share(total_rate: FloatArray, time: FloatArray, pool_rate: FloatArray) -> FloatArray:
@@ -33,7 +34,9 @@ class Curves(NamedTuple):
     """In a chase, the labelled fraction at time 0."""
 
     def fraction(self, log_rate: FloatArray) -> FloatArray:
-        old = old_share(np.exp(log_rate) + self.growth_rate, self.time, self.pool_rate)
+        old = old_share(
+            np.maximum(np.exp(log_rate) + self.growth_rate, -_MOST_SHRINKING / self.time), self.time, self.pool_rate
+        )
         return 1 - old if self.start_fraction is None else self.start_fraction * old
 
     def slope(self, log_rate: FloatArray) -> FloatArray:

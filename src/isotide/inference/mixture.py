@@ -47,6 +47,7 @@ class Model(NamedTuple):
     prior_sd: FloatArray
     """0 holds a value fixed, and infinity leaves it free."""
     least_enrichment: float
+    least_spread: float
 
 
 @kernel
@@ -72,7 +73,7 @@ def new_model(populations: int, least_enrichment: float) -> Model:
     prior_sd = np.zeros(size)
     for i in range(size):
         prior_sd[i] = 0.0 if i == SPREAD else np.inf
-    return Model(np.zeros(size), np.zeros(size), prior_sd, least_enrichment)
+    return Model(np.zeros(size), np.zeros(size), prior_sd, least_enrichment, 0.0)
 
 
 @kernel
@@ -85,7 +86,7 @@ def copy_model(model: Model, populations: int) -> Model:
             model.prior_mean[i],
             model.prior_sd[i],
         )
-    return copied
+    return Model(copied.values, copied.prior_mean, copied.prior_sd, model.least_enrichment, model.least_spread)
 
 
 @kernel
@@ -186,7 +187,7 @@ def climb(problem: Problem, model: Model, fraction: float) -> tuple[float, float
     slopes, fitted, nudged, curvature, work = rows[:size], rows[size], rows[size + 1], square[:size], square[size:]
     slope, step, held, trial, low, high = vectors[0], vectors[1], vectors[2], vectors[3], vectors[4], vectors[5]
     for i in range(size):
-        low[i] = model.least_enrichment if i % 2 and i != SPREAD else 0.0
+        low[i] = model.least_spread if i == SPREAD else model.least_enrichment if i % 2 else 0.0
         high[i] = np.inf if i % 2 == 0 else MAX_SPREAD if i == SPREAD else 1 - 1e-4
         values[i] = min(max(values[i], low[i]), high[i])
     fill_patterns(problem, values, slopes)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isotide.arrays import FloatArray
+from isotide.arrays import BoolArray, FloatArray
 from isotide.inference.heterogeneity import Members, moderated
 from isotide.inference.scatter import excess_scatter
 from isotide.inference.series import TINY, Groups, Series
@@ -25,6 +25,7 @@ _MOST_LEVERAGE = 0.8
 _ENOUGH_POINTS = 10
 _SWEEPS = 12
 _OUTLYING_POINT_Z = 2.5
+_GROSS_Z, _GROSS_ERROR = 4.0, 0.08
 _OUTLYING_PEPTIDE_Z = 1.5
 # The degrees of freedom of errors that were stated or assumed, and not learned from scatter.
 _STATED_DEGREES = 30.0
@@ -35,6 +36,7 @@ class Noise(NamedTuple):
     """One over each point's variance, less for an outlier."""
     typical_sd: float
     learned: bool
+    is_outlier: BoolArray
 
 
 class Effects(NamedTuple):
@@ -43,6 +45,8 @@ class Effects(NamedTuple):
     peptides: Groups
     samples: Groups
     replicates: Groups
+    design: tuple[Groups, Groups, Groups] | None = None
+    """The points by sample, replicate and condition, across all series."""
 
 
 class RateFit(NamedTuple):
@@ -74,7 +78,8 @@ def learn_noise(by_peptide: Series, by_protein: Series, stated_variance: FloatAr
     for _ in range(6):
         weight = 1 / np.maximum(variance, (by_peptide.residual(own_log_rate) / _OUTLYING_POINT_Z) ** 2)
         own_log_rate = by_peptide.improved(own_log_rate, weight)
-    return Noise(weight, float(np.sqrt(np.median(variance))), excess is not None)
+    is_outlier = np.abs(by_peptide.residual(own_log_rate)) > np.maximum(_GROSS_Z * np.sqrt(variance), _GROSS_ERROR)
+    return Noise(weight, float(np.sqrt(np.median(variance))), excess is not None, is_outlier)
 
 
 def _scatter(series: Series, log_rate: FloatArray, weight: FloatArray, stated: FloatArray) -> float | None:
@@ -111,13 +116,19 @@ def fit_rates(series: Series, effects: Effects, noise: Noise, shared_error: Floa
     share = information / series.groups.sum(information)[series.groups.of_item]
     residual = residual - _sweep(effects, own_noise, slope, residual)[0]
     effect_sds, sample_share, sample_variance = {"peptide": between**0.5}, effects.samples.sum(share), 0.0
-    for name, groups in (("sample", effects.samples), ("replicate", effects.replicates)):
+    unsure = np.zeros(len(log_rate))
+    for level, (name, groups) in enumerate((("sample", effects.samples), ("replicate", effects.replicates))):
         members, group_share = _members(groups, series, weight, slope, residual, own_noise), groups.sum(share)
         if name == "replicate":
             of_samples = effects.samples.within(groups).sum(sample_share**2) / group_share**2
             members = members._replace(variance=members.variance + sample_variance * of_samples)
         sample_variance = excess = members.excess_variance()
         variance += excess * members.series.sum(group_share**2)
+        if effects.design:
+            common, few = members.common_variance(
+                groups.within(effects.design[level]), groups.within(effects.design[2]), excess
+            )
+            unsure += (common * members.series.sum(group_share**2)) ** 2 / few
         own_factor, own_degrees = moderated(members.disagreement(excess), members.degrees())
         # The level that disagrees most sets the interval.
         decides = (own_degrees > 0) & ((own_factor > factor) | (degrees == 0))
@@ -128,7 +139,8 @@ def fit_rates(series: Series, effects: Effects, noise: Noise, shared_error: Floa
     return RateFit(
         log_rate,
         variance * factor + moved**2,
-        np.where(degrees > 0, degrees, _STATED_DEGREES),
+        # Satterthwaite: what all proteins of a sample share is known from as few values as there are samples.
+        np.maximum(1 / (1 / np.where(degrees > 0, degrees, _STATED_DEGREES) + unsure / variance**2), 1),
         weight,
         peptides,
         effects.peptides.sum(share),
@@ -140,7 +152,7 @@ def _sweep(effects: Effects, weight: FloatArray, slope: FloatArray, residual: Fl
     """The parts of the residuals that go with the peptide and with the sample, by backfitting."""
     parts = [np.zeros(len(residual)), np.zeros(len(residual))]
     for step in range(_SWEEPS):
-        side, groups = 1 - step % 2, effects[1 - step % 2]
+        side, groups = 1 - step % 2, effects[:2][1 - step % 2]
         effect = groups.sum(weight * slope * (residual - parts[1 - side])) / (groups.sum(weight * slope**2) + TINY)
         parts[side] = slope * effect[groups.of_item]
     return parts

@@ -8,7 +8,7 @@ import polars as pl
 
 from isotide.arrays import FloatArray
 from isotide.errors import InputError
-from isotide.inference.course_checks import check_direction, warn_of_misfit
+from isotide.inference.course_checks import check_direction, warn_of_common_shift, warn_of_misfit
 from isotide.inference.kinetic_models import Curves
 from isotide.inference.pool_rate import fit_pool_rate
 from isotide.inference.rate_fit import ASSUMED_NOISE, Effects, Noise, RateFit, fit_rates, learn_noise
@@ -60,6 +60,7 @@ def rate_tables(points: pl.DataFrame, settings: CourseSettings, reference: str |
     comparisons = pl.DataFrame(schema=TABLES["comparisons"])
     if reference is not None:
         comparisons = compare_rates(proteins, deviations, reference, fit.effect_sds["peptide"])
+        warnings += warn_of_common_shift(comparisons)
         if points.group_by("condition").agg(pl.col("sample").n_unique())["sample"].min() == 1:
             warnings.append("A condition has one sample after time 0, so the p-values leave out biological variation.")
     description = {
@@ -157,8 +158,13 @@ def _fit(
     effects = Effects(
         _groups(points, _PEPTIDE), _divided(groups, points["sample"]), _divided(groups, points["replicate"])
     )
+    if key == _PROTEIN:
+        conditions = _divided(Groups(np.zeros(len(points), dtype=np.int64)), points["condition"])
+        design = _divided(conditions, points["sample"]), _divided(conditions, points["replicate"]), conditions
+        effects = effects._replace(design=design)
+    start_sd = points["start_sd"].to_numpy() if "start_sd" in points.columns else np.zeros(len(points))
     fit = fit_rates(series, effects, noise, shared_error)
-    limits, first = rate_limits(series, fit, noise.typical_sd), np.cumsum(groups.sizes()) - groups.sizes()
+    limits, first = rate_limits(series, fit, noise, start_sd), np.cumsum(groups.sizes()) - groups.sizes()
     start = series.curves.start_fraction
     numbers = {
         "rate": limits.rate,

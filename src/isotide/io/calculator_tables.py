@@ -1,29 +1,22 @@
 """The calculator's input files: a list of molecules, and a table of isotopes."""
 
-from collections.abc import Iterator
 from pathlib import Path
 
 from isotide.chemistry.isotopes import IsotopeTable
 from isotide.errors import InputError
-from isotide.io.tables import HEADER_SEARCH_LINES, read_lines, read_table
+from isotide.io.tables import find_table, read_grids, read_table
 from isotide.io.target_table import KEY_HEADERS, molecules_in
 from isotide.records.identification import Identification
 
 
 def read_molecules(path: Path) -> tuple[list[Identification], tuple[str, ...]]:
     """A table of formulas or peptides, or bare formulas, one to a line. Also returns any warnings."""
-    lines, warnings = read_lines(path)
-    if any(
-        word in line.lower() for line in lines[:HEADER_SEARCH_LINES] for names in KEY_HEADERS.values() for word in names
-    ):
-        return list(molecules_in(read_table(path, KEY_HEADERS))), warnings
-    return list(_bare_formulas(lines)), warnings
-
-
-def _bare_formulas(lines: list[str]) -> Iterator[Identification]:
-    for number, line in enumerate(lines, 1):
-        if line.strip() and not line.startswith("#"):
-            yield Identification(place=f"line {number}", formula=line.strip())
+    grids = list(read_grids(path))
+    if table := find_table(grids, KEY_HEADERS):
+        return list(molecules_in(table)), table.warnings
+    rows = [(line, ",".join(filter(None, cells))) for grid in grids[:1] for line, cells in grid.rows]
+    molecules = [Identification(place=f"line {line}", formula=text) for line, text in rows]
+    return molecules, grids[0].warnings if grids else ()
 
 
 def read_isotopes(path: Path) -> dict[str, list[tuple[float, float]]]:

@@ -5,13 +5,22 @@ from pathlib import Path
 import polars as pl
 
 from isotide.errors import InputError
-from isotide.io.sample_sheet import CONDITION, FOLD_CHANGE, REPLICATE, growth_problem
+from isotide.io.sample_sheet import (
+    CONDITION,
+    FOLD_CHANGE,
+    REPLICATE,
+    growth_problem,
+    misspelt_conditions,
+    warn_of_unused,
+)
 from isotide.io.tables import read_table
 from isotide.io.target_table import PEPTIDE, PROTEIN
 from isotide.io.time_column import find_time, read_times
 from isotide.records.columns import TABLES
 
 _FRACTION = ("labelled_fraction", "labeled_fraction", "fraction_labelled", "fraction_labeled", "fractional_synthesis")
+_USED = {*TABLES["fractions"], *_FRACTION, *PROTEIN, *PEPTIDE, *CONDITION, *REPLICATE, *FOLD_CHANGE}
+_USED |= {"sample", "status", "charge", *(name + end for name in _FRACTION for end in ("_low", "_high"))}
 # Noise may carry a fraction somewhat beyond 0 or 1, but not as far as a percentage would.
 _OVERSHOOT = 0.5
 
@@ -19,9 +28,7 @@ _OVERSHOOT = 0.5
 def read_fraction_table(path: Path) -> tuple[pl.DataFrame, str | None, dict[str, int], tuple[str, ...]]:
     """The usable rows, the unit of time, how many rows were dropped and why, and any warnings."""
     table = read_table(path, {"labelled_fraction": _FRACTION})
-    protein = table.find(PROTEIN)
-    if protein is None:
-        raise table.error(table.header_line, "there is no column named protein. Add one.")
+    protein = table.require(PROTEIN)
     times, unit = read_times(table, find_time(table))
     texts = {
         "protein": table.texts(protein),
@@ -38,6 +45,8 @@ def read_fraction_table(path: Path) -> tuple[pl.DataFrame, str | None, dict[str,
         "fold_change": table.numbers(table.find(FOLD_CHANGE)),
         "growth_rate": table.numbers(table.find(["growth_rate"])),
     }
+    for at, misspelt in misspelt_conditions(texts["condition"]):
+        raise table.error(table.rows[at][0], misspelt)
     has_conditions = any(texts["condition"])
     has_growth = any(value is not None for value in numbers["fold_change"] + numbers["growth_rate"])
     for at, (line, _) in enumerate(table.rows):
@@ -63,4 +72,4 @@ def read_fraction_table(path: Path) -> tuple[pl.DataFrame, str | None, dict[str,
     if usable.is_empty():
         raise InputError(f"{path}: no row has a protein, a labelled fraction and, if it has a status, the status ok.")
     dropped = {"not_ok": len(rows) - len(ok), "incomplete": len(ok) - len(usable)}
-    return usable, unit, dropped, table.warnings
+    return usable, unit, dropped, (*table.warnings, *warn_of_unused(table, _USED, find_time(table)))

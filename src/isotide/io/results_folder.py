@@ -11,7 +11,7 @@ import polars as pl
 from isotide.errors import InputError
 from isotide.io.files import PathLike
 from isotide.io.kept_runs import write_parquet
-from isotide.io.output_folder import write_manifest
+from isotide.io.output_folder import staged, write_manifest
 from isotide.io.spreadsheet_text import FORMULA_START
 from isotide.records.columns import TABLES
 from isotide.records.results import Results
@@ -58,6 +58,18 @@ def evidence_paths(folder: Path, analysis: dict[str, Any]) -> dict[str, list[Pat
             raise ValueError(name)
     root = folder.resolve()
     return {run["name"]: [root / name for name in run["evidence"]] for run in analysis["runs"]}
+
+
+def finish(
+    tables: Mapping[str, pl.DataFrame], analysis: dict[str, Any], output: PathLike | None, overwrite: bool
+) -> Results:
+    """The results of a command that has no evidence but its tables, written to ``output`` if that is given."""
+    analysis["rows"] = {name: len(table) for name, table in tables.items()}
+    folder = None if output is None else Path(output)
+    if folder:
+        with staged(folder, MANIFEST, overwrite) as staging:
+            write_results(staging, tables, analysis)
+    return Results(**tables, analysis=analysis, folder=folder, _evidence={})
 
 
 def write_results(folder: Path, tables: Mapping[str, pl.DataFrame], analysis: dict[str, Any]) -> None:

@@ -51,9 +51,13 @@ def stream_scans(path: Path, tap: Tap | None = None, threads: int | None = None)
         )
 
 
+def is_run(path: Path) -> bool:
+    return is_mzml(first_bytes(path))
+
+
 def read_run(path: PathLike) -> Run:
     """Open an mzML file, gzipped or not. Damage further into the file is raised when the scans reach it."""
     path = Path(path)
-    if not is_mzml(first_bytes(path)):
+    if not is_run(path):
         raise InputError(f"{path}: it does not start as an mzML file does. Convert the run with msconvert --mzML.")
     return Run(path)

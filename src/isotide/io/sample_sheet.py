@@ -1,7 +1,7 @@
 """The sample sheet of a time course."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 
 from isotide.errors import InputError, excerpt, suggestion
@@ -63,7 +63,12 @@ def read_sample_sheet(path: Path, natural_abundance: float, ids: Path | None = N
         raise InputError(f"{path}: every time is 0, so there is no rate to fit. Use isotide quantify for single runs.")
     if not any(sample.identifications for sample in samples):
         raise InputError(f"{path}: no run has identifications. Name them in a column, or give one file with --ids.")
-    return SampleSheet(path, samples, unit, (*table.warnings, *_warn_of_near_names(table)))
+    return SampleSheet(
+        path,
+        samples,
+        unit,
+        (*table.warnings, *warn_of_unused(table, (*RUN, *_IDENTIFICATIONS, *_OPTIONAL), find_time(table))),
+    )
 
 
 def _beside(sheet: Path, name: str) -> Path:
@@ -92,10 +97,7 @@ def _problems(samples: list[Sample], natural_abundance: float) -> Iterator[tuple
         for at, value in enumerate(values if set(values) != {None} else ()):
             if value is None and (samples[at].time > 0 or column == "fraction"):
                 yield at, f"the {column} is missing, though other rows have one. Fill it in."
-    spellings: dict[str, str] = {}
-    for at, condition in enumerate(sample.condition or "" for sample in samples):
-        if (first := spellings.setdefault(condition.lower(), condition)) != condition:
-            yield at, f"the condition {excerpt(condition)} is also written {excerpt(first)}. Spell it one way."
+    yield from misspelt_conditions(sample.condition for sample in samples)
 
 
 def _exists(path: Path) -> bool:
@@ -115,10 +117,22 @@ def growth_problem(fold_change: float | None, growth_rate: float | None) -> str 
     return None
 
 
-def _warn_of_near_names(table: Table) -> Iterator[str]:
-    """A column that was meant to count must not be passed over in silence."""
-    for header in table.headers:
-        name = normal_header(header)
-        near = suggestion(name, [each for each in _OPTIONAL if len(each) > 7])
-        if name not in (*_OPTIONAL, *_IDENTIFICATIONS) and (near or re.search("enrich|fold|growth", name)):
-            yield f"The sheet's column {excerpt(header)} was not used.{near}"
+def warn_of_unused(table: Table, used: Collection[str], time_column: int) -> list[str]:
+    """A column that was meant to count must not be passed over in silence. Of many, only the likely ones are named."""
+    known = {name.replace("_", "") for name in used}
+    names = {header: normal_header(header) for at, header in enumerate(table.headers) if header and at != time_column}
+    unused = [header for header, name in names.items() if name.replace("_", "") not in known]
+    hints = {
+        header: suggestion(names[header], [each for each in _OPTIONAL if each in used and len(each) > 7])
+        for header in unused
+    }
+    if len(unused) > _MOST_SHOWN:
+        unused = [header for header in unused if hints[header] or re.search("fold|growth", names[header])]
+    return [f"The column {excerpt(header)} of {table.path.name} was not used.{hints[header]}" for header in unused]
+
+
+def misspelt_conditions(conditions: Iterable[str | None]) -> Iterator[tuple[int, str]]:
+    spellings: dict[str, str] = {}
+    for at, condition in enumerate(each or "" for each in conditions):
+        if (first := spellings.setdefault(condition.lower(), condition)) != condition:
+            yield at, f"the condition {excerpt(condition)} is also written {excerpt(first)}. Spell it one way."

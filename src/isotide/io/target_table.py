@@ -17,8 +17,8 @@ PEPTIDE = (
     "sequence",
     "peptide_sequence",
 )
-_FORMULA = ("formula", "molecular_formula", "chemical_formula", "sum_formula")
-KEY_HEADERS = {"peptide": PEPTIDE, "formula": _FORMULA}
+FORMULA = ("formula", "molecular_formula", "chemical_formula", "sum_formula")
+KEY_HEADERS = {"peptide": PEPTIDE, "formula": FORMULA}
 _NAME = ("name", "compound", "compound_name", "metabolite")
 _CHARGE = ("charge", "z", "precursor_charge", "charge_state")
 _ADDUCT = ("adduct", "precursor_adduct", "ion")
@@ -57,7 +57,7 @@ def molecules_in(table: Table) -> Iterator[Identification]:
         )
     q_values, decoys = table.numbers(table.matching(_Q_VALUE)), table.texts(table.matching(_DECOY))
     peptides, formulas, names, charges, adducts, proteins, runs = (
-        table.texts(table.find(synonyms)) for synonyms in (PEPTIDE, _FORMULA, _NAME, _CHARGE, _ADDUCT, PROTEIN, ["run"])
+        table.texts(table.find(synonyms)) for synonyms in (PEPTIDE, FORMULA, _NAME, _CHARGE, _ADDUCT, PROTEIN, ["run"])
     )
     sites = table.numbers(table.find(["sites"]))
     for at, (line, _) in enumerate(table.rows):

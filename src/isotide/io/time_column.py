@@ -23,6 +23,23 @@ _HEADER = re.compile(
 _WITH_UNIT = re.compile(rf"(.*?[0-9.])\s*({_ANY_UNIT})\.?", re.IGNORECASE)
 
 
+def unit_seconds(word: str) -> float | None:
+    return float(_UNITS[_UNIT_OF[word]][0]) if word in _UNIT_OF else None
+
+
+def seconds_in(title: str) -> float | None:
+    """The time that a title gives with its unit.
+
+    >>> seconds_in("wt_1.5min rep2")
+    90.0
+    """
+    found = re.search(rf"(?<![0-9.,])([0-9]+(?:[.,p][0-9]+)?)[ _]?({_ANY_UNIT}|m|ms)(?![a-z])", title.lower())
+    if not found:
+        return 0.0 if title.strip() == "0" else None
+    seconds = {"m": 60, "ms": 1e-3}.get(found[2]) or _UNITS[_UNIT_OF[found[2]]][0]
+    return float(re.sub("[,p]", ".", found[1])) * seconds
+
+
 def find_time(table: Table) -> int:
     columns = [at for at, header in enumerate(table.headers) if _HEADER.fullmatch(normal_header(header))]
     columns = [at for at in columns if "time" in table.headers[at].lower()] or columns

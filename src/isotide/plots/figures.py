@@ -9,9 +9,21 @@ from matplotlib.figure import Figure
 from isotide.errors import InputError
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
-BLUE, ORANGE = "#0072B2", "#D55E00"
+BLUE, ORANGE, GREEN, PINK, SKY, AMBER = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#56B4E9", "#E69F00"
+SERIES = (BLUE, ORANGE, GREEN, PINK, SKY, AMBER)
+BLACK, GREY = "#222222", "#8C8C8C"
 _FORMATS = (".png", ".svg", ".pdf")
 MAX_PANELS = 12
+
+
+def axes(ax: Axes | None) -> Axes:
+    """These axes, or those of a new figure."""
+    if ax is None:
+        from matplotlib import pyplot  # it picks a backend, which figures that go to files do not need
+
+        ax = pyplot.subplots(figsize=(7, 4), layout="constrained")[1]
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
 
 
 def check_figure(path: Path, panels: int) -> None:

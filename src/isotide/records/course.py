@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
+from isotide.chemistry.labels import parse_label
 from isotide.errors import InputError
 from isotide.records.columns import conform
 from isotide.records.settings import BOOLEAN_RULE, Rule, checked, one_of, within
@@ -53,6 +54,12 @@ class CourseSettings:
     transfer: bool = True
 
 
+class Pool(NamedTuple):
+    natural_abundance: float
+    enrichment: float | None
+    """Once it is full, in the samples that state none."""
+
+
 COURSE_RULES = {
     "model": one_of("first-order", "lagging", "chase"),
     "growth_rate": within(0, 1e6),
@@ -70,11 +77,32 @@ def make_course_settings(values: Mapping[str, Any]) -> CourseSettings:
     return CourseSettings(**given)
 
 
-def course_fractions(peptides: pl.DataFrame, samples: pl.DataFrame) -> pl.DataFrame:
-    """The ``ok`` rows that belong to a protein group, with the design of their runs."""
+def course_fractions(peptides: pl.DataFrame, samples: pl.DataFrame, pool: Pool | None = None) -> pl.DataFrame:
+    """The usable rows that belong to a protein group, with the design of their runs.
+
+    While a ``pool`` lags, new molecules differ in enrichment. What follows the model is then the label taken up:
+    ``(mean_enrichment - natural) / (final - natural)``, which holds for ``ambiguous`` rows too.
+    """
     # The chromatographic fractions of one sample are no replicates of each other.
     design = samples.with_columns(
         pl.col("replicate").fill_null(pl.when(pl.col("fraction").is_not_null()).then(pl.lit("1")))
     )
-    usable = peptides.filter(status="ok").drop_nulls("protein_group").with_columns(protein="protein_group")
-    return conform(usable.join(design, on="run", maintain_order="left"), "fractions")
+    usable = peptides.filter(pl.col("status").is_in(["ok", "ambiguous"] if pool else ["ok"])).drop_nulls(
+        "protein_group"
+    )
+    rows = usable.with_columns(protein="protein_group").join(design, on="run", maintain_order="left")
+    if pool:
+        final = pl.col("enrichment").fill_null(pool.enrichment or 1.0)
+        taken_up = (pl.col("mean_enrichment") - pool.natural_abundance) / (final - pool.natural_abundance)
+        rows = rows.with_columns(
+            labelled_fraction=taken_up.round(6), labelled_fraction_low=None, labelled_fraction_high=None
+        )
+    return conform(rows, "fractions")
+
+
+def lagging_pool(kinetics: CourseSettings, measuring: Mapping[str, Any], samples: pl.DataFrame) -> Pool | None:
+    if kinetics.model != "lagging" and kinetics.pool_rate is None:
+        return None
+    if measuring["enrichment"] is None and samples.filter(pl.col("time") > 0)["enrichment"].null_count():
+        raise InputError("A lagging pool needs its full enrichment. Give that to isotide turnover with --enrichment.")
+    return Pool(parse_label(measuring["label"]).natural_abundance, measuring["enrichment"])

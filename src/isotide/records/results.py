@@ -27,6 +27,12 @@ class Results:
     rates: pl.DataFrame = field(default_factory=_no_rows("rates"))
     peptide_rates: pl.DataFrame = field(default_factory=_no_rows("peptide_rates"))
     comparisons: pl.DataFrame = field(default_factory=_no_rows("comparisons"))
+    exchange: pl.DataFrame = field(default_factory=_no_rows("exchange"))
+    populations: pl.DataFrame = field(default_factory=_no_rows("populations"))
+    envelopes: pl.DataFrame = field(default_factory=_no_rows("envelopes"))
+    corrected: pl.DataFrame = field(default_factory=_no_rows("corrected"))
+    enriched: pl.DataFrame = field(default_factory=_no_rows("enriched"))
+    clusters: pl.DataFrame = field(default_factory=_no_rows("clusters"))
     analysis: dict[str, Any]
     """The content of analysis.json: versions, settings, inputs, and each run's calibration and warnings."""
     folder: Path | None = None

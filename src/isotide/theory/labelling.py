@@ -131,15 +131,21 @@ def channel_counts(ions: IonTable, indices: IntArray) -> IntArray:
 
 @kernel
 def site_distribution(sites: int, enrichment: float, spread: float) -> FloatArray:
-    """The beta-binomial ``p[k+1] / p[k] = (N-k) / (k+1) * (e + k*s) / (1 - e + (N-k-1)*s)``; binomial at s = 0."""
-    p = np.zeros(sites + 1)
+    """The beta-binomial ``p[k+1] / p[k] = (N-k) / (k+1) * (e + k*s) / (1 - e + (N-k-1)*s)``; binomial at s = 0.
+
+    A negative s, down to -1 / N, is narrower than the binomial, as when sites take up label unequally.
+    Counts whose factors would be negative are then impossible.
+    """
+    p, first = np.zeros(sites + 1), 0
     if enrichment >= 1:
         p[sites] = 1.0
         return p
-    p[0] = total = 1.0
-    for k in range(sites):
+    while first < sites and spread < 0 and 1 - enrichment + (sites - first - 1) * spread <= 1e-12:
+        first += 1
+    p[first] = total = 1.0
+    for k in range(first, sites):
         ratio = (sites - k) * (enrichment + k * spread) / ((k + 1) * (1 - enrichment + (sites - k - 1) * spread))
-        p[k + 1] = p[k] * ratio
+        p[k + 1] = p[k] * max(ratio, 0.0)
         total += p[k + 1]
         if total > 1e200:
             for j in range(k + 2):

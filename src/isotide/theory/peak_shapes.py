@@ -17,7 +17,7 @@ from isotide.theory.nominal import describe_kinds, ion_pattern
 from isotide.theory.species import Species, species
 
 # The resolution falls as this power of m/z.
-_FALL = {"constant": 0.0, "orbitrap": 0.5}
+RESOLUTION_FALL = {"constant": 0.0, "orbitrap": 0.5, "ft-icr": 1.0}
 _MAX_RESOLUTION = 1e8
 _COVERAGE = 1 - 1e-6
 _MOST_ISOTOPOLOGUES = 3_000_000
@@ -57,17 +57,19 @@ def spectrum(
 ) -> Spectrum:
     """Gaussian peaks whose width at half height is ``mz / R``.
 
-    With ``analyzer="constant"``, R is ``resolution``. With "orbitrap", it is ``resolution * sqrt(reference_mz / mz)``.
+    With ``analyzer="constant"``, R is ``resolution``. With "orbitrap", it is
+    ``resolution * sqrt(reference_mz / mz)``, and with "ft-icr" ``resolution * reference_mz / mz``.
     """
     if not (isinstance(resolution, Real) and 10 <= float(resolution) <= _MAX_RESOLUTION):
         raise InputError(f"The resolution is {resolution}. Give a number from 10 to {_MAX_RESOLUTION:,.0f}.")
-    if analyzer not in _FALL or not 0 < reference_mz < 1e7:
+    if analyzer not in RESOLUTION_FALL or not 0 < reference_mz < 1e7:
         raise InputError(
-            f"The analyzer is {analyzer!r} at m/z {reference_mz}. Give {' or '.join(_FALL)}, at an m/z above 0."
+            f"The analyzer is {analyzer!r} at m/z {reference_mz}. "
+            f"Give {' or '.join(RESOLUTION_FALL)}, at an m/z above 0."
         )
     ion = species(molecule, charge, adduct, labels, sites, isotopes)
     mz, probability, own_width = _lines(ion)
-    fall, centre = _FALL[analyzer], float(np.average(mz, weights=probability))
+    fall, centre = RESOLUTION_FALL[analyzer], float(np.average(mz, weights=probability))
     instrument_width = centre / resolution * (centre / reference_mz) ** fall
     width = math.hypot(instrument_width, own_width)
 

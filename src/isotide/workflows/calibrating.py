@@ -87,13 +87,9 @@ def _round(measurer: Measurer, sample: list[Batch], instrument: Instrument, gues
         learn_label(rows, measurer.ions.natural_abundance, measurer.settings.enrichment),
         indices,
         rows,
-        count_found(rows[within]),
+        int((within & ~np.isin(rows["status"], (NOT_FOUND, INTERFERENCE, POOR_FIT))).sum()),
         int(within.sum()),
     )
-
-
-def count_found(rows: NDArray[Any]) -> int:
-    return int((~np.isin(rows["status"], (NOT_FOUND, INTERFERENCE, POOR_FIT))).sum())
 
 
 def _are_alike(first: Instrument, second: Instrument) -> bool:

@@ -22,8 +22,8 @@ from isotide.records.calibration import Instrument, RunLabel
 from isotide.records.course import Sample
 from isotide.records.identification import Identifications
 from isotide.records.settings import Settings
+from isotide.records.status import NOT_FOUND
 from isotide.signal.alignment import SAME_TIMES, Alignment
-from isotide.workflows.calibrating import count_found
 from isotide.workflows.measuring import Calibration
 from isotide.workflows.progress import silent
 from isotide.workflows.run_check import OtherRunError
@@ -117,7 +117,7 @@ def measure(task: Task, targets_key: str, reference_key: str | None) -> Done:
         peptides = peptides.with_columns(decoy_passed=pl.lit(None, pl.Boolean))
         rows, calibration, given = job.rows, job.calibration, library_of(own, job.rows, alignment)
         if alignment:
-            job.check_signal(source, count_found(rows), len(job.expected_seconds))
+            job.check_signal(source, int((rows["status"] != NOT_FOUND).sum()), len(job.expected_seconds))
             wanted, calibration = library.join(own, on=ION_KEY, how="anti", maintain_order="left"), anchors.calibration
             carried, carried_rows = measure_transfers(bench, wanted, alignment, calibration, keep_evidence, len(own))
             peptides, rows = pl.concat([peptides, carried]), np.concatenate([rows, carried_rows])

@@ -13,7 +13,7 @@ from isotide.inference.protein_groups import Groups, assign_peptides, parsimonio
 from isotide.inference.proteins import protein_fractions
 from isotide.io.results_folder import write_tsv
 from isotide.records.columns import conform
-from isotide.records.course import Sample, course_fractions
+from isotide.records.course import Pool, Sample, course_fractions
 from isotide.workflows.course_runs import CourseRuns
 from isotide.workflows.transfers import count_transfers, with_false_rate
 
@@ -45,7 +45,12 @@ def group_peptides(course: CourseRuns, groups: Groups | None, razor: bool) -> tu
 
 
 def write_run_tables(
-    course: CourseRuns, owners: dict[str, str], samples: pl.DataFrame, folder: Path, analysis: dict[str, Any]
+    course: CourseRuns,
+    owners: dict[str, str],
+    samples: pl.DataFrame,
+    pool: Pool | None,
+    folder: Path,
+    analysis: dict[str, Any],
 ) -> pl.DataFrame:
     """Write the peptides, compounds and proteins, and describe each run. Returns the fractions that rates rest on."""
     files: dict[str, IO[bytes]] = {}
@@ -66,7 +71,7 @@ def write_run_tables(
                 if kind in files:
                     write_tsv(conform(table, kind), files[kind], header=is_first)
                 rows[kind] += len(table)
-            fractions.append(course_fractions(peptides, samples))
+            fractions.append(course_fractions(peptides, samples, pool))
             counts = count_transfers(peptides)
             transfers.update(counts)
             analysis["runs"].append(_describe(course, name, [*peptides["status"], *compounds["status"]], counts))

@@ -1,7 +1,6 @@
 """Turnover rates from labelled fractions."""
 
 from collections.abc import Sequence
-from contextlib import nullcontext
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -14,9 +13,8 @@ from isotide.inference.proteins import stated_variance
 from isotide.inference.rate_tables import rate_tables
 from isotide.io.files import PathLike, describe_input
 from isotide.io.fraction_table import read_fraction_table
-from isotide.io.output_folder import staged
-from isotide.io.results_folder import MANIFEST, new_analysis, read_analysis, read_result_table, write_results
-from isotide.records.course import COURSE_RULES, CourseSettings, course_fractions, make_course_settings
+from isotide.io.results_folder import MANIFEST, finish, new_analysis, read_analysis, read_result_table
+from isotide.records.course import COURSE_RULES, CourseSettings, course_fractions, lagging_pool, make_course_settings
 from isotide.records.results import Results
 from isotide.records.settings import checked
 
@@ -31,22 +29,15 @@ def rates(table: PathLike, *, output: PathLike | None = None, overwrite: bool = 
     source, folder, given = Path(table), None if output is None else Path(output), checked(settings, _KINETIC_RULES)
     if folder and folder.resolve() == source.resolve():
         raise InputError(f"{folder}: the rates would replace the results that they come from. Choose another folder.")
-    with staged(folder, MANIFEST, overwrite) if folder else nullcontext() as staging:
-        fractions, inherited, about = _from_folder(source) if source.is_dir() else _from_table(source)
-        if "model" in given:
-            inherited.pop("pool_rate", None)
-        chosen = make_course_settings(inherited | given)
-        kinetic = {name: value for name, value in asdict(chosen).items() if name in _KINETIC_RULES}
-        inputs = [describe_input("fractions", source / MANIFEST if source.is_dir() else source)]
-        analysis = new_analysis("rates", kinetic, inputs) | about
-        tables = fit_fractions(fractions, chosen, fractions, analysis) | {"fractions": fractions}
-        analysis["rows"] = {name: len(each) for name, each in tables.items()}
-        if staging:
-            write_results(staging, tables, analysis)
-    return Results(**tables, analysis=analysis, folder=folder, _evidence={})
+    fractions, chosen, about = (_from_folder if source.is_dir() else _from_table)(source, given)
+    kinetic = {name: value for name, value in asdict(chosen).items() if name in _KINETIC_RULES}
+    inputs = [describe_input("fractions", source / MANIFEST if source.is_dir() else source)]
+    analysis = new_analysis("rates", kinetic, inputs) | about
+    tables = fit_fractions(fractions, chosen, fractions, analysis) | {"fractions": fractions}
+    return finish(tables, analysis, folder, overwrite)
 
 
-def _from_folder(folder: Path) -> tuple[pl.DataFrame, dict[str, Any], dict[str, Any]]:
+def _from_folder(folder: Path, given: dict[str, Any]) -> tuple[pl.DataFrame, CourseSettings, dict[str, Any]]:
     earlier = read_analysis(folder)
     fractions, peptides, samples = (
         read_result_table(folder, earlier, name) for name in ("fractions", "peptides", "samples")
@@ -55,11 +46,18 @@ def _from_folder(folder: Path) -> tuple[pl.DataFrame, dict[str, Any], dict[str, 
         raise InputError(f"{folder}: these results have no times. Give those of isotide turnover, or a table.")
     inherited = {name: earlier["settings"].get(name) for name in _KINETIC_RULES}
     inherited["reference"] = earlier["rates"].get("reference")
-    fractions = fractions if len(fractions) else course_fractions(peptides, samples)
-    return fractions, inherited, {"time_unit": earlier["time_unit"]}
+    if given.get("model", inherited["model"]) != inherited["model"]:
+        inherited["pool_rate"] = None
+    elif "pool_rate" in given and inherited["model"] == "first-order":
+        inherited["model"] = None
+    chosen = make_course_settings(inherited | given)
+    if fractions.is_empty():
+        fractions = course_fractions(peptides, samples, lagging_pool(chosen, earlier["settings"], samples))
+    warnings = [f"The run {each['run']} failed, and these results leave it out." for each in earlier.get("failed", ())]
+    return fractions, chosen, {"time_unit": earlier["time_unit"], "warnings": warnings}
 
 
-def _from_table(path: Path) -> tuple[pl.DataFrame, dict[str, Any], dict[str, Any]]:
+def _from_table(path: Path, given: dict[str, Any]) -> tuple[pl.DataFrame, CourseSettings, dict[str, Any]]:
     """A row counts for the protein that it names. Only rows that name several need grouping."""
     rows, unit, dropped, warnings = read_fraction_table(path)
     if not rows["protein_group"].count():
@@ -69,7 +67,7 @@ def _from_table(path: Path) -> tuple[pl.DataFrame, dict[str, Any], dict[str, Any
         rows = rows.with_columns(with_groups(distinct, assign_peptides(parsimonious_groups(distinct)))["protein_group"])
     fractions = rows.drop_nulls("protein_group").with_columns(protein="protein_group")
     dropped["shared"] = len(rows) - len(fractions)
-    return fractions, {}, {"time_unit": unit, "dropped": dropped, "warnings": list(warnings)}
+    return fractions, make_course_settings(given), {"time_unit": unit, "dropped": dropped, "warnings": list(warnings)}
 
 
 def check_design(design: pl.DataFrame, settings: CourseSettings) -> str | None:

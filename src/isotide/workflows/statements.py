@@ -5,6 +5,7 @@ from typing import Any
 import polars as pl
 
 from isotide.records.course import RATE_STATUSES
+from isotide.records.results import Results
 
 _SIGNIFICANT_Q = 0.05
 _MOST_NAMED = 3
@@ -24,6 +25,30 @@ def all_warnings(analysis: dict[str, Any]) -> list[str]:
 def _listed(names: list[str]) -> str:
     more = f" and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else ""
     return ", ".join(names[:_MOST_NAMED]) + more
+
+
+def table_statements(results: Results) -> list[str]:
+    """For detect, correct and exchange."""
+    analysis, settings = results.analysis, results.analysis["settings"]
+    if analysis["command"] == "exchange":
+        about, spectra = analysis["exchange"], results.exchange.filter(role="sample")
+        text = f"{(spectra['populations'] > 1).sum()} of {len(spectra)} spectra hold more than one population."
+        if about["control_deuterium"] is not None:
+            text += f" The fully deuterated control holds {about['control_deuterium']:.2f} deuterium"
+            text += f", and the peptide has {about['amides']} amides."
+        return [text]
+    if analysis["command"] == "correct":
+        about, tracers = analysis["correction"], zip(settings["label"], settings["purity"], strict=True)
+        named = " and ".join(f"{label} of purity {purity:g}" for label, purity in tracers)
+        return [f"Corrected {about['compounds']:,} compounds in {about['samples']:,} samples for {named}."]
+    verdicts = [sample["verdicts"] for sample in analysis["samples"]]
+    enriched, natural, undecided = (
+        sum(each[name] for each in verdicts) for name in ("enriched", "natural", "undecided")
+    )
+    return [
+        f"{enriched:,} of {enriched + natural:,} judged clusters are enriched in {settings['label']}, at a false "
+        f"discovery rate of {settings['fdr']:.0%}. Another {undecided:,} could not be judged, most as lone peaks."
+    ]
 
 
 def course_statements(analysis: dict[str, Any], rates: pl.DataFrame, comparisons: pl.DataFrame) -> list[str]:

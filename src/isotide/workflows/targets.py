@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from isotide.chemistry.composition import monoisotopic_mass
 from isotide.chemistry.isotopes import natural_isotopes
-from isotide.chemistry.labels import parse_label
+from isotide.chemistry.labels import Label, parse_label
 from isotide.chemistry.molecule import Ion, Molecule, ion_atoms
 from isotide.chemistry.peptide import Peptide, as_molecule, normalised
 from isotide.chemistry.residues import BODY_WATER_SITES
@@ -185,12 +185,17 @@ class _Builder:
             raise InputError(
                 f"Its mass is {mass:.3f}, but the engine gives {match.engine_mass:.3f}. Check the modifications."
             )
-        if not sites:
-            raise InputError(f"It has no atom that {self.label.name} can reach.")
-        if sites > MAX_SITES or mass * copies > MAX_MASS:
-            raise InputError(
-                f"It has {sites:,} sites and {mass:,.0f} Da; the limits are {MAX_SITES:,} and {MAX_MASS:,.0f}."
-            )
+        check_size(molecule, copies, self.label, sites)
+
+
+def check_size(molecule: Molecule, copies: int, label: Label, sites: int) -> None:
+    mass = (monoisotopic_mass(molecule.atoms) + molecule.mass_shift) * copies
+    if not sites:
+        raise InputError(f"It has no atom that {label.name} can reach.")
+    if sites > MAX_SITES or mass > MAX_MASS:
+        raise InputError(
+            f"It has {sites:,} sites and {mass:,.0f} Da; the limits are {MAX_SITES:,} and {MAX_MASS:,.0f}."
+        )
 
 
 def _letters(peptidoform: str) -> str:

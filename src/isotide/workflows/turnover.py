@@ -18,7 +18,7 @@ from isotide.io.protxml import read_protein_groups
 from isotide.io.results_folder import evidence_paths, load_results, new_analysis, write_tables
 from isotide.io.sample_sheet import read_sample_sheet
 from isotide.io.settings_file import gather_settings
-from isotide.records.course import COURSE_RULES, Sample, make_course_settings
+from isotide.records.course import COURSE_RULES, Sample, lagging_pool, make_course_settings
 from isotide.records.results import Results
 from isotide.records.settings import RULES, make_settings
 from isotide.workflows.course_runs import CourseRuns
@@ -27,6 +27,8 @@ from isotide.workflows.course_tables import group_peptides, samples_table, write
 from isotide.workflows.progress import COMPILING, Progress, silent
 from isotide.workflows.rates import check_design, fit_fractions
 from isotide.workflows.scheduling import scheduling
+
+_SAME_ENRICHMENT = 0.8
 
 
 def turnover(
@@ -80,15 +82,19 @@ def write_turnover(
     settings = make_settings(measuring)
     kinetics = make_course_settings({name: value for name, value in values.items() if name in COURSE_RULES})
     sheet = read_sample_sheet(Path(samples), parse_label(settings.label).natural_abundance, Path(ids) if ids else None)
+    stated = [sample.enrichment is not None for sample in sheet.samples if sample.time]
+    if any(stated) and not all(stated) and settings.enrichment is None:
+        raise InputError(f"{samples}: some runs after time 0 have no enrichment. Fill it in, or add --enrichment.")
     design, groups = samples_table(sheet.samples), read_protein_groups(Path(proteins)) if proteins else None
     check_design(design, kinetics)
     inputs = [describe_input(role, Path(path)) for role, path in (("samples", samples), ("proteins", proteins)) if path]
     analysis = new_analysis("turnover", asdict(settings) | asdict(kinetics), inputs)
     analysis |= {"time_unit": sheet.time_unit, "warnings": list(sheet.warnings)}
-    kept = KeptRuns(folder)
+    kept, pool = KeptRuns(folder), lagging_pool(kinetics, analysis["settings"], design)
 
     def task(sample: Sample) -> Task:
-        own = {"enrichment": sample.enrichment} if sample.enrichment else {}
+        # A pool that lags has another enrichment in each run, which the run must learn.
+        own: dict[str, Any] = {"enrichment": None if pool else sample.enrichment or settings.enrichment}
         if scheduler:  # a worker runs as many steps at once as it has threads, and in a directory of its own
             own["threads"] = settings.threads or 1
             sample = replace(
@@ -113,16 +119,24 @@ def write_turnover(
     progress("Fitting rates", 0, 1)
     with replacing_tables(folder, analysis, keys) as staging:
         owners, analysis["proteins"] = group_peptides(course, groups, kinetics.shared_peptides == "razor")
-        fractions = write_run_tables(course, owners, design, staging, analysis)
-        analysis["warnings"] += _warn_of_course(analysis)
+        fractions = write_run_tables(course, owners, design, pool, staging, analysis)
+        analysis["warnings"] += _warn_of_course(analysis, pool is not None)
         tables = fit_fractions(fractions, kinetics, design, analysis)
         write_tables(staging, tables | {"samples": design.filter(pl.col("run").is_in(good))}, analysis)
     progress("Fitting rates", 1, 1)
     return analysis
 
 
-def _warn_of_course(analysis: dict[str, Any]) -> list[str]:
+def _warn_of_course(analysis: dict[str, Any], lags: bool) -> list[str]:
     warned = []
+    learned = [run["label"]["enrichment"] for run in analysis["runs"] if run["label"]["source"] == "learned"]
+    if not lags and learned and min(learned) < _SAME_ENRICHMENT * max(learned):
+        warned.append(
+            f"The runs' enrichments go from {min(learned):.3f} to {max(learned):.3f}. "
+            "If the precursor pool is still filling, use --model lagging with its full --enrichment."
+        )
+    for run in analysis["runs"] if lags else ():
+        run["warnings"] = [warning for warning in run["warnings"] if "ambiguous" not in warning]
     if not any(run["label"]["found"] for run in analysis["runs"]):
         warned.append(f"No run as a whole shows {analysis['settings']['label']}. Check the label.")
     if analysis["proteins"]["in_no_group"] > analysis["proteins"]["peptides"] / 2:

@@ -1,0 +1,159 @@
+"""Whether each cluster of one sample is more than any natural compound would give."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtrc
+
+from isotide.arrays import BoolArray, FloatArray, IntArray
+from isotide.chemistry.labels import Label
+from isotide.inference import natural_fit as at
+from isotide.inference.fdr import benjamini_hochberg
+from isotide.inference.formula_space import MASS_PER_CARBON, families
+from isotide.inference.peak_costs import FLOOR_NOISE, MOST_UNDER_READING
+from isotide.records.cluster import Clusters, Errors, Ladder
+
+# Beyond this mass a natural compound's lightest peak is too weak to be sure of.
+_HEAVIEST = 3000.0
+_USUAL_NOISE, _NOISE_LIMITS = 0.1, (0.05, 0.2)
+_FOREIGN_SHARE = 0.1
+# A compound has at least this M+1 for each Da of its mass.
+_LEAST_FIRST_ISOTOPE = 0.0108 / 40
+_USUAL_RATIOS = 300
+_DROPOUT_LIMITS = (0.002, 0.3)
+_ENOUGH_CLUSTERS, _STRONG, _CARBON_RICH = 30, 10.0, 12
+# However many of a sample's compounds are enriched, no more than this share of the natural ones are called so.
+LARGEST_P = 0.01
+# A peak is seen to be in excess from this many sd on.
+_SEEN_Z = 4.5
+
+
+class Judged(NamedTuple):
+    """A value for each cluster; NaN where it has too few peaks to judge."""
+
+    is_enriched: BoolArray
+    is_part: BoolArray
+    """Of an enriched cluster, and so no compound of its own."""
+    p_value: FloatArray
+    q_value: FloatArray
+    carbons: FloatArray
+    family: IntArray
+    least_enrichment: FloatArray
+    least_fraction: FloatArray
+    natural: FloatArray
+    """By peak, as is the next."""
+    excess: FloatArray
+
+
+def _fit(clusters: Clusters, chosen: IntArray, errors: Errors, ladder: Ladder) -> tuple[FloatArray, FloatArray]:
+    fits, by_peak = np.zeros((len(clusters.mz), 2, at.FOREIGN_SHARE + 1)), np.full((2, len(clusters.peak)), np.nan)
+    at.fit_clusters(clusters, chosen, families(), errors, ladder, fits, by_peak)
+    return fits, by_peak
+
+
+def _can_be_judged(clusters: Clusters) -> IntArray:
+    return np.flatnonzero((np.diff(clusters.starts) >= 2) & ~(clusters.mz * clusters.charge > _HEAVIEST))
+
+
+def learn_errors(clusters: Clusters, saturation: float, spacing_ppm: float, tolerance_ppm: float) -> Errors:
+    """Add what the first peaks of strong clusters show: the noise, the dropout and the usual M+1."""
+    sizes, starts = np.diff(clusters.starts), clusters.starts[:-1]
+    first, mass = clusters.intensity[starts], clusters.mz * clusters.charge
+    # However few its carbons, these should have an M+1 well above the floor.
+    strong = np.flatnonzero((first * mass * _LEAST_FIRST_ISOTOPE > _STRONG * clusters.floor) & (clusters.parent < 0))
+    after = np.minimum(starts[strong] + 1, len(clusters.peak) - 1)
+    second = np.where((sizes[strong] > 1) & (clusters.peak[after] == 1), clusters.intensity[after], 0)
+    ratios = np.sort(second / (first * mass)[strong])
+    dropout = (np.count_nonzero(ratios < _LEAST_FIRST_ISOTOPE / 2) + 0.5) / (len(strong) + 25)
+    usual = ratios[:: max(1, len(ratios) // _USUAL_RATIOS)].copy()
+    errors = Errors(
+        saturation, spacing_ppm, tolerance_ppm, _USUAL_NOISE, float(np.clip(dropout, *_DROPOUT_LIMITS)), usual
+    )
+
+    chosen = np.flatnonzero(
+        (sizes >= 3) & (clusters.mz * clusters.charge < _HEAVIEST) & (first < errors.saturation / 3)
+    )
+    third = starts[chosen] + 2
+    chosen = chosen[(clusters.peak[third] == 2) & (clusters.intensity[third] > _STRONG * clusters.floor[chosen])]
+    if len(chosen) < _ENOUGH_CLUSTERS:
+        return errors
+    # With n carbons, M+2 / M0 is at least (M+1 / M0)**2 * (1 - 1 / n) / 2. So what falls short of that is noise.
+    zero, one, two = (clusters.intensity[starts[chosen] + k] for k in range(3))
+    carbons = np.maximum(one / zero / families().light[0, 0], 2)
+    surplus = np.log(2 * two * zero / one**2 / (1 - 1 / carbons))[(carbons > _CARBON_RICH) & (one < zero)]
+    if len(surplus) < _ENOUGH_CLUSTERS:
+        return errors
+    # The surplus has 6 times a peak's variance. Other atoms raise it evenly, so the median shortfall is 0.55 sd.
+    shortfall = np.median(np.r_[-surplus[surplus < 0], 0.0])
+    return errors._replace(noise=float(np.clip(shortfall / 0.55 / 6**0.5, *_NOISE_LIMITS)))
+
+
+def judge(clusters: Clusters, errors: Errors, ladder: Ladder, label: Label, fdr: float) -> Judged:
+    """With G what a fit gains by allowing m groups of peaks to be label, ``p = P(chi2(2 m) > G)``, as Fisher combines.
+
+    Where no peak gains enough to be taken for label, p is that of the natural fit's noise.
+    """
+    chosen = _can_be_judged(clusters)
+    fits, (natural, excess) = _fit(clusters, chosen, errors, ladder)
+    null, other = fits[:, 0], fits[:, 1]
+    sizes, starts = np.diff(clusters.starts), clusters.starts[:-1]
+    gain = (null - other)[:, [at.NOISE_COST, at.MISHAP_COST]].sum(axis=1)
+    plain = np.maximum(chdtrc(np.maximum(sizes - 1, 1), null[:, at.NOISE_COST]), np.exp(-at.EXCESS_COST / 2))
+    p_values = np.where(
+        other[:, at.EXCESSES] > 0, chdtrc(2 * np.maximum(other[:, at.EXCESSES], 1), np.maximum(gain, 0)), plain
+    )
+    # What is natural for a compound of a metal or of boron is not known.
+    chosen = chosen[other[chosen, at.FOREIGN_SHARE] < _FOREIGN_SHARE]
+    unjudged = np.full(len(sizes), np.nan)
+    unjudged[chosen] = 0.0
+    p_values, carbons = p_values + unjudged, np.maximum(other[:, at.CARBONS], 1) + unjudged
+    if ladder.is_carbon and len(starts):
+        # A molecule with k heavy carbons has at least k. Peaks that follow a taller one may be its natural ones.
+        rising = (excess > 0) & (excess >= np.r_[0, clusters.intensity[:-1]] * (np.diff(clusters.peak, prepend=0) == 1))
+        carbons = np.maximum(carbons, np.maximum.reduceat(clusters.peak * rising, starts))
+    least_enrichment, least_fraction = _least_seen(clusters, other, errors, label) + unjudged
+    is_enriched = p_values <= LARGEST_P
+    for _ in range(2):
+        is_part = _are_parts(clusters.parent, is_enriched)
+        q_values = benjamini_hochberg(np.where(is_part, np.nan, p_values))
+        is_enriched &= q_values <= fdr
+    return Judged(
+        is_enriched,
+        is_part,
+        p_values,
+        q_values,
+        carbons,
+        other[:, at.FAMILY].astype(np.int64),
+        least_enrichment,
+        least_fraction,
+        natural,
+        excess,
+    )
+
+
+def _are_parts(parent: IntArray, is_enriched: BoolArray) -> BoolArray:
+    is_part = np.zeros(len(parent), dtype=bool)
+    for child in np.flatnonzero(parent >= 0).tolist():  # a parent comes before its children
+        is_part[child] = is_enriched[parent[child]] or is_part[parent[child]]
+    return is_part
+
+
+def _least_seen(clusters: Clusters, fits: FloatArray, errors: Errors, label: Label) -> FloatArray:
+    """The least enrichment of all molecules that no natural compound could hide, and the least share with three atoms.
+
+    M+1 can hide behind more carbons and a saturated M0; M+3 only behind the noise.
+    """
+    known = families()
+    carbon, family = known.light[0, 0], known.pattern[fits[:, at.FAMILY].astype(np.int64)]
+    carbons, mass = np.maximum(fits[:, at.CARBONS], 1), clusters.mz * clusters.charge
+    first = clusters.intensity[clusters.starts[:-1]]
+    floor = clusters.floor / first
+    most = np.fmax(np.maximum(fits[:, at.MOST_CARBONS], carbons) * MOST_UNDER_READING, mass / MASS_PER_CARBON)
+    margin = np.exp(_SEEN_Z * errors.noise)
+    rise = most * carbon * margin + _SEEN_Z * FLOOR_NOISE * floor - carbons * carbon
+    sites = {"C": carbons, "N": np.maximum(fits[:, at.NITROGENS] / 2, 1)}.get(label.element, 1.5 * carbons)
+    odds = label.natural_abundance + rise / sites
+    one = carbons * carbon
+    third = one**3 / 6 + one**2 / 2 * family[:, 1] + one * family[:, 2] + family[:, 3]
+    needed = np.hypot(third * (margin**2 - 1), np.maximum(_SEEN_Z * FLOOR_NOISE * floor, 0.003))
+    return np.array([odds / (1 + odds), needed / (1 + needed)])

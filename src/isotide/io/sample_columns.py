@@ -1,0 +1,31 @@
+"""The columns of a wide table that hold a sample's intensities."""
+
+from collections.abc import Collection
+
+from isotide.arrays import FloatArray
+from isotide.errors import excerpt
+from isotide.io.tables import Table, is_missing, is_number
+
+
+def sample_columns(table: Table, taken: Collection[int | None], warnings: list[str]) -> dict[str, FloatArray]:
+    """Every other column that is mostly numbers. One that is mostly text is left out, with a warning."""
+    samples: dict[str, FloatArray] = {}
+    texts = []
+    for column, header in enumerate(table.headers):
+        cells = [] if column in taken else [text for text in table.texts(column)[:200] if not is_missing(text)]
+        if column in taken or not (header and any(table.texts(column))):
+            continue
+        if 2 * sum(map(is_number, cells)) < len(cells):
+            texts.append(header)
+        elif header in samples:
+            raise table.error(table.header_line, f"two columns are named {excerpt(header)}. Rename one.")
+        else:
+            samples[header] = table.intensities(column)
+    if not samples:
+        # The error then names the first cell that is not a number.
+        for header in texts[-1:]:
+            table.intensities(table.headers.index(header))
+        raise table.error(table.header_line, "there is no column of intensities. Add one for each sample.")
+    if texts:
+        warnings.append(f"These columns hold text, and were not taken for samples: {', '.join(texts)}.")
+    return samples

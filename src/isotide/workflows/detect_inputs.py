@@ -1,0 +1,126 @@
+"""Each sample's clusters of isotopologues: from a run, a feature table or a table of patterns."""
+
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from isotide.arrays import FloatArray
+from isotide.errors import InputError
+from isotide.io.feature_table import MZ, read_features
+from isotide.io.pattern_table import GROUP, Pattern, read_patterns
+from isotide.io.runs import is_run, read_run, stream_scans
+from isotide.io.scan_store import ScanStore
+from isotide.io.tables import read_table
+from isotide.records.cluster import Clusters, Features, Ladder
+from isotide.signal.features import LEAST_SCANS, find_features
+from isotide.signal.isotope_clusters import group_features
+
+# A table with fewer features than this shows neither its floor nor its ceiling.
+_MANY_FEATURES = 200
+_FLOOR_QUANTILE = 0.02
+_SMALL_TABLE_FLOOR = 1e-3
+_SATURATED_FROM = 0.3
+_PATTERN_PPM = 3.0
+# A peak that was listed with its pattern is seldom another compound's.
+_LISTED_CHANCE = 1e-6
+# A run is searched in stretches, each with a margin for the peaks that lie across its ends.
+_STRETCH_SECONDS, _MARGIN_SECONDS = 900.0, 120.0
+
+
+class Sample(NamedTuple):
+    name: str
+    clusters: Clusters
+    names: list[str] | None
+    saturation: float
+    spacing_ppm: float
+    rt_sd_seconds: float | None = None
+
+
+def read_samples(
+    path: Path, ladder: Ladder, tolerance_ppm: float, floor: float | None, time_unit: str | None, warnings: list[str]
+) -> Iterator[Sample]:
+    if is_run(path):
+        for name, rows in _run_features(path, tolerance_ppm):
+            yield _grouped(name, rows.T, ladder, floor)
+        return
+    table = read_table(path, {"mz": MZ, "M0": ["m0", *GROUP[:2], "isotopologue"]})
+    warnings += table.warnings
+    if (patterns := read_patterns(table, warnings)) is not None:
+        for name in dict.fromkeys(each.sample for each in patterns):
+            yield _from_patterns(name, [each for each in patterns if each.sample == name], floor)
+        return
+    mz, rt_seconds, samples = read_features(table, time_unit, warnings)
+    for name, intensity in samples.items():
+        if (intensity > 0).any():
+            yield _grouped(name, np.array([mz, rt_seconds, intensity])[:, intensity > 0], ladder, floor)
+        else:
+            warnings.append(f"The sample {name} has no intensity above 0.")
+
+
+def _grouped(name: str, columns: FloatArray, ladder: Ladder, floor: float | None) -> Sample:
+    features = Features(*(np.ascontiguousarray(row) for row in columns[:, np.lexsort(columns[::-1])]))
+    intensity, is_large = features.intensity, len(features.mz) >= _MANY_FEATURES
+    seen_floor = np.quantile(intensity, _FLOOR_QUANTILE) if is_large else intensity.min()
+    clusters, matching = group_features(features, ladder, float(floor or seen_floor))
+    if not is_large and not floor:
+        tallest = np.maximum.reduceat(clusters.intensity, clusters.starts[:-1])
+        clusters = clusters._replace(floor=np.minimum(clusters.floor, _SMALL_TABLE_FLOOR * tallest))
+    saturation = _SATURATED_FROM * intensity.max() if is_large else np.inf
+    return Sample(name, clusters, None, float(saturation), matching.sd_ppm, matching.sd_seconds)
+
+
+def _run_features(path: Path, tolerance_ppm: float) -> Iterator[tuple[str, FloatArray]]:
+    """A run that switches polarity is two samples."""
+    run = read_run(path)
+    with closing(ScanStore()) as store:
+        store.fill(path, stream_scans(path))
+        polarities = [sign for sign in (1, -1) if len(store.times(sign))]
+        if len(polarities) == 2 and len(store.times(1)) + len(store.times(-1)) > len(store.rt_seconds):
+            polarities = [1]  # the file does not say
+        if not polarities:
+            raise InputError(f"{path}: all its MS1 scans are empty. Convert the run again.")
+        for sign in polarities:
+            times, parts = store.times(sign), []
+            for start in np.arange(times[0], times[-1] + 1e-6, _STRETCH_SECONDS):
+                block = store.block(start - _MARGIN_SECONDS, start + _STRETCH_SECONDS + _MARGIN_SECONDS, sign)
+                rows = find_features(block, 1.5 * tolerance_ppm, min(LEAST_SCANS, (len(times) + 1) // 2))
+                parts.append(rows[(rows[:, 1] >= start - 1e-6) & (rows[:, 1] < start + _STRETCH_SECONDS - 1e-6)])
+            if sum(map(len, parts)):
+                yield run.name + ("" if len(polarities) == 1 else " (+)" if sign > 0 else " (-)"), np.concatenate(parts)
+
+
+def _from_patterns(name: str, patterns: list[Pattern], floor: float | None) -> Sample:
+    """Each pattern has a scale of its own, and so a floor of its own. Leading zeros are peaks below that floor."""
+    heads, peaks = [], []
+    for each in patterns:
+        blank = np.flatnonzero(np.isnan(each.intensity))
+        intensity = np.nan_to_num(each.intensity)
+        measured = len(intensity) if not len(blank) or intensity[blank[0] :].any() else int(blank[0])
+        own_floor = floor or _SMALL_TABLE_FLOOR * intensity.max() or 1.0
+        intensity[0] = intensity[0] or own_floor
+        seen = np.flatnonzero(intensity)
+        lightest = (
+            each.mz[0]
+            if not np.isnan(each.mz[0])
+            else np.fmin.reduce(each.mz - np.arange(len(each.mz)) * 1.003355 / each.charge)
+        )
+        defect = (each.mz[seen] - each.mz[0]) * each.charge - seen
+        heads.append((lightest, each.rt_seconds, each.charge, own_floor, measured, len(seen)))
+        peaks.append(np.array([seen, intensity[seen], defect, np.full(len(seen), _LISTED_CHANCE)]))
+    mz, rt_seconds, charge, floors, measured_peaks, sizes = (np.array(column) for column in zip(*heads, strict=True))
+    peak, *values = np.concatenate(peaks, axis=1)
+    clusters = Clusters(
+        mz,
+        rt_seconds,
+        charge,
+        floors,
+        measured_peaks,
+        np.full(len(mz), -1),
+        np.r_[0, np.cumsum(sizes)],
+        peak.astype(np.int64),
+        *values,
+    )
+    return Sample(name, clusters, [each.name for each in patterns], np.inf, _PATTERN_PPM)
