@@ -1,4 +1,4 @@
-"""How often detect and the plain binomial test call natural compounds, and find 5% of molecules with three or more 13C."""
+"""How often detect and the binomial test call natural compounds, and find 5% of molecules with three or more 13C."""
 
 import sys
 import tempfile
@@ -39,7 +39,8 @@ if __name__ == "__main__":
         labelled = mixed.filter(pl.col("label_over_floor") >= 5)
         print(
             f"{name}: calls {natural['called'].mean():.2%} of natural compounds, "
-            f"or {mixed.filter(heavy=0)['called'].mean():.2%} among labelled ones; finds {labelled['called'].mean():.1%}"
+            f"or {mixed.filter(heavy=0)['called'].mean():.2%} among labelled ones; "
+            f"finds {labelled['called'].mean():.1%}"
         )
         if name == next(iter(SCENES)):
             null, other = binomial(natural), binomial(labelled)

@@ -26,8 +26,7 @@ def columns(*tables):
 
 
 DESCRIBED = {
-    "results": [*STATUSES, *RATE_STATUSES, *columns("peptides", "compounds", "proteins", "samples", "fractions")]
-    + columns("rates", "peptide_rates", "comparisons"),
+    "results": [*STATUSES, *RATE_STATUSES, *columns(*list(TABLES)[: list(TABLES).index("exchange")])],
     "detect": columns("enriched", "clusters"),
     "spectra": columns("exchange", "populations", "envelopes"),
     "correct": columns("corrected"),

@@ -7,6 +7,7 @@ Peptides that only other runs identified are a step of their own, in which each 
 from dataclasses import asdict, replace
 from functools import lru_cache
 from pathlib import Path
+from threading import Lock
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,6 +33,8 @@ from isotide.workflows.target_frames import ION_KEY, measurable_peptides, to_fra
 from isotide.workflows.targets import NoMatchesError, RunTargets, run_targets
 from isotide.workflows.transfers import Bench, align_run, library_of, measure_transfers
 
+# So that runs that share a search wait for one reading of it.
+_READING = Lock()
 _UNALIGNED = "Its times cannot be aligned with the reference run's, so it gave and took no identifications."
 
 
@@ -67,10 +70,11 @@ def identify(task: Task, shares_search: bool) -> Done:
     if about := kept.about(key):
         return Done(key, about | files, True)
     run = read_run(sample.run)
-    searches = [
-        read_search(path, sha256, task.settings.decoy_prefix)
-        for path, sha256 in zip(paths[1:], hashes[1:], strict=True)
-    ]
+    with _READING:
+        searches = [
+            read_search(path, sha256, task.settings.decoy_prefix)
+            for path, sha256 in zip(paths[1:], hashes[1:], strict=True)
+        ]
     found = RunTargets([], {"identifications": sum(map(len, searches)), "dropped": {}}, [])
     try:
         found = run_targets(run, searches, task.settings) if searches else found

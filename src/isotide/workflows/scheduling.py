@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
 from isotide.errors import InputError
+from isotide.parallel import map_in_order
 from isotide.version import __version__
-from isotide.workflows.progress import Progress
+from isotide.workflows.progress import Progress, counting
 
 _CONNECT_SECONDS = 10
 
@@ -40,19 +41,18 @@ def _attempt_on_worker(step: Callable[[], Any], version: str, folder: Path) -> A
     return _attempt(step)
 
 
-def _run_here(progress: Progress, stage: str, steps: Mapping[str, Callable[[], Any]]) -> dict[str, Any]:
-    results: dict[str, Any] = {}
-    for name, step in steps.items():
-        progress(stage, len(results), len(steps))
-        results[name] = _attempt(step)
-        progress(stage, len(results), len(steps))
-    return results
+def _run_here(progress: Progress, at_once: int, stage: str, steps: Mapping[str, Callable[[], Any]]) -> dict[str, Any]:
+    if steps:
+        progress(stage, 0, len(steps))
+    results = counting(map_in_order(_attempt, steps.values(), at_once), stage, len(steps), progress)
+    return dict(zip(steps, results, strict=True))
 
 
 @contextmanager
-def scheduling(address: str | None, folder: Path, progress: Progress) -> Iterator[Scheduler]:
+def scheduling(address: str | None, at_once: int, folder: Path, progress: Progress) -> Iterator[Scheduler]:
+    """With no ``address``, so many steps run ``at_once`` on threads here."""
     if address is None:
-        yield partial(_run_here, progress)
+        yield partial(_run_here, progress, at_once)
         return
     try:
         from distributed import Client, KilledWorker, as_completed

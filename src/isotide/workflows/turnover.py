@@ -18,6 +18,7 @@ from isotide.io.protxml import read_protein_groups
 from isotide.io.results_folder import evidence_paths, load_results, new_analysis, write_tables
 from isotide.io.sample_sheet import read_sample_sheet
 from isotide.io.settings_file import gather_settings
+from isotide.parallel import available_threads
 from isotide.records.course import COURSE_RULES, Sample, lagging_pool, make_course_settings
 from isotide.records.results import Results
 from isotide.records.settings import RULES, make_settings
@@ -29,6 +30,7 @@ from isotide.workflows.rates import check_design, fit_fractions
 from isotide.workflows.scheduling import scheduling
 
 _SAME_ENRICHMENT = 0.8
+_MOST_RUNS_AT_ONCE = 2
 
 
 def turnover(
@@ -92,6 +94,9 @@ def write_turnover(
     analysis |= {"time_unit": sheet.time_unit, "warnings": list(sheet.warnings)}
     kept, pool = KeptRuns(folder), lagging_pool(kinetics, analysis["settings"], design)
 
+    # While one run is in Python, another can be in a kernel. More at once would only take memory.
+    at_once = min(settings.threads or available_threads(), _MOST_RUNS_AT_ONCE)
+
     def task(sample: Sample) -> Task:
         # A pool that lags has another enrichment in each run, which the run must learn.
         own: dict[str, Any] = {"enrichment": None if pool else sample.enrichment or settings.enrichment}
@@ -102,7 +107,10 @@ def write_turnover(
             )
         return Task(sample, make_settings(measuring | own), kept)
 
-    with scheduling(scheduler, kept.folder, progress) as schedule, when_compiling(lambda: progress(COMPILING, 0, 0)):
+    with (
+        scheduling(scheduler, at_once, kept.folder, progress) as schedule,
+        when_compiling(lambda: progress(COMPILING, 0, 0)),
+    ):
         open_course_folder(folder, analysis["settings"], [sample.name for sample in sheet.samples], overwrite)
         course = CourseRuns({sample.name: task(sample) for sample in sheet.samples}, kept, schedule)
         course.run(kinetics.transfer)
