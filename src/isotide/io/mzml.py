@@ -8,9 +8,6 @@ from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
-from isotide.arrays import FloatArray
 from isotide.errors import InputError, excerpt
 from isotide.io.files import Tap, open_input
 from isotide.io.mzml_arrays import (
@@ -25,6 +22,7 @@ from isotide.io.mzml_arrays import (
     unpack_base64,
 )
 from isotide.io.mzml_markup import Markup, Piece, Terms, attributes, text
+from isotide.io.spectrum_values import Fragment
 from isotide.parallel import available_threads, map_in_order
 from isotide.records.scan import Scan
 
@@ -63,24 +61,28 @@ def read_scans(path: Path, tap: Tap | None = None, threads: int | None = None) -
             yield from scans
 
 
-def read_run_names(path: Path) -> list[str]:
-    """What the header calls the run and the files that it came from."""
+def read_source_names(path: Path) -> list[str]:
     with open_input(path) as file:
         return Markup(path, file).names
 
 
-def read_precursors(path: Path) -> tuple[FloatArray, FloatArray]:
-    """The time and precursor m/z of each fragment spectrum that states both."""
-    found = []
+def read_fragments(path: Path) -> Iterator[Fragment]:
     with open_input(path) as file:
-        markup = Markup(path, file)
+        markup, index = Markup(path, file), -1
         for piece in markup.pieces():
             for start, arrays, _ in markup.spectra(piece):
-                terms = markup.terms(bytes(piece.data[start:arrays]))
-                with suppress(KeyError, Damaged):
-                    found.append((_rt_seconds(terms), _number(terms[_SELECTED_MZ][0], "its precursor")))
-    rt_seconds, mz = np.array(sorted(found)).reshape(-1, 2).T
-    return rt_seconds, mz
+                index += 1
+                own_tag, _, head = bytes(piece.data[start + 1 : arrays]).partition(b"<")
+                terms, native_id = markup.terms(head), text(attributes(own_tag).get(b"id", b""))
+                values = [terms.get(each, (b"", b""))[0] for each in (_MS_LEVEL, _SELECTED_MZ, b"MS:1000041")]
+                level, mz, charge = (float(value or "nan") for value in values)
+                if level >= 2:
+                    found = re.search(r"scan(?:Id)?=(\d+)", native_id)
+                    seconds = math.nan
+                    with suppress(Damaged):
+                        seconds = _rt_seconds(terms)
+                    number = int(found[1]) if found else index + 1
+                    yield Fragment(native_id, number, index, seconds, mz, 0 if math.isnan(charge) else int(charge))
 
 
 class _Reader:

@@ -11,6 +11,7 @@ class Scan:
     """One MS1 spectrum, as the file has it."""
 
     rt_seconds: float
+    """NaN for an empty scan that states no time."""
     mz: FloatArray
     intensity: FloatArray
     id: str = ""
@@ -20,6 +21,10 @@ class Scan:
     faims_volts: float | None = None
     mz_range: tuple[float, float] | None = None
     """What the instrument scanned, where the file says."""
+    has_gaps: bool = False
+    """Whether it scanned only separate windows of that range, as in BoxCar."""
+    low_resolution: bool = False
+    """Whether the file says that an ion trap or a quadrupole measured it."""
 
 
 class ScanBlock(NamedTuple):
@@ -33,3 +38,19 @@ class ScanBlock(NamedTuple):
     intensity: Float32Array
     run_start_seconds: float
     run_end_seconds: float
+
+
+class FragmentScans(NamedTuple):
+    """What a run says of its spectra of MS level 2 or more, in the order of the file."""
+
+    ids: list[str]
+    numbers: IntArray
+    """The scan number in the native id, or else the index plus one."""
+    indices: IntArray
+    """The position among all spectra, from 0."""
+    rt_seconds: FloatArray
+    """NaN where the file does not say."""
+    precursor_mz: FloatArray
+    """NaN where the file does not say."""
+    charge: IntArray
+    """0 where the file does not say."""

@@ -6,6 +6,17 @@ from isotide.arrays import FloatArray
 
 # Writers drop runs of zeros, so a step this many times wider than the one beside it is a gap between peaks.
 _GAP = 3.0
+# A profile is sampled evenly, and much more finely than the isotope peaks of an ion lie.
+_EVEN_WITHIN, _COARSEST_STEP_MZ, _EVEN_SHARE, _FEWEST_POINTS = 0.1, 0.11, 0.6, 20
+
+
+def looks_like_profile(mz: FloatArray) -> bool:
+    """For a scan whose file does not say."""
+    if len(mz) < _FEWEST_POINTS:
+        return False
+    step = np.diff(np.clip(mz, 0, 1e9))
+    even = (np.abs(np.diff(step)) < _EVEN_WITHIN * step[1:]) & (step[1:] < _COARSEST_STEP_MZ)
+    return bool(even.mean() > _EVEN_SHARE)
 
 
 def centroid(mz: FloatArray, intensity: FloatArray) -> tuple[FloatArray, FloatArray]:

@@ -7,9 +7,9 @@ import numpy as np
 from isotide.arrays import FloatArray
 from isotide.errors import InputError, excerpt
 from isotide.io.files import run_name
-from isotide.io.mzml import read_precursors, read_run_names
 from isotide.io.runs import Run
 from isotide.records.identification import Identification, Identifications
+from isotide.records.scan import FragmentScans
 
 _OVERRIDE = "or add --no-check-run"
 # Engines round times, and may report the monoisotopic precursor where the instrument picked a heavier peak.
@@ -31,7 +31,7 @@ def matches_of_run(ids: Identifications, run: Run, check: bool, warnings: list[s
     if not names:
         return list(ids)
     # The header keeps a run's first name when the file is renamed.
-    own = [run.name.lower(), *(run_name(name).lower() for name in read_run_names(run.path))]
+    own = [run.name.lower(), *(run_name(name).lower() for name in run.source_names())]
     own += [name + suffix for name in own for suffix in ("_calibrated", "_uncalibrated")]
     if chosen := next((name for name in own if name in names), None):
         return [match for match in ids if named[match.run] in (chosen, "")]
@@ -42,7 +42,7 @@ def matches_of_run(ids: Identifications, run: Run, check: bool, warnings: list[s
         raise OtherRunError(
             f"{ids.path}: it covers the runs {listed}, and not {excerpt(run.name)}. Give that run's identifications."
         )
-    share = _share_with_spectrum(ids, *read_precursors(run.path)) if check else None
+    share = _share_with_spectrum(ids, run.fragment_scans()) if check else None
     if share is not None and share < 0.5:
         raise OtherRunError(
             f"{ids.path}: it belongs to another run, {listed}; {run.path} has fragment spectra for {share:.0%} of its "
@@ -55,7 +55,10 @@ def matches_of_run(ids: Identifications, run: Run, check: bool, warnings: list[s
     return list(ids)
 
 
-def _share_with_spectrum(ids: Sequence[Identification], rt_seconds: FloatArray, mz: FloatArray) -> float | None:
+def _share_with_spectrum(ids: Sequence[Identification], fragments: FragmentScans) -> float | None:
+    known = np.flatnonzero(np.isfinite(fragments.rt_seconds + fragments.precursor_mz))
+    known = known[np.argsort(fragments.rt_seconds[known])]
+    rt_seconds, mz = fragments.rt_seconds[known], fragments.precursor_mz[known]
     stated = np.array([(m.rt_seconds, m.precursor_mz) for m in ids if m.rt_seconds is not None and m.precursor_mz])
     if not len(stated) or not len(rt_seconds):
         return None
