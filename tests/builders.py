@@ -13,11 +13,24 @@ def term(accession, value="", unit=""):
     return f'<cvParam cvRef="MS" accession="MS:{accession}" name="term" value="{value}"{unit}/>'
 
 
+def packed_array(data, *accessions):
+    text, terms = base64.b64encode(data).decode(), "".join(map(term, accessions))
+    return f'<binaryDataArray encodedLength="{len(text)}">{terms}<binary>{text}</binary></binaryDataArray>'
+
+
 def array(values, kind, bits=64, compress=True):
     data = np.asarray(values, dtype=f"<f{bits // 8}").tobytes()
-    text = base64.b64encode(zlib.compress(data) if compress else data).decode()
-    terms = term(1000523 if bits == 64 else 1000521) + term(1000574 if compress else 1000576) + term(kind)
-    return f'<binaryDataArray encodedLength="{len(text)}">{terms}<binary>{text}</binary></binaryDataArray>'
+    accessions = 1000523 if bits == 64 else 1000521, 1000574 if compress else 1000576, kind
+    return packed_array(zlib.compress(data) if compress else data, *accessions)
+
+
+def packed_spectrum(length, data, *accessions):
+    """An MS1 spectrum with the same bytes for m/z and intensity."""
+    return (
+        f'<spectrum id="packed" defaultArrayLength="{length}">{term(1000511, 1)}{term(1000016, 1, "UO:0000010")}'
+        f"<binaryDataArrayList>{packed_array(data, 1000514, *accessions)}{packed_array(data, 1000515, *accessions)}"
+        "</binaryDataArrayList></spectrum>"
+    )
 
 
 def spectrum(time, mz, intensity, level=1, unit="UO:0000010", terms="", **encoding):
@@ -33,6 +46,20 @@ def mzml(spectra, header="", indexed=False):
     if indexed:
         body = f'<indexedmzML>{body}<indexList><index name="spectrum"/></indexList></indexedmzML>'
     return '<?xml version="1.0"?>\n' + body
+
+
+def mzxml_scan(number, time, mz, intensity, level=1, given="", before="", nested="", bits=32, compress=False):
+    data = np.array([mz, intensity], dtype=f">f{bits // 8}").T.tobytes()
+    return (
+        f'<scan num="{number}" msLevel="{level}" peaksCount="{len(mz)}" retentionTime="{time}" {given}>{before}'
+        f'<peaks precision="{bits}" byteOrder="network" contentType="m/z-int" '
+        f'compressionType="{"zlib" if compress else "none"}">'
+        f"{base64.b64encode(zlib.compress(data) if compress else data).decode()}</peaks>{nested}</scan>\n"
+    )
+
+
+def mzxml(scans, header=""):
+    return f'<?xml version="1.0"?>\n<mzXML xmlns="urn:mzxml"><msRun>{header}{"".join(scans)}</msRun></mzXML>'
 
 
 def write(path, text):

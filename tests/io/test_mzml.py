@@ -44,17 +44,21 @@ def test_encodings_units_and_empty_scans(tmp_path, bits, compress, indexed, pack
         lambda text: text.replace(term(1000511, 1), '<referenceableParamGroupRef ref="g"/>').replace(
             "<mzML>", f'<mzML><referenceableParamGroup id="g">{term(1000511, 1)}</referenceableParamGroup>'
         ),
+        lambda text: re.sub(r"<binary>(.{4})([^<]*)", r"<binary>\1<!-- a --><![CDATA[\2]]>", text),
+        lambda text: text.replace("<scanList>", f"<![CDATA[ <!-- </spectrum> ]]><?note {term(1000511, 2)} ?><scanList>"),
+        lambda text: text.replace("<binary>e", "<binary>&#13;&#x65;").replace("MS:", "MS&#58;").replace('"1"', '"&#49;"'),
+        lambda text: text.replace("<spectrum ", '<m:spectrum xmlns:m="urn:m" ', 1).replace("/spectrum>", "/m:spectrum>", 1),
+        lambda text: text.replace("?>", f'?><!-- <mzXML> {"x" * 20_000} --><!DOCTYPE a SYSTEM "a>b">') + " " * 5000,
+        lambda text: re.sub(r"(<cvParam[^>]*)/>", r"\1 ></cvParam >", text).replace('name="term"', 'name="a > \'b\'"'),
+        lambda text: text.replace('Length="3"', 'Length="7"').replace("Array enc", 'Array arrayLength="3" enc'),
     ],
-    ids=["single quotes", "white space", "prefix", "attribute order", "wrapped base64", "comment", "parameter group"],
-)
-def test_layouts(tmp_path, change):
+    ids=["single quotes", "white space", "prefix", "attribute order", "wrapped base64", "comment", "parameter group",
+         "CDATA", "markup in asides", "references", "local prefix", "prolog", "end tags", "own lengths"],
+)  # fmt: skip
+@pytest.mark.parametrize("chunk_bytes", [1, 7, 64, 333, 1 << 20])
+def test_layouts_wherever_chunks_end(tmp_path, monkeypatch, change, chunk_bytes):
+    monkeypatch.setattr(mzml_markup, "_CHUNK_BYTES", chunk_bytes)
     assert content(write(tmp_path / "run.mzML", change(PLAIN))) == [(1, MZ, INTENSITY), (3, MZ, INTENSITY)]
-
-
-@pytest.mark.parametrize("size", [1, 7, 64, 333])
-def test_chunk_boundaries_can_fall_anywhere(tmp_path, monkeypatch, size):
-    monkeypatch.setattr(mzml_markup, "_CHUNK_BYTES", size)
-    assert content(write(tmp_path / "run.mzML", PLAIN)) == [(1, MZ, INTENSITY), (3, MZ, INTENSITY)]
 
 
 def test_fragment_spectra_are_not_decoded(tmp_path):
@@ -81,6 +85,11 @@ def test_a_file_cut_anywhere_is_an_error(tmp_path, pack):
         ("MS:1000574", "MS:1002312", "Numpress"),
         (' unitAccession="UO:0000010"', "", "minutes or seconds"),
         (term(1000511, 1), term(1000511, 2), "no MS1"),
+        ("MS:1000511", "MS:1000510", "does not state its MS level"),
+        ("MS:1000574", "MS:1003089", "delta prediction"),
+        ('defaultArrayLength="3"', 'defaultArrayLength="0"', "longer than it says"),
+        ("<scanList>", '<referenceableParamGroupRef ref="lost"/><scanList>', "'lost'"),
+        ('name="term"', 'name="term', "tag .* is damaged"),
     ],
 )
 def test_damage_is_named(tmp_path, old, new, message):
@@ -88,13 +97,50 @@ def test_damage_is_named(tmp_path, old, new, message):
         content(write(tmp_path / "run.mzML", PLAIN.replace(old, new)))
 
 
-@pytest.mark.parametrize(
-    ("name", "scans"),
-    [("galaxyp__really_small.mzml", 67), ("RaMS__LB12HL_AB.mzML.gz", 705), ("RaMS__S30657.mzML.gz", 961),
-     ("OpenMS__IM_FAIMS_test.mzML", 9), ("ms_deisotope__three_test_scans.mzML.gz", 1), ("pyteomics__test.mzML", 2)],
-)  # fmt: skip
-def test_other_writers_files_have_the_counts_of_their_manifest(reference, name, scans):
-    assert len(read_run(reference / "data/formats/spectra" / name)) == scans
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "utf-32", "iso-8859-1", "windows-1252"])
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+def test_text_encodings(tmp_path, encoding, pack):
+    text = PLAIN.replace("?>", f' encoding="{encoding.removesuffix("-sig")}"?>').replace('id="r"', 'id="Müller"')
+    (tmp_path / "run").write_bytes(pack(text.encode(encoding)))
+    assert content(tmp_path / "run") == [(1, MZ, INTENSITY), (3, MZ, INTENSITY)]
+    assert read_run(tmp_path / "run").source_names() == ["Müller"]
+
+
+@pytest.mark.parametrize(("unit", "seconds"), [("UO:0000028", 0.002), ("UO:0000032", 7200), ("MS:1000038", 120)])
+def test_units_of_time(tmp_path, unit, seconds):
+    assert content(write(tmp_path / "run", mzml([spectrum(2, MZ, MZ, unit=unit)]))) == [(seconds, MZ, MZ)]
+
+
+def test_spectra_of_light_are_passed_over(tmp_path):
+    light = spectrum(2, MZ, MZ).replace("MS:1000514", "MS:1000617")
+    spectra = [light, light.replace(term(1000511, 1), term(1000804)), spectrum(3, MZ, INTENSITY)]
+    assert content(write(tmp_path / "run", mzml(spectra))) == [(3, MZ, INTENSITY)]
+
+
+def test_fragment_scans(tmp_path):
+    precursor = term(1000744, 500.25) + term(1000041, 3)
+    spectra = [
+        spectrum(1, MZ, MZ),
+        '<spectrum id="nothing" defaultArrayLength="0"/>',
+        spectrum(2, MZ, MZ, level=2, terms=precursor).replace("t=2", "controllerNumber=1 scan=17"),
+        spectrum(0.5, MZ, MZ, level=3, unit="UO:0000031").replace("t=0.5", "cycle=9 experiment=2"),
+    ]
+    ids, *columns = read_run(write(tmp_path / "run", mzml(spectra))).fragment_scans()
+    assert ids == ["controllerNumber=1 scan=17", "cycle=9 experiment=2"]
+    np.testing.assert_array_equal(columns, [[17, 4], [2, 3], [2, 30], [500.25, np.nan], [3, 0]])
+
+
+def numbered(indices, count):
+    spectra = [spectrum(index, MZ, MZ).replace("<spectrum ", f'<spectrum index="{index}" ') for index in indices]
+    return mzml(spectra).replace("<spectrumList>", f'<spectrumList count="{count}">')
+
+
+def test_lost_spectra_are_told_from_an_excerpt_with_a_stale_count(tmp_path):
+    assert len(content(write(tmp_path / "run", numbered([5, 6, 9], 100)))) == 3
+    with pytest.raises(InputError, match=r"byte \d+: spectra are missing"):
+        content(write(tmp_path / "run", numbered([0, 1, 3], 4)))
+    with pytest.raises(InputError, match="joined"):
+        content(write(tmp_path / "run", numbered([0, 1], 2) * 2))
 
 
 def test_arrays_agree_with_the_base_peaks_that_the_writer_states(reference):

@@ -8,12 +8,16 @@ import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, Any, cast
+from typing import IO, Any
 
 from isotide.errors import InputError
 
 PathLike = str | os.PathLike[str]
 _RUN_EXTENSIONS = (".gz", ".mzml", ".mzxml", ".xml", ".pepxml", ".pep", ".raw", ".wiff", ".d", ".mgf")
+# Runs and tables shrink to between a half and a fiftieth, and a file made to exhaust memory to a thousandth.
+MAX_GZIP_RATIO = 200
+GZIP_ALLOWANCE_BYTES = 64 << 20
+_GZIP_STEP_BYTES = 4 << 20
 
 
 Tap = Callable[[memoryview], None]
@@ -32,6 +36,29 @@ class _Tapped(io.FileIO):
         return count
 
 
+class _Unzipped(io.RawIOBase):
+    def __init__(self, path: Path, file: IO[bytes]) -> None:
+        self._path, self._file, self._unzipped = path, file, gzip.GzipFile(fileobj=file, mode="rb")
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        count = self._unzipped.readinto(memoryview(buffer)[:_GZIP_STEP_BYTES])
+        if self._unzipped.tell() > GZIP_ALLOWANCE_BYTES + MAX_GZIP_RATIO * self._file.tell():
+            raise InputError(
+                f"{self._path}, near byte {self._file.tell():,}: the gzip data unpacks to more than the limit of "
+                f"{MAX_GZIP_RATIO} times its size. If you trust the file, unpack it first."
+            )
+        return count
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        return self._unzipped.seek(offset, whence)
+
+
 @contextmanager
 def open_input(path: Path, tap: Tap | None = None) -> Iterator[IO[bytes]]:
     """The file's bytes, decompressed if its content is gzip."""
@@ -48,7 +75,7 @@ def open_input(path: Path, tap: Tap | None = None) -> Iterator[IO[bytes]]:
         if not start:
             raise InputError(f"{path}: the file is empty. Copy or export it again.")
         try:
-            yield cast(IO[bytes], gzip.GzipFile(fileobj=file)) if start.startswith(b"\x1f\x8b") else file
+            yield io.BufferedReader(_Unzipped(path, file)) if start.startswith(b"\x1f\x8b") else file
         except (EOFError, zlib.error, gzip.BadGzipFile):
             place = f"{path}, near byte {file.tell():,}"
             raise InputError(f"{place}: the gzip data is cut off or damaged. Copy the file again.") from None

@@ -1,46 +1,65 @@
-"""The MS1 scans of an mzML file, streamed. Fragment spectra are never decoded."""
+"""The scans of an mzML file, streamed. Fragment spectra are never decoded."""
 
 import math
 import re
 from collections.abc import Iterator
-from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
-from isotide.errors import InputError, excerpt
-from isotide.io.files import Tap, open_input
+from isotide.io.files import Tap
 from isotide.io.mzml_arrays import (
     EMPTY,
     INTENSITY_ARRAY,
     MZ_ARRAY,
     WAVELENGTH_ARRAY,
-    Damaged,
     Packed,
     decode,
     encoding_of,
     unpack_base64,
 )
-from isotide.io.mzml_markup import Markup, Piece, Terms, attributes, text
-from isotide.io.spectrum_values import Fragment
+from isotide.io.mzml_markup import Markup, Piece
+from isotide.io.mzml_terms import Terms, attributes, text
+from isotide.io.spectrum_values import (
+    MAX_ARRAY_LENGTH,
+    NO_TIME,
+    Damaged,
+    Fragment,
+    PointBudget,
+    is_low_resolution,
+    number,
+    precursor_charge,
+    whole_number,
+)
+from isotide.io.xml_encoding import open_as_utf8
 from isotide.parallel import available_threads, map_in_order
 from isotide.records.scan import Scan
+from isotide.signal.centroiding import looks_like_profile
 
-MAX_ARRAY_LENGTH = 20_000_000
 # Only inflating runs outside the interpreter's lock, so more threads than this wait for each other.
 _MOST_THREADS = 2
 
-_MS_LEVEL, _MS1_SPECTRUM, _START_TIME, _SELECTED_MZ = b"MS:1000511", b"MS:1000579", b"MS:1000016", b"MS:1000744"
-_POSITIVE, _NEGATIVE, _PROFILE, _FAIMS = b"MS:1000130", b"MS:1000129", b"MS:1000128", b"MS:1001581"
-_LOWER_LIMIT, _UPPER_LIMIT = b"MS:1000501", b"MS:1000500"
+_MS_LEVEL, _MS1_SPECTRUM, _MSN_SPECTRUM = b"MS:1000511", b"MS:1000579", b"MS:1000580"
+_START_TIME, _ELUTION_TIME = b"MS:1000016", b"MS:1000826"
+_SELECTED_MZ, _OLD_SELECTED_MZ, _ISOLATED_MZ, _CHARGE = b"MS:1000744", b"MS:1000040", b"MS:1000827", b"MS:1000041"
+_POSITIVE, _NEGATIVE, _PROFILE, _CENTROID = b"MS:1000130", b"MS:1000129", b"MS:1000128", b"MS:1000127"
+_LOWER_LIMIT, _UPPER_LIMIT, _FAIMS, _FILTER = b"MS:1000501", b"MS:1000500", b"MS:1001581", b"MS:1000512"
+# Electromagnetic radiation, emission, absorption, and the photodiode array of older files.
+_LIGHT_SPECTRA = frozenset((b"MS:1000804", b"MS:1000805", b"MS:1000806", b"MS:1000620"))
 _SECONDS_PER_UNIT = {
     b"UO:0000010": 1.0, b"second": 1.0, b"MS:1000039": 1.0,
     b"UO:0000031": 60.0, b"minute": 60.0, b"MS:1000038": 60.0,
+    b"UO:0000150": 1e-9, b"nanosecond": 1e-9,
+    b"UO:0000029": 1e-6, b"microsecond": 1e-6,
     b"UO:0000028": 0.001, b"millisecond": 0.001,
     b"UO:0000032": 3600.0, b"hour": 3600.0,
+    b"UO:0000033": 86_400.0, b"day": 86_400.0,
 }  # fmt: skip
 # How writers usually state level 2. Any other way is found by reading all the terms.
-_FRAGMENT_LEVEL = b'name="ms level" value="2"'
+_FRAGMENT_LEVEL = b'"MS:1000511" name="ms level" value="2"'
+_BINARY_TAG = re.compile(rb"<binary(?:\s[^<>]*?)?(/?)>")
+_SCAN_NUMBER = re.compile(r"(?:^|\s)(?:scan|scanId|spectrum)=([0-9]{1,18})(?!\S)")
+_FILTER_VOLTAGE = re.compile(rb" cv=(\S+)")
 
 
 class _Spectrum(NamedTuple):
@@ -50,65 +69,76 @@ class _Spectrum(NamedTuple):
     intensity: Packed
     rt_seconds: float
     id: str
-    conditions: tuple[int, bool, float | None, tuple[float, float] | None]
+    polarity: int
+    profile: bool | None
+    conditions: tuple[float | None, tuple[float, float] | None, bool, bool]
 
 
 def read_scans(path: Path, tap: Tap | None = None, threads: int | None = None) -> Iterator[Scan]:
-    with open_input(path, tap) as file:
+    with open_as_utf8(path, tap) as file:
         reader = _Reader(path, Markup(path, file))
         threads = min(threads or available_threads(), _MOST_THREADS)
         for scans in map_in_order(reader.scans_in, reader.markup.pieces(), threads):
             yield from scans
+        reader.markup.check_none_lost()
 
 
 def read_source_names(path: Path) -> list[str]:
-    with open_input(path) as file:
-        return Markup(path, file).names
+    with open_as_utf8(path) as file:
+        return Markup(path, file).vocabulary.names
 
 
 def read_fragments(path: Path) -> Iterator[Fragment]:
-    with open_input(path) as file:
-        markup, index = Markup(path, file), -1
+    with open_as_utf8(path) as file:
+        markup, index = Markup(path, file), 0
         for piece in markup.pieces():
             for start, arrays, _ in markup.spectra(piece):
+                head = bytes(piece.data[start + 1 : arrays])
+                spectrum_id = text(attributes(head.partition(b"<")[0]).get(b"id", b""))
+                try:
+                    if (_level(terms := markup.vocabulary.terms(head)) or 0) >= 2:
+                        yield _fragment(spectrum_id, index, terms)
+                except Damaged as damage:
+                    raise damage.at(path, spectrum_id) from None
                 index += 1
-                own_tag, _, head = bytes(piece.data[start + 1 : arrays]).partition(b"<")
-                terms, native_id = markup.terms(head), text(attributes(own_tag).get(b"id", b""))
-                values = [terms.get(each, (b"", b""))[0] for each in (_MS_LEVEL, _SELECTED_MZ, b"MS:1000041")]
-                level, mz, charge = (float(value or "nan") for value in values)
-                if level >= 2:
-                    found = re.search(r"scan(?:Id)?=(\d+)", native_id)
-                    seconds = math.nan
-                    with suppress(Damaged):
-                        seconds = _rt_seconds(terms)
-                    number = int(found[1]) if found else index + 1
-                    yield Fragment(native_id, number, index, seconds, mz, 0 if math.isnan(charge) else int(charge))
+            markup.release(piece)
+        markup.check_none_lost()
+
+
+def _fragment(spectrum_id: str, index: int, terms: Terms) -> Fragment:
+    found = _SCAN_NUMBER.search(spectrum_id)
+    mz = terms.get(_SELECTED_MZ) or terms.get(_OLD_SELECTED_MZ) or terms.get(_ISOLATED_MZ)
+    return Fragment(
+        spectrum_id,
+        int(found[1]) if found else index + 1,
+        index,
+        _rt_seconds(terms),
+        number(mz[0], "its precursor") if mz and mz[0] else math.nan,
+        precursor_charge(terms[_CHARGE][0]) if _CHARGE in terms else 0,
+    )
 
 
 class _Reader:
     def __init__(self, path: Path, markup: Markup) -> None:
-        self.path, self.markup = path, markup
-        self.binary_tag = re.compile(b"<" + re.escape(markup.prefix) + rb"binary\s*(/?)>")
-        self.array_tag = b"<" + markup.prefix + b"binaryDataArray"
-        self.encoding = lru_cache(maxsize=64)(lambda description: encoding_of(markup.terms(description)))
-
-    def error(self, spectrum_id: str, damage: Damaged) -> InputError:
-        return InputError(
-            f"{self.path}, spectrum {excerpt(spectrum_id)}: {damage}. Convert the run again, with msconvert --zlib."
-        )
+        self.path, self.markup, self.vocabulary, self.budget = path, markup, markup.vocabulary, PointBudget(path)
+        self.encoding = lru_cache(maxsize=64)(lambda description: encoding_of(markup.vocabulary.terms(description)))
 
     def scans_in(self, piece: Piece) -> list[Scan]:
         data, spectra = piece.data, []
         for start, arrays, end in self.markup.spectra(piece, skipping=_FRAGMENT_LEVEL):
-            own_tag, _, head = bytes(data[start + 1 : arrays]).partition(b"<")
-            given = attributes(own_tag)
+            head = bytes(data[start + 1 : arrays])
+            given = attributes(head.partition(b"<")[0])
             spectrum_id = text(given.get(b"id", b""))
             try:
-                if spectrum := self.spectrum(spectrum_id, given, self.markup.terms(head), data, arrays, end):
+                if spectrum := self.spectrum(spectrum_id, given, head, data, arrays, end):
                     spectra.append(spectrum)
             except Damaged as damage:
-                raise self.error(spectrum_id, damage) from None
+                raise damage.at(self.path, spectrum_id) from None
         self.markup.release(piece)
+        try:
+            self.budget.spend(sum(spectrum.mz.length for spectrum in spectra), piece.stop)
+        except Damaged as damage:
+            raise damage.at(self.path, spectra[-1].id if spectra else "") from None
         try:
             decoded = decode([array for spectrum in spectra for array in spectrum[:2]])
         except Damaged:
@@ -116,70 +146,104 @@ class _Reader:
                 try:
                     decode(spectrum[:2])
                 except Damaged as damage:
-                    raise self.error(spectrum.id, damage) from None
+                    raise damage.at(self.path, spectrum.id) from None
             raise
         return [
-            Scan(spectrum.rt_seconds, mz, intensity, spectrum.id, *spectrum.conditions)
-            for spectrum, mz, intensity in zip(spectra, decoded[::2], decoded[1::2], strict=True)
+            Scan(seconds, mz, intensity, name, polarity, looks_like_profile(mz) if profile is None else profile, *rest)
+            for (_, _, seconds, name, polarity, profile, rest), mz, intensity in zip(
+                spectra, decoded[::2], decoded[1::2], strict=True
+            )
         ]
 
     def spectrum(
-        self, spectrum_id: str, given: dict[bytes, bytes], terms: Terms, data: bytearray, position: int, end: int
+        self, spectrum_id: str, given: dict[bytes, bytes], head: bytes, data: bytearray, position: int, end: int
     ) -> _Spectrum | None:
-        if _number(terms[_MS_LEVEL][0], "its MS level") != 1 if _MS_LEVEL in terms else _MS1_SPECTRUM not in terms:
+        terms = self.vocabulary.terms(head)
+        if (level := _level(terms)) not in (1, None):
             return None
         length = _length(given.get(b"defaultArrayLength", b""))
+        arrays = self.arrays(data, position, end, length)
+        if WAVELENGTH_ARRAY in arrays:
+            return None
+        mz, intensity = arrays.get(MZ_ARRAY, EMPTY), arrays.get(INTENSITY_ARRAY, EMPTY)
+        if level is None:
+            if mz.length:
+                raise Damaged("it does not state its MS level")
+            return None
+        if mz.length != intensity.length or (length and len(arrays) < 2):
+            raise Damaged("it lacks an m/z or intensity array, or they differ in length")
+        rt_seconds = _rt_seconds(terms)
+        if mz.length and math.isnan(rt_seconds):
+            raise Damaged(NO_TIME, "Give an LC-MS run.")
+        profile = _PROFILE in terms if _PROFILE in terms or _CENTROID in terms else None
+        polarity = (_POSITIVE in terms) - (_NEGATIVE in terms)
+        thermo_filter = terms[_FILTER][0] if _FILTER in terms else b""
+        is_coarse = (
+            is_low_resolution(text(thermo_filter)) if thermo_filter else self.vocabulary.has_low_resolution(terms)
+        )
+        conditions = _faims_volts(terms, thermo_filter), *self.scanned(head, terms), is_coarse
+        return _Spectrum(mz, intensity, rt_seconds, spectrum_id, polarity, profile, conditions)
+
+    def arrays(self, data: bytearray, position: int, end: int, length: int) -> dict[bytes, Packed]:
         arrays: dict[bytes, Packed] = {}
-        while binary := self.binary_tag.search(data, position, end):
+        while binary := _BINARY_TAG.search(data, position, end):
             start, inside = binary.span()
             # Past the array's own tag, which holds its length, the description is the same in every spectrum.
-            own_tag, _, description = bytes(data[position:start]).rpartition(self.array_tag)[2].partition(b">")
+            own_tag, _, description = bytes(data[position:start]).rpartition(b"<binaryDataArray")[2].partition(b">")
             position = inside if binary[1] else data.find(b"<", inside, end + 1)
             encoding = self.encoding(description)
             if encoding.kind == WAVELENGTH_ARRAY:
-                return None
+                return {WAVELENGTH_ARRAY: EMPTY}
             if encoding.kind in arrays:
                 raise Damaged("it has two arrays of one kind")
             if encoding.kind:
                 count = _length(attributes(own_tag).get(b"arrayLength", b"")) if b"arrayLength" in own_tag else length
                 arrays[encoding.kind] = unpack_base64(memoryview(data)[inside:position], count, encoding)
-        mz, intensity = arrays.get(MZ_ARRAY, EMPTY), arrays.get(INTENSITY_ARRAY, EMPTY)
-        if mz.length != intensity.length or (length and len(arrays) < 2):
-            raise Damaged("it lacks an m/z or intensity array, or they differ in length")
-        if not mz.length and _START_TIME not in terms:
-            return None
-        mz_range = None
-        if _LOWER_LIMIT in terms and _UPPER_LIMIT in terms:
-            mz_range = (
-                _number(terms[_LOWER_LIMIT][0], "its lower limit"),
-                _number(terms[_UPPER_LIMIT][0], "its upper limit"),
-            )
-        faims_volts = _number(terms[_FAIMS][0], "its FAIMS voltage") if _FAIMS in terms else None
-        conditions = (_POSITIVE in terms) - (_NEGATIVE in terms), _PROFILE in terms, faims_volts, mz_range
-        return _Spectrum(mz, intensity, _rt_seconds(terms), spectrum_id, conditions)
+        return arrays
+
+    def scanned(self, head: bytes, terms: Terms) -> tuple[tuple[float, float] | None, bool]:
+        """The range of a spectrum's windows, and whether they leave gaps in it."""
+        if _LOWER_LIMIT not in terms:
+            return None, False
+        each_window = [terms]
+        if head.count(_LOWER_LIMIT) > 1:
+            each_window = [self.vocabulary.terms(part) for part in re.split(rb"<scanWindow(?=[\s>])", head)[1:]]
+        windows = sorted(
+            (number(each[_LOWER_LIMIT][0], "its lower limit"), number(each[_UPPER_LIMIT][0], "its upper limit"))
+            for each in each_window
+            if _LOWER_LIMIT in each and _UPPER_LIMIT in each
+        )
+        (lowest, highest), has_gaps = windows[0] if windows else (0.0, 0.0), False
+        for low, high in windows[1:]:
+            has_gaps, highest = has_gaps or low > highest, max(highest, high)
+        return (lowest, highest) if lowest < highest else None, has_gaps
 
 
-def _number(value: bytes, what: str) -> float:
-    try:
-        number = float(value)
-    except ValueError:
-        number = math.nan
-    if not math.isfinite(number):
-        raise Damaged(f"{what} is {excerpt(text(value))}, not a number")
-    return number
+def _level(terms: Terms) -> int | None:
+    """0 for a spectrum of light, and None if the terms do not say."""
+    if not _LIGHT_SPECTRA.isdisjoint(terms):
+        return 0
+    if _MS_LEVEL in terms:
+        return whole_number(terms[_MS_LEVEL][0], "its MS level")
+    return 1 if _MS1_SPECTRUM in terms else 2 if _MSN_SPECTRUM in terms or _SELECTED_MZ in terms else None
 
 
 def _length(value: bytes) -> int:
-    length = _number(value, "its array length")
-    if not 0 <= length <= MAX_ARRAY_LENGTH:
-        raise Damaged(f"its array length is {length:,.0f}, and the limit is {MAX_ARRAY_LENGTH:,}")
-    return int(length)
+    return whole_number(value, "its array length", MAX_ARRAY_LENGTH)
+
+
+def _faims_volts(terms: Terms, thermo_filter: bytes) -> float | None:
+    if _FAIMS in terms:
+        return number(terms[_FAIMS][0], "its FAIMS voltage")
+    # Older converters keep the voltage only here.
+    return number(found[1], "its FAIMS voltage") if (found := _FILTER_VOLTAGE.search(thermo_filter)) else None
 
 
 def _rt_seconds(terms: Terms) -> float:
-    if _START_TIME not in terms:
-        raise Damaged("it has no scan start time")
-    value, unit = terms[_START_TIME]
-    if unit not in _SECONDS_PER_UNIT:
+    if not (stated := terms.get(_START_TIME) or terms.get(_ELUTION_TIME)):
+        return math.nan
+    value, accession, name = stated
+    seconds_per_unit = _SECONDS_PER_UNIT.get(accession) or _SECONDS_PER_UNIT.get(name.lower().removesuffix(b"s"))
+    if seconds_per_unit is None:
         raise Damaged("its scan start time does not say whether it is in minutes or seconds")
-    return _number(value, "its scan start time") * _SECONDS_PER_UNIT[unit]
+    return number(value, "its scan start time") * seconds_per_unit

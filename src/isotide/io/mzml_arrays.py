@@ -1,37 +1,56 @@
 """The binary arrays of mzML."""
 
-import binascii
+import struct
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import deflate
 import numpy as np
-import pybase64
+import zstandard
+from numpy.typing import NDArray
 
 from isotide.arrays import FloatArray
-from isotide.io.mzml_markup import Terms
+from isotide.io.mzml_terms import Terms, unescaped
+from isotide.io.spectrum_values import Damaged, from_base64
 
 MZ_ARRAY, INTENSITY_ARRAY, WAVELENGTH_ARRAY = b"MS:1000514", b"MS:1000515", b"MS:1000617"
-_ZLIB, _NO_COMPRESSION = b"MS:1000574", b"MS:1000576"
-# Numpress, which some writers state beside zlib or beside no compression.
-_OTHER_COMPRESSIONS = (b"MS:1002312", b"MS:1002313", b"MS:1002314")
 _NUMBER_TYPES = {
     b"MS:1000523": ("<f8", 8),
     b"MS:1000521": ("<f4", 4),
     b"MS:1000522": ("<i8", 8),
     b"MS:1000519": ("<i4", 4),
 }
-
-
-class Damaged(Exception):
-    """What is wrong with a spectrum; the caller says where."""
+# What was done to the numbers, and what then compressed the bytes. Some writers state the two in separate terms.
+_COMPRESSIONS = {
+    b"MS:1000574": ("", "zlib"),
+    b"MS:1003088": ("", "zlib"),  # after truncation, which needs no undoing
+    b"MS:1003780": ("", "zstd"),
+    b"MS:1003781": ("shuffle", "zstd"),
+    b"MS:1003782": ("dictionary", "zstd"),
+    b"MS:1002312": ("linear", ""),
+    b"MS:1002313": ("pic", ""),
+    b"MS:1002314": ("slof", ""),
+    b"MS:1002746": ("linear", "zlib"),
+    b"MS:1002747": ("pic", "zlib"),
+    b"MS:1002748": ("slof", "zlib"),
+    b"MS:1003783": ("linear", "zstd"),
+    b"MS:1003784": ("pic", "zstd"),
+    b"MS:1003785": ("slof", "zstd"),
+}
+_NUMPRESS = ("linear", "pic", "slof")
+_UNREAD = {b"MS:1003089": "delta prediction", b"MS:1003090": "linear prediction", b"MS:1003826": "a coordinate grid"}
+_HEAD_BYTES = 16
+_DAMAGED = "an array is damaged, or longer than it says"
 
 
 class Encoding(NamedTuple):
     kind: bytes
-    dtype: str
-    width: int
-    zlib: bool
+    dtype: str = "<f8"
+    width: int = 8
+    transform: str = ""
+    compressor: str = ""
+    problem: str = ""
+    """Why the array cannot be read, which matters only if it is needed."""
 
 
 class Packed(NamedTuple):
@@ -42,29 +61,36 @@ class Packed(NamedTuple):
     encoding: Encoding
 
 
-EMPTY = Packed(b"", 0, Encoding(b"", "<f8", 8, False))
+EMPTY = Packed(b"", 0, Encoding(b""))
 
 
 def encoding_of(terms: Terms) -> Encoding:
-    """The type is left empty if the array cannot be read; it matters only if the array is needed."""
     kind = next((kind for kind in (MZ_ARRAY, INTENSITY_ARRAY, WAVELENGTH_ARRAY) if kind in terms), b"")
-    readable = terms.keys().isdisjoint(_OTHER_COMPRESSIONS) and (_ZLIB in terms or _NO_COMPRESSION in terms)
-    dtype, width = next((each for accession, each in _NUMBER_TYPES.items() if readable and accession in terms), ("", 0))
-    return Encoding(kind, dtype, width, _ZLIB in terms)
+    for accession in _UNREAD.keys() & terms.keys():
+        return Encoding(kind, problem=f"an array is stored by {_UNREAD[accession]}, which cannot be read")
+    stated = [each for accession, each in _COMPRESSIONS.items() if accession in terms]
+    transforms, compressors = ({each[step] for each in stated} - {""} for step in (0, 1))
+    if len(transforms) > 1 or len(compressors) > 1:
+        return Encoding(kind, problem="an array states compressions that do not go together")
+    transform, compressor = "".join(transforms), "".join(compressors)
+    if transform in _NUMPRESS:  # whatever type it states
+        return Encoding(kind, "<f8", 8, transform, compressor)
+    types = [each for accession, each in _NUMBER_TYPES.items() if accession in terms]
+    if len(types) != 1:
+        return Encoding(kind, problem="an array does not state one type of number, of 32 or 64 bits")
+    return Encoding(kind, *types[0], transform, compressor)
 
 
 def unpack_base64(encoded: memoryview, length: int, encoding: Encoding) -> Packed:
-    if not length and len(encoded) < 64:
-        return EMPTY
-    if not encoding.dtype:
-        raise Damaged("an array is not plain or zlib-compressed numbers; Numpress and zstd cannot be read")
     try:
-        try:
-            return Packed(pybase64.b64decode(encoded, validate=True), length, encoding)
-        except binascii.Error:
-            return Packed(pybase64.b64decode(b"".join(bytes(encoded).split()), validate=True), length, encoding)
-    except binascii.Error:
-        raise Damaged("an array's base64 is damaged") from None
+        data = from_base64(encoded)
+    except Damaged:
+        data = from_base64(unescaped(bytes(encoded)))
+    if not length and len(data) <= 8 and not any(data):
+        return EMPTY
+    if encoding.problem:
+        raise Damaged(encoding.problem)
+    return Packed(data, length, encoding)
 
 
 def decode(arrays: Sequence[Packed]) -> list[FloatArray]:
@@ -72,10 +98,13 @@ def decode(arrays: Sequence[Packed]) -> list[FloatArray]:
     inflate = deflate.zlib_decompress
     try:
         plain = [
-            inflate(data, length * encoding.width + 1) if encoding.zlib else data for data, length, encoding in arrays
+            inflate(data, length * encoding.width + 1)
+            if encoding.compressor == "zlib" and not encoding.transform
+            else _plain(data, length, encoding)
+            for data, length, encoding in arrays
         ]
-    except deflate.DeflateError:
-        raise Damaged("an array is damaged, or longer than it says") from None
+    except (deflate.DeflateError, zstandard.ZstdError):
+        raise Damaged(_DAMAGED) from None
     by_type: dict[str, list[int]] = {}
     for at, (_, length, encoding) in enumerate(arrays):
         if len(plain[at]) != length * encoding.width:
@@ -92,3 +121,49 @@ def decode(arrays: Sequence[Packed]) -> list[FloatArray]:
         for at in members:
             decoded[at] = values[start : (start := start + arrays[at].length)]
     return [decoded[at] for at in range(len(arrays))]
+
+
+def _plain(data: bytes, length: int, encoding: Encoding) -> bytes:
+    """The array's bytes as they would be with no compression."""
+    # A dictionary adds an index to each number, and Numpress needs less than that.
+    most_bytes = _HEAD_BYTES + length * (encoding.width + 4 * (encoding.transform == "dictionary"))
+    if encoding.compressor == "zlib":
+        data = deflate.zlib_decompress(data, most_bytes)
+    elif encoding.compressor == "zstd":
+        # As a stream, because the size that a frame states is optional, and not to be trusted.
+        data = zstandard.ZstdDecompressor().stream_reader(data, read_across_frames=True).read(most_bytes + 1)
+        if len(data) > most_bytes:
+            raise Damaged(_DAMAGED)
+    if not encoding.transform or not (data or length):
+        return data
+    if encoding.transform == "shuffle":
+        return _unshuffled(data, encoding.width).tobytes()
+    if encoding.transform == "dictionary":
+        return _looked_up(data, length, encoding.width).tobytes()
+    from isotide.io import numpress
+
+    decoder = {"linear": numpress.linear, "pic": numpress.positive_integers, "slof": numpress.short_logged}
+    with np.errstate(over="ignore"):  # infinities are refused with those of any other array
+        return decoder[encoding.transform](bytes(data), length).astype("<f8", copy=False).tobytes()
+
+
+def _unshuffled(data: bytes, width: int) -> NDArray[Any]:
+    """Shuffled data has the first byte of every number, then the second of every number, and so on."""
+    if len(data) % width:
+        raise Damaged(_DAMAGED)
+    return np.frombuffer(data, np.uint8).reshape(width, len(data) // width).T.ravel().view(f"<u{width}")
+
+
+def _looked_up(data: bytes, length: int, width: int) -> NDArray[Any]:
+    """The head says where the indices start and how many distinct values lie before them. Both are shuffled."""
+    if len(data) < _HEAD_BYTES:
+        raise Damaged(_DAMAGED)
+    indices_at, distinct = struct.unpack_from("<QQ", data)
+    # From the bytes that are there, so that it does not matter which width a writer takes for just 256 values.
+    index_width = (len(data) - indices_at) // length if length else 1
+    if indices_at != _HEAD_BYTES + distinct * width or index_width not in (1, 2, 4, 8):
+        raise Damaged(_DAMAGED)
+    values, indices = _unshuffled(data[_HEAD_BYTES:indices_at], width), _unshuffled(data[indices_at:], index_width)
+    if (indices >= len(values)).any() or (distinct - 1) >> 8 * index_width > 0:
+        raise Damaged(_DAMAGED)
+    return np.asarray(values[indices])

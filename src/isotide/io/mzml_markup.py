@@ -1,11 +1,10 @@
-"""Cutting an mzML file into spectra, and reading their terms, without building a tree.
+"""Cutting an mzML file into spectra, without building a tree.
 
 Nearly all of such a file is base64 and most of its spectra are not wanted, so searching the bytes is several times
 faster than an XML parser. It also means that no entity is expanded and nothing is fetched.
-Every ``<`` outside a comment starts a tag, which is all that the search relies on.
+Once comments and their like are blanked every ``<`` starts a tag, which is all that the search relies on.
 """
 
-import html
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -15,27 +14,21 @@ import numpy as np
 
 from isotide.arrays import IntArray
 from isotide.errors import InputError
+from isotide.io.mzml_terms import Vocabulary, attributes
+from isotide.io.spectrum_values import MAX_ELEMENT_BYTES, MAX_NESTING, Damaged
+from isotide.io.xml_asides import DamagedAside, blank_asides
 
-# An accession's value and unit.
-Terms = dict[bytes, tuple[bytes, bytes]]
-
+MAX_TAGS_IN_ELEMENT = 2_000_000
 _CHUNK_BYTES = 4 << 20
 _BLOCK_BYTES = 512 << 10
-MAX_ELEMENT_BYTES = 256 << 20
-_PREFIX = rb"(?:[\w.-]+:)?"
-_TAG_BODY = rb"""[^>"']*+(?:(?:"[^"]*+"|'[^']*+')[^>"']*+)*+"""
-_ROOT = re.compile(rb"<(" + _PREFIX + rb")mzML[\s>]")
-_HEADER_END = re.compile(rb"<" + _PREFIX + rb"(?:spectrum|chromatogram)List[\s>/]|</" + _PREFIX + rb"mzML")
-_ATTRIBUTE = re.compile(rb"""([\w:]++)\s*=\s*(?:"([^"]*)"|'([^']*)')""")
-_PARAMETER = re.compile(_PREFIX + rb"(?:cvParam|referenceableParamGroupRef)\s")
-_GROUP = re.compile(
-    rb"<" + _PREFIX + rb"referenceableParamGroup\s(" + _TAG_BODY + rb"(?<!/))>(.*?)</[^>]*ParamGroup\s*>", re.S
-)
-_NAMED = re.compile(rb"<" + _PREFIX + rb"(?:sourceFile|run)\s(" + _TAG_BODY + rb")")
-_EMPTY_ELEMENT = re.compile(_TAG_BODY + rb"(?<=/)>")
-_COMMENT = re.compile(rb"<!--.*?-->", re.S)
-_MAX_REMEMBERED_TAGS = 4096
-_NO_TERMS: Terms = {}
+_PREFIX = rb"(?:[^\s<>:/]++:)?"
+_TAG_BODY = rb"""[^<>"']*+(?:(?:"[^<"]*+"|'[^<']*+')[^<>"']*+)*+"""
+_HEADER_END = re.compile(rb"<" + _PREFIX + rb"(spectrum|chromatogram)List(?=[\s>/])(" + _TAG_BODY + rb")>")
+_LAST_CLOSING = re.compile(rb".*</" + _PREFIX + rb"spectrum(List)?\s*+>", re.S)
+_PREFIXED = re.compile(rb"(</?)([^\s<>:/]++:)([^\s<>/]++)")
+_PREFIX_DECLARED = re.compile(rb"""xmlns:[^\s=]{1,200}+\s*+=\s*+["']http://psi\.hupo\.org/ms/mzml["']""")
+_EMPTY_ELEMENT = re.compile(b"<" + _TAG_BODY + rb"(?<=/)>")
+_TOO_MANY_TAGS = f"an element holds more than the limit of {MAX_TAGS_IN_ELEMENT:,} tags"
 
 
 class Piece(NamedTuple):
@@ -46,74 +39,76 @@ class Piece(NamedTuple):
     offset: int
 
 
-def is_mzml(start: bytes) -> bool:
-    return _ROOT.search(start) is not None
+class _Tally(NamedTuple):
+    """The spectra of a piece. An index is -1 where there is none."""
 
-
-def attributes(tag: bytes) -> dict[bytes, bytes]:
-    return {name: double or single for name, double, single in _ATTRIBUTE.findall(tag)}
-
-
-def text(value: bytes) -> str:
-    return html.unescape(value.decode("utf-8", "replace"))
+    offset: int
+    spectra: int
+    first_index: int
+    last_index: int
 
 
 class Markup:
-    """One pass through a file. ``names`` are those that its header gives the run and its sources."""
+    """One pass through a file."""
 
     def __init__(self, path: Path, file: IO[bytes]) -> None:
-        self._path, self._file, self._data, self._offset = path, file, bytearray(), 0
+        self._path, self._file, self._data, self._offset, self._blanked = path, file, bytearray(), 0, 0
         self._spare: list[bytearray] = []
-        self._groups: dict[bytes, Terms] = {}
-        self._remembered: dict[bytes, Terms] = {}
-        while not (found := _HEADER_END.search(self._data)) and self._read(0):
+        self._tallies: list[_Tally] = []
+        self._list_ends: list[int] = []
+        while not (found := _HEADER_END.search(self._data, 0, self._blanked)) and self._read(0):
             pass
-        header = _COMMENT.sub(b"", bytes(self._data[: found.start() if found else None]))
-        root = _ROOT.search(header)
-        self.prefix = root[1] if root else b""
-        self._indexed = re.search(rb"<" + _PREFIX + rb"indexedmzML[\s>]", header) is not None
-        self._groups = {attributes(tag).get(b"id", b""): self.terms(body) for tag, body in _GROUP.findall(header)}
-        self.names = [
-            text(each.get(b"name") or each.get(b"id", b"")) for each in map(attributes, _NAMED.findall(header))
-        ]
+        header = bytes(memoryview(self._data)[: found.start() if found else self._blanked])
+        if header.count(b"<") > MAX_TAGS_IN_ELEMENT:
+            raise self.error(0, _TOO_MANY_TAGS)
+        self._past_spectra = bool(found and found[1] == b"chromatogram")
+        self._stated_count = _count(found[2], b"count") if found and not self._past_spectra else -1
+        self._prefixed = bool(_PREFIXED.search(header) or _PREFIX_DECLARED.search(header))
+        root = b"indexedmzML" if re.search(b"<" + _PREFIX + rb"indexedmzML[\s>]", header) else b"mzML"
+        self._last_tag = re.compile(b"</" + _PREFIX + root + rb"\s*+>")
+        try:
+            self.vocabulary = Vocabulary(header)
+        except Damaged as damage:
+            raise InputError(f"{path}, header: {damage}") from None
 
     def error(self, offset: int, cause: str) -> InputError:
         return InputError(f"{self._path}, byte {offset:,}: {cause}. Copy or convert the run again.")
 
     def _read(self, keep_from: int) -> bool:
         kept = len(self._data) - keep_from
-        if kept > MAX_ELEMENT_BYTES:
+        if kept >= MAX_ELEMENT_BYTES:
             cause = f"an element is larger than the limit of {MAX_ELEMENT_BYTES >> 20} MB"
             raise self.error(self._offset + keep_from, cause)
-        size = _CHUNK_BYTES if kept <= _CHUNK_BYTES // 2 else 2 * kept
+        size = _CHUNK_BYTES if kept <= _CHUNK_BYTES // 2 else min(2 * kept, MAX_ELEMENT_BYTES)
         data = self._spare.pop() if self._spare and size == _CHUNK_BYTES else bytearray(size)
-        data[:kept] = self._data[keep_from:]
+        memoryview(data)[:kept] = memoryview(self._data)[keep_from:]
         count: int = self._file.readinto(memoryview(data)[kept:])  # type: ignore[attr-defined]
         del data[kept + count :]
         self._data, self._offset = data, self._offset + keep_from
+        try:
+            self._blanked = blank_asides(data, self._blanked - keep_from)
+        except DamagedAside as damage:
+            raise self.error(self._offset + damage.position, damage.cause) from None
         return count > 0
 
     def pieces(self) -> Iterator[Piece]:
-        closing = re.compile(b"</" + re.escape(self.prefix) + rb"spectrum(?:List)?\s*>")
-        last_tag = re.compile(b"</" + _PREFIX + (b"indexedmzML" if self._indexed else b"mzML") + rb"\s*>")
-        past_spectra = False
         while True:
-            data = self._data
-            stop = len(data)
-            while (stop := data.rfind(b"</" + self.prefix + b"spectrum", 0, stop)) >= 0:
-                if (found := closing.match(data, stop)) and not _in_comment(data, stop):
-                    stop, past_spectra = found.end(), past_spectra or b"List" in found[0]
-                    break
-            # Chromatograms and the index follow the spectra, and may be cut anywhere.
-            stop = max(len(data) - 64, stop, 0) if past_spectra else max(stop, 0)
-            complete = last_tag.search(data, max(len(data) - 4096, 0)) is not None
-            yield Piece(data, len(data) if complete else stop, self._offset)
-            if complete:
-                while self._file.read(_CHUNK_BYTES):  # to check gzip's checksum, and finish the hash
-                    pass
-                return
-            if not self._read(stop):
-                raise self.error(self._offset + len(self._data), "the file is cut off here")
+            data, offset, stop = self._data, self._offset, 0
+            if not self._past_spectra and (found := _LAST_CLOSING.match(data, 0, self._blanked)):
+                stop, self._past_spectra = found.end(), bool(found[1])
+            # Chromatograms and the index follow the spectra, and may be cut before any tag.
+            if self._past_spectra:
+                stop = max(stop, data.rfind(b"<", 0, self._blanked))
+            # The rest is copied first, because a piece's memory is reused once it is released.
+            has_more = self._read(stop)
+            if stop:
+                yield Piece(data, stop, offset)
+            if not has_more:
+                break
+        data = self._data
+        if self._blanked < len(data) or not self._last_tag.match(data, max(data.rfind(b"<"), 0)):
+            raise self.error(self._offset + len(data), "the file is cut off here")
+        yield Piece(data, len(data), self._offset)
 
     def release(self, piece: Piece) -> None:
         """Give back a piece's memory, which is quicker to fill again than fresh pages are."""
@@ -121,56 +116,100 @@ class Markup:
             self._spare.append(piece.data)
 
     def spectra(self, piece: Piece, skipping: bytes | None = None) -> list[tuple[int, int, int]]:
-        """Where each spectrum starts, where its arrays start, and where it ends.
+        """Where each spectrum starts, where its arrays start, and where it ends. Their tags lose any prefix.
 
         Spectra are left out if their own markup has the text ``skipping``.
         """
         data, stop = piece.data, piece.stop
-        tags = _tag_starts(piece)
-        starts = _named(piece, tags, self.prefix + b"spectrum")
-        ends = _named(piece, tags, b"/" + self.prefix + b"spectrum")
+        tags = self._places(piece, "<", 0, stop)
+        if self._prefixed or _may_have_prefixes(piece, tags):
+            for found in _PREFIXED.finditer(data, 0, stop):
+                data[found.start() : found.end()] = (found[1] + found[3]).ljust(len(found[0]))
+        starts, ends = _named(piece, tags, b"spectrum"), _named(piece, tags, b"/spectrum")
+        self._check_nesting(piece, tags, starts)
+        self._tally(piece, tags, starts)
+        paired = starts
         if len(starts) != len(ends):
-            starts = np.array([at for at in starts if not _EMPTY_ELEMENT.match(data, at)], dtype=np.int64)
-        if len(starts) != len(ends) or (starts > ends).any() or (starts[1:] < ends[:-1]).any():
-            both = np.sort(np.r_[2 * starts, 2 * ends + 1])
+            is_empty = np.array([_EMPTY_ELEMENT.match(data, at) is not None for at in starts.tolist()], dtype=bool)
+            paired = starts[~is_empty]
+        if len(paired) != len(ends) or (paired > ends).any() or (paired[1:] < ends[:-1]).any():
+            both = np.sort(np.r_[2 * paired, 2 * ends + 1])
             wrong = np.r_[both[both % 2 != np.arange(len(both)) % 2], both[-1]][0] // 2
             raise self.error(piece.offset + wrong, "a spectrum's tags do not pair up")
-        arrays = np.append(_named(piece, tags, self.prefix + b"binaryDataArrayList"), stop)
+        if len(paired) != len(starts):
+            ends = np.sort(np.r_[ends, np.append(tags, stop)[np.searchsorted(tags, starts[is_empty]) + 1] - 1])
+        arrays = np.append(_named(piece, tags, b"binaryDataArrayList"), stop)
         arrays = np.minimum(arrays[np.searchsorted(arrays, starts)], ends)
         spans = zip(starts.tolist(), arrays.tolist(), ends.tolist(), strict=True)
         return [span for span in spans if skipping is None or data.find(skipping, span[0], span[1]) < 0]
 
-    def terms(self, markup: bytes) -> Terms:
-        """The terms in a stretch of markup, with those of the parameter groups that it refers to."""
-        found: Terms = {}
-        for tag in (_COMMENT.sub(b"", markup) if b"!" in markup else markup).split(b"<"):
-            known = self._remembered.get(tag)
-            if known is None:
-                if not _PARAMETER.match(tag):
-                    known = _NO_TERMS
-                elif b"ref" in (given := attributes(tag)):
-                    known = self._groups.get(given[b"ref"], _NO_TERMS)
-                else:
-                    unit = given.get(b"unitAccession") or given.get(b"unitName", b"")
-                    known = {given.get(b"accession", b""): (given.get(b"value", b""), unit)}
-                if len(self._remembered) > _MAX_REMEMBERED_TAGS:
-                    self._remembered = {}
-                self._remembered[tag] = known
-            if known:
-                found |= known
-        return found
+    def check_none_lost(self) -> None:
+        """For when the spectra of all pieces are found.
+
+        An excerpt may keep the count of its source and have gaps, so spectra count as lost only if the stated count
+        is just what the indices span.
+        """
+        if len(self._list_ends) > 1:
+            raise self.error(min(self._list_ends), "a second list of spectra follows, as if two files were joined")
+        tallies, stated = sorted(self._tallies), self._stated_count
+        found = sum(tally.spectra for tally in tallies)
+        if not 0 < found < stated == tallies[-1].last_index - tallies[0].first_index + 1:
+            return
+        due = tallies[0].first_index
+        for offset, spectra, _, last in tallies:
+            if last != (due := due + spectra) - 1:
+                cause = f"spectra are missing between here and index {last:,}; it states {stated:,} but holds {found:,}"
+                raise self.error(offset, cause)
+
+    def _tally(self, piece: Piece, tags: IntArray, starts: IntArray) -> None:
+        data, tail = piece.data, 0
+        self._list_ends += (piece.offset + _named(piece, tags, b"/spectrumList")).tolist()
+        if len(starts):
+            first, last = (_count(bytes(data[at : data.find(b"<", at + 1)]), b"index") for at in starts[[0, -1]])
+            self._tallies.append(_Tally(piece.offset + int(starts[0]), len(starts), first, last))
+            tail = int(starts[-1])
+        # A failed copy leaves zeros. If they took the last spectra, no later index shows the gap.
+        if (zero := data.find(b"\0", tail, min(piece.stop, data.rfind(b">") + 1))) >= 0:
+            raise self.error(piece.offset + zero, "the file has zero bytes here, which XML does not allow")
+
+    def _places(self, piece: Piece, character: str, start: int, stop: int) -> IntArray:
+        data, parts, count = np.frombuffer(piece.data, dtype=np.uint8, count=stop), [], 0
+        # In blocks, so that the comparison stays in the processor's cache.
+        for at in range(start, stop + 1, _BLOCK_BYTES):
+            parts.append(at + np.flatnonzero(data[at : at + _BLOCK_BYTES] == ord(character)))
+            if (count := count + len(parts[-1])) > MAX_TAGS_IN_ELEMENT:
+                raise self.error(piece.offset + at, _TOO_MANY_TAGS)
+        return np.concatenate(parts)
+
+    def _check_nesting(self, piece: Piece, tags: IntArray, starts: IntArray) -> None:
+        """Only a stretch between spectra that has more tags than the limit can be too deep."""
+        bounds = np.r_[0, np.searchsorted(tags, starts), len(tags)]
+        data = np.frombuffer(piece.data, dtype=np.uint8)
+        for at in np.flatnonzero(np.diff(bounds) > MAX_NESTING).tolist():
+            own = tags[bounds[at] : bounds[at + 1] - 1]
+            brackets = self._places(piece, ">", int(own[0]), int(own[-1]))
+            empty_before = np.searchsorted(brackets[data[brackets - 1] == ord("/")], own)
+            too_deep = np.cumsum(np.where(data[own + 1] == ord("/"), -1, 1)) - empty_before > MAX_NESTING
+            if too_deep.any():
+                cause = f"elements are nested deeper than the limit of {MAX_NESTING}"
+                raise self.error(piece.offset + own[too_deep.argmax()], cause)
 
 
-def _tag_starts(piece: Piece) -> IntArray:
-    """Where the tags outside comments start."""
-    data = np.frombuffer(piece.data, dtype=np.uint8, count=piece.stop)
-    # In blocks, so that the comparison stays in the processor's cache.
-    blocks = range(0, piece.stop + 1, _BLOCK_BYTES)
-    tags = np.concatenate([at + np.flatnonzero(data[at : at + _BLOCK_BYTES] == ord("<")) for at in blocks])
-    if piece.data.find(b"!", 0, piece.stop) >= 0:
-        for comment in _COMMENT.finditer(piece.data, 0, piece.stop):
-            tags = tags[(tags < comment.start()) | (tags >= comment.end())]
-    return tags
+def _count(tag: bytes, name: bytes) -> int:
+    value = attributes(tag).get(name, b"").strip()
+    return int(value) if value.isdigit() and len(value) < 19 else -1
+
+
+def _words(piece: Piece, tags: IntArray, length: int) -> np.ndarray[tuple[int, ...], np.dtype[np.bytes_]]:
+    """The first bytes of these tags, which must not be that close to the end."""
+    return np.ndarray(len(piece.data) - length, f"S{length}", piece.data, offset=1, strides=(1,))[tags]
+
+
+def _may_have_prefixes(piece: Piece, tags: IntArray) -> bool:
+    """Any tag may declare a prefix of its own. A colon so near a tag's start is otherwise rare."""
+    if piece.stop <= 16:
+        return True
+    return b":" in _words(piece, tags[: np.searchsorted(tags, piece.stop - 16)], 16).tobytes()
 
 
 def _named(piece: Piece, tags: IntArray, name: bytes) -> IntArray:
@@ -181,10 +220,4 @@ def _named(piece: Piece, tags: IntArray, name: bytes) -> IntArray:
     data = np.frombuffer(piece.data, dtype=np.uint8)
     # The last letter tells most tags apart at once.
     tags = tags[data[len(name) :].take(tags) == name[-1]]
-    words = np.ndarray(len(data) - len(name), f"S{len(name)}", piece.data, offset=1, strides=(1,))
-    return np.asarray(tags[(words[tags] == name) & (data[tags + len(name) + 1] < ord("A"))])
-
-
-def _in_comment(data: bytearray, at: int) -> bool:
-    start = data.rfind(b"<!--", 0, at) if data.find(b"!", 0, at) >= 0 else -1
-    return start >= 0 and data.find(b"-->", start, at) < 0
+    return np.asarray(tags[(_words(piece, tags, len(name)) == name) & (data[tags + len(name) + 1] < ord("A"))])

@@ -41,7 +41,7 @@ def read_scans(path: Path, tap: Tap | None = None, threads: int | None = None) -
     for markup in walk.scans():
         try:
             if _level(markup) == 1:
-                yield _scan(markup, walk.centroided, budget)
+                yield _scan(markup, walk, budget)
         except Damaged as damage:
             raise damage.at(path, markup.id) from None
 
@@ -80,7 +80,7 @@ def _rt_seconds(markup: ScanMarkup) -> float:
     return sum(float(sign + part) * seconds for part, seconds in zip(parts, _SECONDS_PER_PART, strict=True))
 
 
-def _scan(markup: ScanMarkup, all_centroided: bool | None, budget: PointBudget) -> Scan:
+def _scan(markup: ScanMarkup, header: Walk, budget: PointBudget) -> Scan:
     given = markup.given
     length = whole_number(given.get("peaksCount", ""), "its array length", MAX_ARRAY_LENGTH)
     budget.spend(length, sum(len(peaks.text) for peaks in markup.peaks))
@@ -88,13 +88,18 @@ def _scan(markup: ScanMarkup, all_centroided: bool | None, budget: PointBudget) 
     rt_seconds = _rt_seconds(markup)
     if length and math.isnan(rt_seconds):
         raise Damaged(NO_TIME, "Give an LC-MS run.")
-    centroided = given["centroided"].strip() in ("1", "true") if "centroided" in given else all_centroided
+    if "centroided" in given:
+        profile = given["centroided"].strip() not in ("1", "true")
+    else:
+        profile = not header.centroided and looks_like_profile(mz)
+    thermo_filter = given.get("filterLine", "")
+    low_resolution = given.get("msInstrumentID") in header.low_resolution_instruments
     faims_volts = mz_range = None
     if "compensationVoltage" in given:
         faims_volts = number(given["compensationVoltage"], "its FAIMS voltage")
-    elif found := re.search(r"\bcv=(\S+)", given.get("filterLine", "")):
+    elif found := re.search(r"\bcv=(\S+)", thermo_filter):
         faims_volts = number(found[1], "its FAIMS voltage")
-    windows = re.findall(r"(?<![\d.])(\d+\.\d+)-(\d+\.\d+)[,\]]", given.get("filterLine", ""))
+    windows = re.findall(r"(?<![\d.])(\d+\.\d+)-(\d+\.\d+)[,\]]", thermo_filter)
     if windows:
         mz_range = min(float(low) for low, _ in windows), max(float(high) for _, high in windows)
     elif "startMz" in given and "endMz" in given:
@@ -105,11 +110,11 @@ def _scan(markup: ScanMarkup, all_centroided: bool | None, budget: PointBudget) 
         intensity,
         markup.id,
         {"+": 1, "-": -1}.get(given.get("polarity", "").strip(), 0),
-        looks_like_profile(mz) if centroided is None else not centroided,
+        profile,
         faims_volts,
         mz_range if mz_range and mz_range[0] < mz_range[1] else None,
         len(windows) > 1,
-        is_low_resolution(given.get("filterLine", "")),
+        is_low_resolution(thermo_filter) if thermo_filter else low_resolution,
     )
 
 
@@ -138,7 +143,7 @@ def _values(peaks: Element, count: int) -> FloatArray:
     # The schema allows no byte order but the network's.
     if bits not in ("32", "64") or order != "network" or compression not in ("none", "zlib"):
         raise Damaged(f"its peaks are stored as {excerpt(f'{bits} {order} {compression}')}, which mzXML does not allow")
-    data, width = from_base64(bytes(peaks.text)), int(bits) // 8
+    data, width = from_base64(peaks.text), int(bits) // 8
     if compression == "zlib" and data:
         try:
             data = deflate.zlib_decompress(data, (count + 2) * width)

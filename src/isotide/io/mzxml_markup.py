@@ -1,6 +1,8 @@
 """Cutting an mzXML file into scans. Expat hands text over in parts, so its size can be limited before it is held."""
 
+import re
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 from xml.parsers import expat
@@ -13,6 +15,7 @@ from isotide.io.xml_encoding import open_as_utf8
 MAX_TAG_BYTES = 16 << 20
 MAX_ELEMENTS_IN_SCAN = 100_000
 _CHUNK_BYTES = 1 << 20
+_LOW_RESOLUTION = re.compile(r"ion ?trap|^ITMS$|^quadrupole$", re.I)
 
 
 class Element(NamedTuple):
@@ -31,11 +34,13 @@ class ScanMarkup(NamedTuple):
 
 
 class Walk:
-    """One pass through a file. ``names`` and ``centroided`` are from the header, and known by the first scan."""
+    """One pass through a file. Its public attributes are from the header, and known by the first scan."""
 
     def __init__(self, path: Path, tap: Tap | None = None) -> None:
         self.names: list[str] = []
-        self.centroided: bool | None = None
+        self.centroided = False
+        self.low_resolution_instruments: set[str] = set()
+        self._instrument, self._stated_count, self._numbers = "", "", list[str]()
         self._path, self._tap = path, tap
         self._depth = self._scan_bytes = self._scan_elements = 0
         self._ready: list[ScanMarkup] = []
@@ -63,6 +68,19 @@ class Walk:
                     raise self._error(f"a tag or comment is larger than the limit of {MAX_TAG_BYTES >> 20} MB")
                 ready, self._ready = self._ready, []
                 yield from ready
+        if (lost := self._first_lost()) is not None:
+            raise InputError(
+                f"{self._path}, scan {lost}: it is missing; the file states {self._stated_count} scans but holds "
+                f"{len(self._numbers)}. Copy or convert the run again."
+            )
+
+    def _first_lost(self) -> int | None:
+        """Filters leave gaps in the numbers and excerpts keep a stale count, but only a loss does both to one span."""
+        with suppress(ValueError, IndexError):
+            stated, first, last = int(self._stated_count), int(self._numbers[0]), int(self._numbers[-1])
+            if len(self._numbers) < stated == last - first + 1:
+                return next(due for due, found in enumerate(self._numbers, first) if int(found) != due)
+        return None
 
     def _error(self, cause: str) -> InputError:
         place = f"{self._path}, line {self._parser.CurrentLineNumber:,}"
@@ -82,10 +100,17 @@ class Walk:
         if name == "scan":
             self._finish_scan()
             self._scan = ScanMarkup(given, [], [])
+            self._numbers.append(given.get("num", ""))
         elif name in ("peaks", "precursorMz"):
             if self._scan is None:
                 raise self._error(f"<{name}> is not at the start of a scan")
             self._element = given, []
+        elif name == "msRun":
+            self._stated_count = given.get("scanCount", "").strip()
+        elif name == "msInstrument":
+            self._instrument = given.get("msInstrumentID") or given.get("id", "")
+        elif name == "msMassAnalyzer" and _LOW_RESOLUTION.search(given.get("value", "")):
+            self.low_resolution_instruments.add(self._instrument)
         elif name == "parentFile":
             self.names.append(given.get("fileName", ""))
         elif name == "dataProcessing" and "centroided" in given:

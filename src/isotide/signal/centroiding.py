@@ -6,17 +6,24 @@ from isotide.arrays import FloatArray
 
 # Writers drop runs of zeros, so a step this many times wider than the one beside it is a gap between peaks.
 _GAP = 3.0
-# A profile is sampled evenly, and much more finely than the isotope peaks of an ion lie.
-_EVEN_WITHIN, _COARSEST_STEP_MZ, _EVEN_SHARE, _FEWEST_POINTS = 0.1, 0.11, 0.6, 20
+# A profile is sampled evenly, and more finely than the isotope peaks of an ion lie.
+_EVEN_WITHIN = 0.1
+_FEWEST_POINTS = 20
+
+
+def _even_share(mz: FloatArray, coarsest_step_mz: float) -> float:
+    step = np.diff(np.clip(mz, 0, 1e9))
+    return float(np.mean((np.abs(np.diff(step)) < _EVEN_WITHIN * step[1:]) & (step[1:] < coarsest_step_mz)))
 
 
 def looks_like_profile(mz: FloatArray) -> bool:
     """For a scan whose file does not say."""
-    if len(mz) < _FEWEST_POINTS:
-        return False
-    step = np.diff(np.clip(mz, 0, 1e9))
-    even = (np.abs(np.diff(step)) < _EVEN_WITHIN * step[1:]) & (step[1:] < _COARSEST_STEP_MZ)
-    return bool(even.mean() > _EVEN_SHARE)
+    return len(mz) >= _FEWEST_POINTS and _even_share(mz, coarsest_step_mz=0.11) > 0.6
+
+
+def looks_centroided(mz: FloatArray, intensity: FloatArray) -> bool:
+    """For a scan that its file calls a profile: some programs pick peaks and leave that term as it was."""
+    return len(mz) >= 3 and bool(intensity.all()) and _even_share(mz, coarsest_step_mz=0.3) < 0.1
 
 
 def centroid(mz: FloatArray, intensity: FloatArray) -> tuple[FloatArray, FloatArray]:

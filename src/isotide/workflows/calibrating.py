@@ -73,6 +73,7 @@ def calibrate(
 
 def _round(measurer: Measurer, sample: list[Batch], instrument: Instrument, guess: Instrument) -> Calibrated:
     calibration = Calibration(instrument, UNKNOWN_LABEL)
+    sample = measurer.in_best_series(sample, calibration)
     samples = list(measurer.in_order(partial(measurer.robust, calibration=calibration), sample))
     rows = np.concatenate([np.zeros(0, dtype=ROW), *(each.rows for each in samples)])
     indices, centres = (np.concatenate([np.zeros(0, dtype=int), *(batch[i] for batch in sample)]) for i in (0, 1))

@@ -17,6 +17,7 @@ from isotide.io.tables import read_table
 from isotide.records.cluster import Clusters, Features, Ladder
 from isotide.signal.features import LEAST_SCANS, find_features
 from isotide.signal.isotope_clusters import group_features
+from isotide.signal.scan_series import Series
 
 # A table with fewer features than this shows neither its floor nor its ceiling.
 _MANY_FEATURES = 200
@@ -43,7 +44,7 @@ def read_samples(
     path: Path, ladder: Ladder, tolerance_ppm: float, floor: float | None, time_unit: str | None, warnings: list[str]
 ) -> Iterator[Sample]:
     if is_run(path):
-        for name, rows in _run_features(path, tolerance_ppm):
+        for name, rows in _run_features(path, tolerance_ppm, warnings):
             yield _grouped(name, rows.T, ladder, floor)
         return
     table = read_table(path, {"mz": MZ, "M0": ["m0", *GROUP[:2], "isotopologue"]})
@@ -72,24 +73,47 @@ def _grouped(name: str, columns: FloatArray, ladder: Ladder, floor: float | None
     return Sample(name, clusters, None, float(saturation), matching.sd_ppm, matching.sd_seconds)
 
 
-def _run_features(path: Path, tolerance_ppm: float) -> Iterator[tuple[str, FloatArray]]:
-    """A run that switches polarity is two samples."""
+def _run_features(path: Path, tolerance_ppm: float, warnings: list[str]) -> Iterator[tuple[str, FloatArray]]:
+    """Each polarity and FAIMS voltage of a run is a sample of its own."""
     run = read_run(path)
     with closing(ScanStore()) as store:
         store.fill(path, stream_scans(path))
-        polarities = [sign for sign in (1, -1) if len(store.times(sign))]
-        if len(polarities) == 2 and len(store.times(1)) + len(store.times(-1)) > len(store.rt_seconds):
-            polarities = [1]  # the file does not say
-        if not polarities:
-            raise InputError(f"{path}: all its MS1 scans are empty. Convert the run again.")
+        warnings += store.warnings
+        polarities = [sign for sign in (1, -1) if store.series(sign)]
+        if len(polarities) == 2 and not store.states_polarity:
+            polarities = [1]
         for sign in polarities:
-            times, parts = store.times(sign), []
-            for start in np.arange(times[0], times[-1] + 1e-6, _STRETCH_SECONDS):
-                block = store.block(start - _MARGIN_SECONDS, start + _STRETCH_SECONDS + _MARGIN_SECONDS, sign)
-                rows = find_features(block, 1.5 * tolerance_ppm, min(LEAST_SCANS, (len(times) + 1) // 2))
-                parts.append(rows[(rows[:, 1] >= start - 1e-6) & (rows[:, 1] < start + _STRETCH_SECONDS - 1e-6)])
-            if sum(map(len, parts)):
-                yield run.name + ("" if len(polarities) == 1 else " (+)" if sign > 0 else " (-)"), np.concatenate(parts)
+            chosen = _whole_ranges(path, store.series(sign), warnings)
+            for series in chosen:
+                apart = ["+" if sign > 0 else "-"] * (len(polarities) > 1) + [series.name] * (len(chosen) > 1)
+                if len(rows := _series_features(store, series, tolerance_ppm)):
+                    yield run.name + (f" ({', '.join(apart)})" if apart else ""), rows
+
+
+def _whole_ranges(path: Path, found: list[Series], warnings: list[str]) -> list[Series]:
+    """A cluster that lost its lightest peaks at a window's edge would look enriched, so only full scans will do."""
+    chosen = []
+    for volts in dict.fromkeys(series.faims_volts for series in found):
+        own = [series for series in found if series.faims_volts == volts]
+        whole = min(series.mz_range[0] for series in own), max(series.mz_range[1] for series in own)
+        if not (full := [series for series in own if series.mz_range == whole]):
+            raise InputError(
+                f"{path}: its MS1 scans take turns between m/z windows, whose edges cut clusters apart. "
+                "Merge each cycle into one scan, or give a table of features."
+            )
+        chosen += full
+    if len(chosen) < len(found):
+        warnings.append("Scans of narrower m/z windows were left out in favour of the full scans.")
+    return chosen
+
+
+def _series_features(store: ScanStore, series: Series, tolerance_ppm: float) -> FloatArray:
+    times, parts = store.rt_seconds[series.scans], []
+    for start in times[0] + _STRETCH_SECONDS * np.unique((times - times[0] + 1e-6) // _STRETCH_SECONDS):
+        block = store.block(start - _MARGIN_SECONDS, start + _STRETCH_SECONDS + _MARGIN_SECONDS, series)
+        rows = find_features(block, 1.5 * tolerance_ppm, min(LEAST_SCANS, (len(times) + 1) // 2))
+        parts.append(rows[(rows[:, 1] >= start - 1e-6) & (rows[:, 1] < start + _STRETCH_SECONDS - 1e-6)])
+    return np.concatenate(parts)
 
 
 def _from_patterns(name: str, patterns: list[Pattern], floor: float | None) -> Sample:

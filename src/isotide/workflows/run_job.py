@@ -49,8 +49,6 @@ def decoded(run: Run, settings: Settings, progress: Progress, digest: Any = None
 
     with closing(ScanStore()) as store:
         store.fill(run.path, stream_scans(run.path, see, settings.threads))
-        if store.empty_scans == len(store.rt_seconds):
-            raise InputError(f"{run.path}: all its MS1 scans are empty. Convert the run again.")
         yield store
 
 
@@ -72,6 +70,7 @@ class RunJob:
         self.rows: NDArray[Any] = at.empty_rows(len(targets))
         self.rows["status"] = [NOT_FOUND if target.ion else INVALID for target in targets]
         self.mz = np.full(len(targets), np.nan)
+        self._series_names = np.full(len(targets), "", dtype=object)
 
     def check_times(self, source: str) -> None:
         """``source`` names the file that the targets are from."""
@@ -103,11 +102,12 @@ class RunJob:
             located = measurer.locate(untimed, self.calibration, partial(self.progress, "Looking through the run"))
             # One that is nowhere is measured at a time with no scans, which gives it its empty row.
             seconds[untimed] = np.nan_to_num(located, nan=times[-1] + 1e6)
-        batches, done = measurer.batches(np.arange(len(seconds)), seconds), 0
+        batches, done = measurer.in_best_series(measurer.batches(np.arange(len(seconds)), seconds), self.calibration), 0
         work = partial(self._measure_batch, first_target if keep_evidence else None)
         for batch, (rows, mz, evidence) in zip(batches, measurer.in_order(work, batches), strict=True):
             own = self.target_of_ion[batch.indices]
             self.rows[own], self.mz[own] = rows, mz
+            self._series_names[own] = batch.series.name
             if keep_evidence and evidence is not None:
                 keep_evidence(evidence)
             done += len(own)
@@ -145,13 +145,13 @@ class RunJob:
         label, warnings = describe_label(self.settings, self.learned, rows)
         return {
             "name": self.run.name,
-            "scans": {"ms1": len(store.rt_seconds), "empty": store.empty_scans, "centroided": store.profile_scans},
+            "scans": {"ms1": store.scans, "empty": store.empty_scans, "centroided": store.profile_scans},
             "rt_range_seconds": [float(store.rt_seconds[0]), float(store.rt_seconds[-1])],
             "targets": len(rows),
             "statuses": dict(Counter(names[status] for status in rows["status"].tolist()).most_common()),
             "instrument": describe_instrument(self.measurer, self.calibration.instrument),
             "label": label,
-            "warnings": warnings,
+            "warnings": store.warnings + warnings,
         }
 
     def _notes(self) -> list[str]:
@@ -169,4 +169,6 @@ class RunJob:
                 notes[number] = "Its m/z is outside the run's range."
         for number in np.flatnonzero(self.rows["partial_area"] == 1).tolist():
             notes[number] = "The peak runs past the end of the run or of the window, so its area is partial."
+        for number in np.flatnonzero((self._series_names != "") & (self.rows["status"] != NOT_FOUND)).tolist():
+            notes[number] = f"{notes[number] or ''} Measured at {self._series_names[number]}.".lstrip()
         return notes
