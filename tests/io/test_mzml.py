@@ -45,9 +45,9 @@ def test_encodings_units_and_empty_scans(tmp_path, bits, compress, indexed, pack
             "<mzML>", f'<mzML><referenceableParamGroup id="g">{term(1000511, 1)}</referenceableParamGroup>'
         ),
         lambda text: re.sub(r"<binary>(.{4})([^<]*)", r"<binary>\1<!-- a --><![CDATA[\2]]>", text),
-        lambda text: text.replace("<scanList>", f"<![CDATA[ <!-- </spectrum> ]]><?note {term(1000511, 2)} ?><scanList>"),
-        lambda text: text.replace("<binary>e", "<binary>&#13;&#x65;").replace("MS:", "MS&#58;").replace('"1"', '"&#49;"'),
-        lambda text: text.replace("<spectrum ", '<m:spectrum xmlns:m="urn:m" ', 1).replace("/spectrum>", "/m:spectrum>", 1),
+        lambda text: text.replace("<scanList>", f"<![CDATA[<!-- </spectrum>]]><?pi {term(1000511, 2)} ?><scanList>"),
+        lambda text: text.replace(">eJ", ">&#13;&#x65;J").replace("MS:", "MS&#58;").replace('"1"', '"&#49;"'),
+        lambda text: text.replace("<spectrum ", '<m:spectrum xmlns:m="m" ', 1).replace("/spectrum", "/m:spectrum", 1),
         lambda text: text.replace("?>", f'?><!-- <mzXML> {"x" * 20_000} --><!DOCTYPE a SYSTEM "a>b">') + " " * 5000,
         lambda text: re.sub(r"(<cvParam[^>]*)/>", r"\1 ></cvParam >", text).replace('name="term"', 'name="a > \'b\'"'),
         lambda text: text.replace('Length="3"', 'Length="7"').replace("Array enc", 'Array arrayLength="3" enc'),

@@ -17,10 +17,9 @@ from isotide.records.scan import FragmentScans, Scan
 
 # Room for long comments before the root.
 _START_BYTES = 1 << 20
-_ROOT = re.compile(
-    rb"(?:\xef\xbb\xbf)?(?:\s++|<!--.*?-->|<\?.*?\?>|<!DOCTYPE[^>\[]*+(?:\[.*?\]\s*)?>)*+<(?:[^\s<>:]++:)?(\w+)[\s>]",
-    re.S,
-)
+_DOCUMENT_TYPE = rb"""<!DOCTYPE(?:[^>\["']++|"[^"]*+"|'[^']*+')*+(?:\[.*?\]\s*+)?>"""
+_PROLOG = rb"(?:\xef\xbb\xbf)?(?:\s++|<!--.*?-->|<\?.*?\?>|" + _DOCUMENT_TYPE + rb")*+"
+_ROOT = re.compile(_PROLOG + rb"<(?:[^\s<>:]++:)?(\w+)[\s>]", re.S)
 
 
 class _Format(NamedTuple):
