@@ -127,7 +127,7 @@ class Markup:
                 data[found.start() : found.end()] = (found[1] + found[3]).ljust(len(found[0]))
         starts, ends = _named(piece, tags, b"spectrum"), _named(piece, tags, b"/spectrum")
         self._check_nesting(piece, tags, starts)
-        self._tally(piece, tags, starts)
+        self._tally(piece, tags, starts, ends)
         paired = starts
         if len(starts) != len(ends):
             is_empty = np.array([_EMPTY_ELEMENT.match(data, at) is not None for at in starts.tolist()], dtype=bool)
@@ -161,9 +161,11 @@ class Markup:
                 cause = f"spectra are missing between here and index {last:,}; it states {stated:,} but holds {found:,}"
                 raise self.error(offset, cause)
 
-    def _tally(self, piece: Piece, tags: IntArray, starts: IntArray) -> None:
+    def _tally(self, piece: Piece, tags: IntArray, starts: IntArray, ends: IntArray) -> None:
         data, tail = piece.data, 0
-        self._list_ends += (piece.offset + _named(piece, tags, b"/spectrumList")).tolist()
+        after_spectra = np.r_[0, np.searchsorted(tags, ends) + 1]
+        after_spectra = tags[after_spectra[after_spectra < len(tags)]]
+        self._list_ends += (piece.offset + _named(piece, after_spectra, b"/spectrumList")).tolist()
         if len(starts):
             first, last = (_count(bytes(data[at : data.find(b"<", at + 1)]), b"index") for at in starts[[0, -1]])
             self._tallies.append(_Tally(piece.offset + int(starts[0]), len(starts), first, last))

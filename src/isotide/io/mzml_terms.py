@@ -15,6 +15,11 @@ _ATTRIBUTE = re.compile(rb"""\s([^\s=]++)\s*+=\s*+(?:"([^"]*+)"|'([^']*+)')""")
 _TAG = re.compile(
     rb"(/?)" + _PREFIX + rb"""([^\s<>:/"'=]++)(?:\s++[^\s=>]++\s*+=\s*+(?:"[^"]*+"|'[^']*+'))*+\s*+(/?)>"""
 )
+# A term as most writers lay it out, which one match can read. Each spectrum has several that no other has.
+_USUAL_TERM = re.compile(
+    rb'cvParam cvRef="MS" accession="([^"&]*+)" name="[^"]*+" value="([^"&]*+)"'
+    rb'(?: unitCvRef="[^"]*+" unitAccession="([^"&]*+)" unitName="([^"&]*+)")? ?/>'
+)
 _REFERENCE = re.compile(rb"&(?:#0*([0-9]{1,7})|#x0*([0-9a-fA-F]{1,6})|(lt|gt|amp|quot|apos));")
 _PREDEFINED = {b"lt": b"<", b"gt": b">", b"amp": b"&", b"quot": b'"', b"apos": b"'"}
 _MAX_REMEMBERED_TAGS = 4096
@@ -93,6 +98,8 @@ class Vocabulary:
         return found
 
     def _terms_of(self, tag: bytes) -> Terms:
+        if usual := _USUAL_TERM.match(tag):
+            return {usual[1]: (usual[2], usual[3] or b"", usual[4] or b"")}
         if not (found := _TAG.match(tag)):
             raise Damaged(f"the tag {excerpt('<' + text(tag[:100]))} is damaged")
         if found[1] or found[2] not in (b"cvParam", b"scan", b"referenceableParamGroupRef"):

@@ -10,7 +10,7 @@ import numpy as np
 from isotide.errors import InputError
 from isotide.io import mzml, mzxml
 from isotide.io.files import PathLike, Tap, first_bytes, run_name
-from isotide.io.spectrum_values import Fragment
+from isotide.io.spectrum_values import Fragment, within_memory
 from isotide.io.vendor_files import vendor_error
 from isotide.io.xml_encoding import open_as_utf8
 from isotide.records.scan import FragmentScans, Scan
@@ -84,11 +84,9 @@ class Run(Sequence[Scan]):
 
 def stream_scans(path: Path, tap: Tap | None = None, threads: int | None = None) -> Iterator[Scan]:
     scan = None
-    try:
+    with within_memory(path):
         for scan in _format(path).scans(path, tap, threads):
             yield scan
-    except MemoryError:
-        raise InputError(f"{path}: its spectra are too large for the memory left. Centroid the run first.") from None
     if scan is None:
         raise InputError(
             f"{path}: there are no MS1 scans in the whole file. Convert the run again and keep MS level 1."

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from isotide.arrays import FloatArray
 from isotide.errors import InputError
-from isotide.io.spectrum_values import Damaged
+from isotide.io.spectrum_values import Damaged, within_memory
 from isotide.records.scan import Scan, ScanBlock
 from isotide.signal.centroiding import centroid, looks_centroided
 from isotide.signal.scan_cycles import occupancy, windows_alternate
@@ -55,6 +55,11 @@ class ScanStore:
         self._file.close()
 
     def fill(self, path: Path, scans: Iterable[Scan]) -> None:
+        with within_memory(path):
+            table, occupancies = self._write(path, scans)
+        self._arrange(path, table, occupancies)
+
+    def _write(self, path: Path, scans: Iterable[Scan]) -> tuple[NDArray[Any], dict[int, FloatArray]]:
         rows, occupancies = [], {}
         of_kind: Counter[tuple[bool, bool]] = Counter()
         self.profile_scans = 0
@@ -74,7 +79,9 @@ class ScanStore:
             conditions = (scan.rt_seconds, scan.polarity, volts, scan.mz_range or (0, np.inf), *kind)
             rows.append((*conditions, number, self._file.tell(), len(mz), floor, gap_ppm, *seen))
             self._file.write(mz.tobytes() + intensity.astype(np.float32).tobytes())
-        table = np.array(rows, dtype=_ROW)
+        return np.array(rows, dtype=_ROW), occupancies
+
+    def _arrange(self, path: Path, table: NDArray[Any], occupancies: dict[int, FloatArray]) -> None:
         self.scans, self.empty_scans = len(table), int(np.count_nonzero(table["peaks"] == 0))
         if self.empty_scans == self.scans:
             raise InputError(f"{path}: all its MS1 scans are empty. Convert the run again.")

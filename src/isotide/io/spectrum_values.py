@@ -3,6 +3,8 @@
 import binascii
 import math
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,7 +13,7 @@ import pybase64
 from isotide.errors import InputError, excerpt
 
 MAX_ARRAY_LENGTH = 20_000_000
-# Beyond one array of that length. Numpress and zlib together pack a smooth profile to about 3 points a byte.
+# Beyond one array of that length. Real files hold about one point a byte or fewer, and zlib packs zeros to 48.
 MAX_POINTS_PER_BYTE = 16
 MAX_ELEMENT_BYTES = 256 << 20
 MAX_NESTING = 256
@@ -41,7 +43,7 @@ class Fragment(NamedTuple):
 
 
 class PointBudget:
-    """Refuses arrays that are each within the limit, but together far larger than their bytes could honestly hold."""
+    """Refuses arrays that are each within the limit, but together far more than real data packs into their bytes."""
 
     def __init__(self, path: Path) -> None:
         self._file_bytes, self._bytes, self._points = path.stat().st_size, 0, 0
@@ -53,6 +55,15 @@ class PointBudget:
             self._bytes += packed_bytes
             if self._points > MAX_ARRAY_LENGTH + MAX_POINTS_PER_BYTE * min(self._bytes, self._file_bytes):
                 raise Damaged(f"the arrays unpack to more than the limit of {MAX_POINTS_PER_BYTE} points for each byte")
+
+
+@contextmanager
+def within_memory(path: Path) -> Iterator[None]:
+    """A spectrum may be within every limit, and still be too much for a process with a memory cap."""
+    try:
+        yield
+    except MemoryError:
+        raise InputError(f"{path}: its spectra are too large for the memory left. Centroid the run first.") from None
 
 
 def number(value: str | bytes, what: str) -> float:
