@@ -19,7 +19,7 @@ from isotide.io.mzml_arrays import (
     unpack_base64,
 )
 from isotide.io.mzml_markup import Markup, Piece
-from isotide.io.mzml_terms import Terms, attributes, text
+from isotide.io.mzml_terms import Terms, attributes, id_and_length, text
 from isotide.io.spectrum_values import (
     MAX_ARRAY_LENGTH,
     NO_TIME,
@@ -94,7 +94,7 @@ def read_fragments(path: Path) -> Iterator[Fragment]:
         for piece in markup.pieces():
             for start, arrays, _ in markup.spectra(piece):
                 head = bytes(piece.data[start + 1 : arrays])
-                spectrum_id = text(attributes(head.partition(b"<")[0]).get(b"id", b""))
+                spectrum_id = id_and_length(head)[0]
                 try:
                     if (_level(terms := markup.vocabulary.terms(head)) or 0) >= 2:
                         yield _fragment(spectrum_id, index, terms)
@@ -127,10 +127,9 @@ class _Reader:
         data, spectra = piece.data, []
         for start, arrays, end in self.markup.spectra(piece, skipping=_FRAGMENT_LEVEL):
             head = bytes(data[start + 1 : arrays])
-            given = attributes(head.partition(b"<")[0])
-            spectrum_id = text(given.get(b"id", b""))
+            spectrum_id, stated_length = id_and_length(head)
             try:
-                if spectrum := self.spectrum(spectrum_id, given, head, data, arrays, end):
+                if spectrum := self.spectrum(spectrum_id, stated_length, head, data, arrays, end):
                     spectra.append(spectrum)
             except Damaged as damage:
                 raise damage.at(self.path, spectrum_id) from None
@@ -156,12 +155,12 @@ class _Reader:
         ]
 
     def spectrum(
-        self, spectrum_id: str, given: dict[bytes, bytes], head: bytes, data: bytearray, position: int, end: int
+        self, spectrum_id: str, stated_length: bytes, head: bytes, data: bytearray, position: int, end: int
     ) -> _Spectrum | None:
         terms = self.vocabulary.terms(head)
         if (level := _level(terms)) not in (1, None):
             return None
-        length = _length(given.get(b"defaultArrayLength", b""))
+        length = _length(stated_length)
         arrays = self.arrays(data, position, end, length)
         if WAVELENGTH_ARRAY in arrays:
             return None
@@ -186,10 +185,11 @@ class _Reader:
 
     def arrays(self, data: bytearray, position: int, end: int, length: int) -> dict[bytes, Packed]:
         arrays: dict[bytes, Packed] = {}
+        view = memoryview(data)
         while binary := _BINARY_TAG.search(data, position, end):
             start, inside = binary.span()
             # Past the array's own tag, which holds its length, the description is the same in every spectrum.
-            own_tag, _, description = bytes(data[position:start]).rpartition(b"<binaryDataArray")[2].partition(b">")
+            own_tag, _, description = bytes(view[position:start]).rpartition(b"<binaryDataArray")[2].partition(b">")
             position = inside if binary[1] else data.find(b"<", inside, end + 1)
             encoding = self.encoding(description)
             if encoding.kind == WAVELENGTH_ARRAY:
@@ -198,7 +198,7 @@ class _Reader:
                 raise Damaged("it has two arrays of one kind")
             if encoding.kind:
                 count = _length(attributes(own_tag).get(b"arrayLength", b"")) if b"arrayLength" in own_tag else length
-                arrays[encoding.kind] = unpack_base64(memoryview(data)[inside:position], count, encoding)
+                arrays[encoding.kind] = unpack_base64(view[inside:position], count, encoding)
         return arrays
 
     def scanned(self, head: bytes, terms: Terms) -> tuple[tuple[float, float] | None, bool]:

@@ -7,10 +7,12 @@ Once comments and their like are blanked every ``<`` starts a tag, which is all 
 
 import re
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import IO, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from isotide.arrays import IntArray
 from isotide.errors import InputError
@@ -53,11 +55,12 @@ class Markup:
 
     def __init__(self, path: Path, file: IO[bytes]) -> None:
         self._path, self._file, self._data, self._offset, self._blanked = path, file, bytearray(), 0, 0
+        self._at_end = False
         self._spare: list[bytearray] = []
         self._tallies: list[_Tally] = []
         self._list_ends: list[int] = []
-        while not (found := _HEADER_END.search(self._data, 0, self._blanked)) and self._read(0):
-            pass
+        while not (found := _HEADER_END.search(self._data, 0, self._blanked)) and not self._at_end:
+            self._read(0)
         header = bytes(memoryview(self._data)[: found.start() if found else self._blanked])
         if header.count(b"<") > MAX_TAGS_IN_ELEMENT:
             raise self.error(0, _TOO_MANY_TAGS)
@@ -74,37 +77,35 @@ class Markup:
     def error(self, offset: int, cause: str) -> InputError:
         return InputError(f"{self._path}, byte {offset:,}: {cause}. Copy or convert the run again.")
 
-    def _read(self, keep_from: int) -> bool:
+    def _read(self, keep_from: int) -> None:
         kept = len(self._data) - keep_from
         if kept >= MAX_ELEMENT_BYTES:
             cause = f"an element is larger than the limit of {MAX_ELEMENT_BYTES >> 20} MB"
             raise self.error(self._offset + keep_from, cause)
         size = _CHUNK_BYTES if kept <= _CHUNK_BYTES // 2 else min(2 * kept, MAX_ELEMENT_BYTES)
         data = self._spare.pop() if self._spare and size == _CHUNK_BYTES else bytearray(size)
+        # This may be the memory that was just released; a view's copy allows for the overlap.
         memoryview(data)[:kept] = memoryview(self._data)[keep_from:]
         count: int = self._file.readinto(memoryview(data)[kept:])  # type: ignore[attr-defined]
+        self._at_end = kept + count < size
         del data[kept + count :]
         self._data, self._offset = data, self._offset + keep_from
         try:
             self._blanked = blank_asides(data, self._blanked - keep_from)
         except DamagedAside as damage:
             raise self.error(self._offset + damage.position, damage.cause) from None
-        return count > 0
 
     def pieces(self) -> Iterator[Piece]:
-        while True:
+        while not self._at_end:
             data, offset, stop = self._data, self._offset, 0
             if not self._past_spectra and (found := _LAST_CLOSING.match(data, 0, self._blanked)):
                 stop, self._past_spectra = found.end(), bool(found[1])
             # Chromatograms and the index follow the spectra, and may be cut before any tag.
             if self._past_spectra:
                 stop = max(stop, data.rfind(b"<", 0, self._blanked))
-            # The rest is copied first, because a piece's memory is reused once it is released.
-            has_more = self._read(stop)
             if stop:
                 yield Piece(data, stop, offset)
-            if not has_more:
-                break
+            self._read(stop)
         data = self._data
         if self._blanked < len(data) or not self._last_tag.match(data, max(data.rfind(b"<"), 0)):
             raise self.error(self._offset + len(data), "the file is cut off here")
@@ -122,12 +123,16 @@ class Markup:
         """
         data, stop = piece.data, piece.stop
         tags = self._places(piece, "<", 0, stop)
-        if self._prefixed or _may_have_prefixes(piece, tags):
+        first_bytes = _first_bytes(piece, tags)
+        # Any tag may declare a prefix of its own.
+        if self._prefixed or b":" in first_bytes.tobytes():
             for found in _PREFIXED.finditer(data, 0, stop):
                 data[found.start() : found.end()] = (found[1] + found[3]).ljust(len(found[0]))
-        starts, ends = _named(piece, tags, b"spectrum"), _named(piece, tags, b"/spectrum")
+            first_bytes = _first_bytes(piece, tags)
+        named = partial(_named, piece, tags, first_bytes)
+        starts, ends = named(b"spectrum"), named(b"/spectrum")
         self._check_nesting(piece, tags, starts)
-        self._tally(piece, tags, starts, ends)
+        self._tally(piece, starts, named(b"/spectrumList"))
         paired = starts
         if len(starts) != len(ends):
             is_empty = np.array([_EMPTY_ELEMENT.match(data, at) is not None for at in starts.tolist()], dtype=bool)
@@ -138,7 +143,7 @@ class Markup:
             raise self.error(piece.offset + wrong, "a spectrum's tags do not pair up")
         if len(paired) != len(starts):
             ends = np.sort(np.r_[ends, np.append(tags, stop)[np.searchsorted(tags, starts[is_empty]) + 1] - 1])
-        arrays = np.append(_named(piece, tags, b"binaryDataArrayList"), stop)
+        arrays = np.append(named(b"binaryDataArrayList"), stop)
         arrays = np.minimum(arrays[np.searchsorted(arrays, starts)], ends)
         spans = zip(starts.tolist(), arrays.tolist(), ends.tolist(), strict=True)
         return [span for span in spans if skipping is None or data.find(skipping, span[0], span[1]) < 0]
@@ -161,11 +166,9 @@ class Markup:
                 cause = f"spectra are missing between here and index {last:,}; it states {stated:,} but holds {found:,}"
                 raise self.error(offset, cause)
 
-    def _tally(self, piece: Piece, tags: IntArray, starts: IntArray, ends: IntArray) -> None:
+    def _tally(self, piece: Piece, starts: IntArray, list_ends: IntArray) -> None:
         data, tail = piece.data, 0
-        after_spectra = np.r_[0, np.searchsorted(tags, ends) + 1]
-        after_spectra = tags[after_spectra[after_spectra < len(tags)]]
-        self._list_ends += (piece.offset + _named(piece, after_spectra, b"/spectrumList")).tolist()
+        self._list_ends += (piece.offset + list_ends).tolist()
         if len(starts):
             first, last = (_count(bytes(data[at : data.find(b"<", at + 1)]), b"index") for at in starts[[0, -1]])
             self._tallies.append(_Tally(piece.offset + int(starts[0]), len(starts), first, last))
@@ -185,7 +188,7 @@ class Markup:
 
     def _check_nesting(self, piece: Piece, tags: IntArray, starts: IntArray) -> None:
         """Only a stretch between spectra that has more tags than the limit can be too deep."""
-        bounds = np.r_[0, np.searchsorted(tags, starts), len(tags)]
+        bounds = np.concatenate(([0], np.searchsorted(tags, starts), [len(tags)]))
         data = np.frombuffer(piece.data, dtype=np.uint8)
         for at in np.flatnonzero(np.diff(bounds) > MAX_NESTING).tolist():
             own = tags[bounds[at] : bounds[at + 1] - 1]
@@ -202,24 +205,18 @@ def _count(tag: bytes, name: bytes) -> int:
     return int(value) if value.isdigit() and len(value) < 19 else -1
 
 
-def _words(piece: Piece, tags: IntArray, length: int) -> np.ndarray[tuple[int, ...], np.dtype[np.bytes_]]:
-    """The first bytes of these tags, which must not be that close to the end."""
-    return np.ndarray(len(piece.data) - length, f"S{length}", piece.data, offset=1, strides=(1,))[tags]
+def _first_bytes(piece: Piece, tags: IntArray) -> NDArray[np.uint64]:
+    """The 8 bytes after each ``<`` as one number, which tells most tags apart at once. The last few may have none."""
+    words = np.ndarray(max(piece.stop - 8, 0), "<u8", piece.data, offset=1, strides=(1,))
+    return words[tags[: np.searchsorted(tags, len(words))]]
 
 
-def _may_have_prefixes(piece: Piece, tags: IntArray) -> bool:
-    """Any tag may declare a prefix of its own. A colon so near a tag's start is otherwise rare."""
-    if piece.stop <= 16:
-        return True
-    return b":" in _words(piece, tags[: np.searchsorted(tags, piece.stop - 16)], 16).tobytes()
-
-
-def _named(piece: Piece, tags: IntArray, name: bytes) -> IntArray:
-    """The tags with this name."""
-    tags = tags[: np.searchsorted(tags, piece.stop - len(name) - 1)]
+def _named(piece: Piece, tags: IntArray, first_bytes: NDArray[np.uint64], name: bytes) -> IntArray:
+    """The tags with this name, which has 8 bytes or more."""
+    tags = tags[: len(first_bytes)][first_bytes == int.from_bytes(name[:8], "little")]
+    tags = tags[tags < piece.stop - len(name) - 1]
     if not len(tags):
-        return tags
-    data = np.frombuffer(piece.data, dtype=np.uint8)
-    # The last letter tells most tags apart at once.
-    tags = tags[data[len(name) :].take(tags) == name[-1]]
-    return np.asarray(tags[(_words(piece, tags, len(name)) == name) & (data[tags + len(name) + 1] < ord("A"))])
+        return np.asarray(tags)
+    tags = tags[np.frombuffer(piece.data, dtype=np.uint8)[tags + len(name) + 1] < ord("A")]
+    words = np.ndarray(len(piece.data) - len(name), f"S{len(name)}", piece.data, offset=1, strides=(1,))
+    return np.asarray(tags[words[tags] == name])

@@ -20,6 +20,7 @@ _USUAL_TERM = re.compile(
     rb'cvParam cvRef="MS" accession="([^"&]*+)" name="[^"]*+" value="([^"&]*+)"'
     rb'(?: unitCvRef="[^"]*+" unitAccession="([^"&]*+)" unitName="([^"&]*+)")? ?/>'
 )
+_USUAL_SPECTRUM = re.compile(rb'spectrum index="[0-9]++" id="([^"&<]*+)" defaultArrayLength="([0-9]++)"')
 _REFERENCE = re.compile(rb"&(?:#0*([0-9]{1,7})|#x0*([0-9a-fA-F]{1,6})|(lt|gt|amp|quot|apos));")
 _PREDEFINED = {b"lt": b"<", b"gt": b">", b"amp": b"&", b"quot": b'"', b"apos": b"'"}
 _MAX_REMEMBERED_TAGS = 4096
@@ -43,6 +44,14 @@ def attributes(tag: bytes) -> dict[bytes, bytes]:
     if b"&" in tag:
         return {name: unescaped(double or single) for name, double, single in _ATTRIBUTE.findall(tag)}
     return {name: double or single for name, double, single in _ATTRIBUTE.findall(tag)}
+
+
+def id_and_length(spectrum: bytes) -> tuple[str, bytes]:
+    """The native id and default array length in a spectrum's markup, which starts after its ``<``."""
+    if usual := _USUAL_SPECTRUM.match(spectrum):
+        return text(usual[1]), usual[2]
+    given = attributes(spectrum.partition(b"<")[0])
+    return text(given.get(b"id", b"")), given.get(b"defaultArrayLength", b"")
 
 
 def text(value: bytes) -> str:
