@@ -7,8 +7,11 @@ LAYERS = ["chemistry", "theory", "records", "signal", "inference", "io", "workfl
 
 
 def test_a_package_imports_only_from_those_before_it():
-    for path in Path(isotide.__file__).parent.glob("*/*.py"):
+    root = Path(isotide.__file__).parent
+    for path in root.glob("*/**/*.py"):
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             package = (node.module or "").split(".")[1:2] if isinstance(node, ast.ImportFrom) else []
             if package and node.module.startswith("isotide.") and package[0] in LAYERS:
-                assert LAYERS.index(package[0]) <= LAYERS.index(path.parent.name), f"{path} imports {node.module}"
+                assert LAYERS.index(package[0]) <= LAYERS.index(path.relative_to(root).parts[0]), (
+                    f"{path} imports {node.module}"
+                )

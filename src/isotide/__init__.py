@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from isotide.workflows.detect import detect
     from isotide.workflows.exchange import exchange
     from isotide.workflows.fit import fit_envelope, fit_spectrum
+    from isotide.workflows.identifications import identifications
     from isotide.workflows.quantify import quantify
     from isotide.workflows.rates import rates
     from isotide.workflows.simulate import simulate
@@ -50,6 +51,7 @@ _MODULES = {
     "fine_structure": "theory.fine",
     "fit_envelope": "workflows.fit",
     "fit_spectrum": "workflows.fit",
+    "identifications": "workflows.identifications",
     "isotopologues": "theory.fine",
     "load_results": "io.results_folder",
     "most_probable": "theory.outcomes",
@@ -85,6 +87,7 @@ __all__ = [
     "fine_structure",
     "fit_envelope",
     "fit_spectrum",
+    "identifications",
     "isotopologues",
     "load_results",
     "most_probable",

@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from isotide.inference.protein_groups import assign_peptides, parsimonious_groups
-from isotide.io.protxml import read_protein_groups
+from isotide.io.searches.protxml import read_protein_groups
 
 
 def groups_of(**proteins):

@@ -7,7 +7,19 @@ from typing import Annotated
 
 import typer
 
-from isotide.cli import correct, demo, detect, exchange, fit, pattern, quantify, rates, simulate, turnover
+from isotide.cli import (
+    correct,
+    demo,
+    detect,
+    exchange,
+    fit,
+    identifications,
+    pattern,
+    quantify,
+    rates,
+    simulate,
+    turnover,
+)
 from isotide.errors import InputError
 from isotide.version import __version__
 
@@ -22,6 +34,7 @@ for command in (
     exchange.exchange,
     detect.detect,
     correct.correct,
+    identifications.identifications,
     simulate.simulate,
 ):
     app.command()(command)

@@ -25,6 +25,18 @@ EnrichmentOption = Annotated[float | None, typer.Option(help="The label's atom f
 MethodOption = Annotated[str | None, typer.Option(metavar="robust|classic", help="[default: robust]")]
 FdrOption = Annotated[float | None, typer.Option(help="The highest q-value of a match. [default: 0.01]")]
 DecoyPrefixOption = Annotated[str | None, typer.Option(help="How decoy proteins start, if not as usual.")]
+FixedOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--fixed-modifications",
+        "--fixed-mod",
+        metavar="NAME@SITES",
+        help="Such as Carbamidomethyl@C, or none. Inferred if the search omits them.",
+    ),
+]
+ProteinsOption = Annotated[
+    Path | None, typer.Option("--proteins", "--protxml", metavar="FILE", help="Protein groups in protXML.")
+]
 ToleranceOption = Annotated[float | None, typer.Option(help="The largest mass error. [default: 20]")]
 WindowOption = Annotated[float | None, typer.Option(help="How far to look either side of a target's time.")]
 MaxEnrichmentOption = Annotated[float | None, typer.Option(help="The top of the classic method's grid. [default: 1]")]
@@ -64,4 +76,4 @@ def number_or_word(text: str) -> Any:
 
 def chosen_settings(context: typer.Context, names: Container[str]) -> dict[str, Any]:
     """The command's options that are settings of these names."""
-    return {name: value for name, value in context.params.items() if name in names}
+    return {name: value for name, value in context.params.items() if name in names and value != () and value != []}

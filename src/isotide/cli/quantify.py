@@ -11,8 +11,11 @@ from isotide.cli.display import showing_progress
 
 def quantify(
     context: typer.Context,
-    run: Annotated[Path, typer.Argument(help="An mzML file, which may be gzipped.")],
-    ids: Annotated[Path, typer.Option(metavar="FILE", help="A pepXML file, or a table of peptides or formulas.")],
+    run: Annotated[Path, typer.Argument(help="An mzML or mzXML file, which may be gzipped.")],
+    ids: Annotated[
+        list[Path],
+        typer.Option(metavar="FILE", help="A search engine's results, or a table of targets. Repeat it to merge."),
+    ],
     output: opt.OutputOption,
     label: opt.LabelOption = None,
     enrichment: opt.EnrichmentOption = None,
@@ -20,6 +23,7 @@ def quantify(
     sites: opt.SitesOption = None,
     fdr: opt.FdrOption = None,
     decoy_prefix: opt.DecoyPrefixOption = None,
+    fixed_modifications: opt.FixedOption = None,
     tolerance_ppm: opt.ToleranceOption = None,
     rt_window_seconds: opt.WindowOption = None,
     max_enrichment: opt.MaxEnrichmentOption = None,

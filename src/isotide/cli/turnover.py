@@ -21,9 +21,7 @@ def turnover(
     pool_rate: opt.PoolRateOption = None,
     reference: opt.ReferenceOption = None,
     ids: Annotated[Path | None, typer.Option(metavar="FILE", help="One search for all the runs.")] = None,
-    proteins: Annotated[
-        Path | None, typer.Option("--proteins", "--protxml", metavar="FILE", help="Protein groups in protXML.")
-    ] = None,
+    proteins: opt.ProteinsOption = None,
     shared_peptides: Annotated[str | None, typer.Option(metavar="exclude|razor", help="[default: exclude]")] = None,
     transfer: Annotated[
         bool | None, typer.Option("--transfer/--no-transfer", help="Carry identifications between runs. [default: yes]")
@@ -33,6 +31,7 @@ def turnover(
     sites: opt.SitesOption = None,
     fdr: opt.FdrOption = None,
     decoy_prefix: opt.DecoyPrefixOption = None,
+    fixed_modifications: opt.FixedOption = None,
     tolerance_ppm: opt.ToleranceOption = None,
     rt_window_seconds: opt.WindowOption = None,
     max_enrichment: opt.MaxEnrichmentOption = None,

@@ -19,7 +19,7 @@ _USUAL_NOISE, _NOISE_LIMITS = 0.1, (0.05, 0.2)
 _FOREIGN_SHARE = 0.1
 # A compound has at least this M+1 for each Da of its mass.
 _LEAST_FIRST_ISOTOPE = 0.0108 / 40
-_USUAL_RATIOS = 300
+_USUAL_RATIOS, _ENOUGH_TALL = 300, 10
 _DROPOUT_LIMITS = (0.002, 0.3)
 _ENOUGH_CLUSTERS, _STRONG, _CARBON_RICH = 30, 10.0, 12
 # However many of a sample's compounds are enriched, no more than this share of the natural ones are called so.
@@ -86,6 +86,16 @@ def learn_errors(clusters: Clusters, saturation: float, spacing_ppm: float, tole
     # The surplus has 6 times a peak's variance. Other atoms raise it evenly, so the median shortfall is 0.55 sd.
     shortfall = np.median(np.r_[-surplus[surplus < 0], 0.0])
     return errors._replace(noise=float(np.clip(shortfall / 0.55 / 6**0.5, *_NOISE_LIMITS)))
+
+
+def has_true_masses(clusters: Clusters) -> bool:
+    """Some programs write every peak a whole number of 13C up. Then no tall M+2 lies where S, Cl and Br put it."""
+    starts = clusters.starts[:-1][np.diff(clusters.starts) >= 3]
+    starts = starts[clusters.peak[starts + 2] == 2]
+    zero, one, two = (clusters.intensity[starts + k] for k in range(3))
+    is_tall = (two / zero > (one / zero) ** 2 + 0.2) & (one < zero)
+    defects = clusters.defect[starts + 2][is_tall]
+    return len(defects) < _ENOUGH_TALL or not np.mean(defects > 0.002) > 0.85
 
 
 def judge(clusters: Clusters, errors: Errors, ladder: Ladder, label: Label, fdr: float) -> Judged:

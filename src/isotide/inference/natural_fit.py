@@ -74,7 +74,8 @@ def _best_fit(
             unlisted = 0.0 if is_listed else UNLISTED_COST
             # Far from what M+1 says, a fit needs a mishap, and every third number of carbons will do.
             is_far = second > 0 and abs(carbons - likely) > 2 + 4 * errors.noise * likely
-            if prior + unlisted + is_far * least_mishap >= best or (is_far and carbons > 15 and carbons % 3):
+            doubt = prior + (unlisted if excess_cost < np.inf else 0.0)
+            if doubt + unlisted + is_far * least_mishap >= best or (is_far and carbons > 15 and carbons % 3):
                 continue
             nitrogens, oxygens = (most[carbons, 0], most[carbons, 1]) if is_listed else (carbons // 4, carbons // 2)
             natural_pattern(families, family, carbons, nitrogens, oxygens, rows)
@@ -90,8 +91,8 @@ def _best_fit(
                 noise, mishaps, excesses = explain(
                     seen, rows, amount, limits, errors, ladder, family == 0, excess_cost, excess
                 )
-                if prior + unlisted + noise + mishaps + excesses < best:
-                    best = prior + unlisted + noise + mishaps + excesses
+                if doubt + unlisted + noise + mishaps + excesses < best:
+                    best = doubt + unlisted + noise + mishaps + excesses
                     fit[NOISE_COST], fit[MISHAP_COST], fit[EXCESSES] = noise, mishaps + unlisted, excesses / EXCESS_COST
                     fit[CARBONS], fit[FAMILY], fit[NITROGENS] = carbons, family, nitrogens
                     for k in range(seen.shape[1]):

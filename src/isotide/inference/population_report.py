@@ -19,8 +19,8 @@ _FURTHEST_REACH = 0.2
 _ASSUMED_DEGREES = 3
 # Errors this small make the last steps of the climb worth taking where the data are exact.
 _POLISHING_SCALE = 0.01
-# Where no label is seen, the interval is for a label of this many atoms per molecule.
-_FAINTEST_LABEL_ATOMS = 2.0
+# Where no label is seen, the interval is for a label of this many atoms per molecule; heavy water gives fewer.
+_FAINTEST_LABEL_ATOMS, _FAINTEST_DEUTERIUM = 2.0, 0.2
 _NUDGE = 1e-6
 
 
@@ -39,7 +39,10 @@ def report(
     free = copy_model(fit.model, max(fit.shape.labelled, 1))
     free.prior_sd[0] = np.inf
     if not fit.shape.labelled:
-        free.values[3], free.prior_sd[3] = min(natural + _FAINTEST_LABEL_ATOMS / sites, 0.5), 0.0
+        free.values[3], free.prior_sd[3] = (
+            min(natural + (_FAINTEST_DEUTERIUM if natural < 1e-3 else _FAINTEST_LABEL_ATOMS) / sites, 0.5),
+            0.0,
+        )
     low, high = fraction_interval(problem, free, widening**2)
     low, high = min(low, fraction), max(high, fraction)
 

@@ -15,11 +15,11 @@ from isotide.theory.labelling import Basis, population_envelope
 
 MAX_POPULATIONS = 3
 BROAD, NARROW = 1, -1
-_NARROWEST = 0.9
+_NARROWEST = 0.97
 # The shape of the errors: relative, as in counting, and as a share of the tallest peak. The fit gives their size.
 _RELATIVE_ERROR, _COUNTING_ERROR, _FLOOR_ERROR = 0.015, 0.01, 0.003
 # A spectrum has no elution to doubt a channel by, so a neighbour is believed only where a peak is far too tall.
-_OWN_ODDS = 200.0
+_OWN_ODDS = 3000.0
 # Patterns are never taken to be truer than this many times those errors, or a small misfit would make a population.
 _LEAST_SCALE = 0.7
 # What each addition must gain in log likelihood.
@@ -88,7 +88,7 @@ def fit_shape(problem: Problem, shape: Shape, given: float | None) -> Fit:
     grid = natural + (1 - natural) * np.sin(np.pi / 2 * (np.arange(steps) + 0.6) / steps) ** 2
     fixed, spread = (
         [] if given is None or not shape.labelled else [given],
-        {0: 0.0, BROAD: 1.5, NARROW: -0.3}[shape.width] / sites,
+        {0: 0.0, BROAD: 1.5, NARROW: -0.6}[shape.width] / sites,
     )
     scale = np.minimum(problem.per_sd[0], 30 / problem.height.max()) * (np.arange(basis.channels) > 0)
     columns = {each: envelope_of(basis, each, spread) * scale for each in (*fixed, *grid)}

@@ -12,9 +12,11 @@ from isotide.io.tables import is_number, normal_header, read_grids
 from isotide.io.time_column import seconds_in
 
 _ROLES = {
-    "undeuterated": re.compile(r"(?:^|_)(?:un_?deut[a-z]*|non_?deut[a-z]*|unlabel+ed|un|nd|ud|h2o|0_?pct)(?![a-z])"),
+    "undeuterated": re.compile(
+        r"(?:^|_)(?:un_?deut[a-z]*|non_?deut[a-z]*|unlabel+ed|un|nd|ud|h2o(?!2)|0_?pct)(?![a-z])"
+    ),
     "fully_deuterated": re.compile(
-        r"(?:^|_)(?:td|fd|max_?d|all_?d|inf|(?:full|fully|total|totally|max|maximally)(?:_?d[a-z]*)?|100_?pct)(?![a-z])"
+        r"(?:^|_)(?:td|fd|max_?d|all_?d|inf|(?:full|fully|total|totally|max|maximally)(?:_?d[a-z]*)?|100_?pct)(?![a-z]|_length)"
     ),
 }
 _COLUMN_NAMES = {"mz", "m_z", "mass", "intensity", "int", "abundance", "counts", "i", ""}
@@ -46,7 +48,13 @@ def read_exchange_spectra(path: Path, undeuterated: str | None, fully_deuterated
     def role_of(title: str) -> str:
         words = normal_header(title.replace("%", " pct"))
         stated = [role for role, own in named.items() if own == title]
-        seen = [role for role, pattern in _ROLES.items() if not named[role] and pattern.search(words)]
+        # A title with a time is a control only if it starts as one, as does TD 24 h.
+        find = re.search if not seconds_in(title) else re.match
+        seen = [
+            role
+            for role, pattern in _ROLES.items()
+            if not named[role] and find(pattern, words.replace("100_pct", "x") if seconds_in(title) else words)
+        ]
         return (*stated, *seen, "sample")[0]
 
     spectra = [each._replace(role=role_of(each.title), time_seconds=seconds_in(each.title)) for each in spectra]

@@ -7,7 +7,7 @@ import numpy as np
 
 from isotide.arrays import FloatArray
 from isotide.errors import excerpt
-from isotide.io.sample_columns import sample_columns
+from isotide.io.sample_columns import EL_MAVEN, sample_columns
 from isotide.io.tables import Table, normal_header
 from isotide.io.time_column import unit_seconds
 
@@ -20,10 +20,13 @@ _ONLY_SECONDS = 200.0
 _ABOUT = re.compile(
     r"(?:row_|feature_|alignment_)?(?:id|id_number|number|index|name|feature)|x|unnamed_0|mz_?(?:min|max)|rt_?(?:min|max)|"
     r"rtime_(?:left|right)_base|parent_masstrack_id|peak_area|c_?selectivity|goodness_fitting|snr|detection_counts|"
-    r"npeaks|ms_level|peakidx|charge|adduct|isotopes|pcgroup|formula|compound|fold|tstat|pvalue|qvalue|anova"
+    r"npeaks|ms_level|peakidx|charge|adduct|isotopes|pcgroup|formula|compound|fold|tstat|pvalue|qvalue|anova|"
+    r"log2_?fold|updown|maxint|featureidx|mean[0-9]|sd[0-9]|fill|s_n_average|.*_score|.*_product|reference_(?:rt|m_z)|"
+    r"manually_.*|.*_matched|ms_ms_assigned|isotope_tracking_.*|spectrum_reference_.*|.*_similarity|.*_presence|average|stdev"
 )
 _MZMINE = (
     re.compile(r"datafile:(.+):area"),
+    re.compile(r"datafile:(.+):height"),
     re.compile(r"(.+) peak area", re.I),
     re.compile(r"(.+) peak height", re.I),
 )
@@ -57,7 +60,11 @@ def read_features(table: Table, time_unit: str | None, warnings: list[str]) -> F
     for pattern in _MZMINE:
         if found := {own[1]: at for at, header in enumerate(table.headers) if (own := pattern.fullmatch(header))}:
             return FeatureTable(mz, seconds, {name: table.intensities(at) for name, at in found.items()})
-    taken = {mz_column, *times, *(at for at, name in enumerate(names) if _ABOUT.fullmatch(name))}
+    taken = {
+        mz_column,
+        *times,
+        *(at for at, name in enumerate(names) if _ABOUT.fullmatch(name) or EL_MAVEN.fullmatch(name)),
+    }
     samples = sample_columns(table, taken, warnings)
     if is_xcms:  # after npeaks come the numbers of peaks in each group of samples
         most = table.intensities(names.index("npeaks"))

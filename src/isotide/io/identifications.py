@@ -1,50 +1,116 @@
 """Identifications in any supported format, recognised by content."""
 
-from collections.abc import Sequence
+import re
+from dataclasses import replace
 from pathlib import Path
+from types import ModuleType
 
 import numpy as np
+import polars as pl
 
+from isotide.chemistry.fixed_modifications import Fixed, infer_fixed, with_fixed
 from isotide.errors import InputError
 from isotide.inference.fdr import probability_q_values, target_decoy_q_values
-from isotide.io.files import PathLike, first_bytes
-from isotide.io.pepxml import is_pepxml, read_pepxml
+from isotide.io.files import PathLike, open_input
+from isotide.io.searches import (
+    comet,
+    crux,
+    diann,
+    discoverer,
+    fragpipe,
+    idxml,
+    maxquant,
+    mzidentml,
+    mztab,
+    pepxml,
+    percolator,
+    protxml,
+    sage,
+)
+from isotide.io.searches.engine_table import read_engine_table
 from isotide.io.target_table import read_target_table
-from isotide.records.identification import Identification, Identifications
+from isotide.io.xml_stream import ElementError, root_name
+from isotide.records.identification import Identifications, complete, match_table
 
-DECOY_PREFIXES = ("rev_", "decoy_", "xxx_", "reverse_", "reversed_")
+# An XML format has NAME, ROOT and read(path). One of tables has NAME, MARKS, COLUMNS and read(table).
+XML_FORMATS: tuple[ModuleType, ...] = (pepxml, protxml, mzidentml, idxml)
+TABLE_FORMATS: tuple[ModuleType, ...] = (sage, fragpipe, maxquant, diann, discoverer, comet, crux, percolator)
+_DECOY = r"(?i)^(?:rev_|decoy_|xxx_|reverse_|reversed_)|(?:_rev|_reversed|_decoy)$"
+_START_BYTES = 1 << 18
 
 
 def read_identifications(path: PathLike, *, decoy_prefix: str | None = None) -> Identifications:
-    """Every match in a pepXML file or row in a table of targets, unfiltered, with q-values where they can be had."""
+    """Every match in a search engine's file or a table of targets, unfiltered, with q-values if they can be had."""
     path = Path(path)
-    start = first_bytes(path)
-    if is_pepxml(start):
-        matches = tuple(read_pepxml(path))
-        _mark_decoys(matches, (decoy_prefix.lower(),) if decoy_prefix else DECOY_PREFIXES)
-        _assign_q_values(matches)
-        return Identifications(path, matches, searched=True)
-    if start.lstrip(b"\xef\xbb\xbf \r\n").startswith(b"<?xml"):
-        raise InputError(f"{path}: this XML is not pepXML. Give the identifications as pepXML or a table of targets.")
-    return read_target_table(path)
-
-
-def _mark_decoys(matches: Sequence[Identification], prefixes: tuple[str, ...]) -> None:
-    for match in matches:
-        match.decoy = bool(match.proteins) and all(name.lower().startswith(prefixes) for name in match.proteins)
-
-
-def _assign_q_values(matches: Sequence[Identification]) -> None:
-    """The engine's own come first, then its probabilities, then scores with decoys."""
-    if any(match.q_value is not None for match in matches):
-        return
-    if ranked := [match for match in matches if match.probability is not None]:
-        values, estimate = [match.probability for match in ranked], probability_q_values
+    with open_input(path) as file:
+        start = file.read(_START_BYTES)
+    if root := root_name(path, start):
+        format = next((each for each in XML_FORMATS if root.encode() in each.ROOT.split()), None)
+        if format is None:
+            names = ", ".join(each.NAME for each in XML_FORMATS)
+            raise InputError(
+                f"{path}: this XML, of <{root}>, holds no identifications. Give one of {names}, or a table."
+            )
+        try:
+            table = match_table(format.read(path))
+        except ElementError as error:
+            raise error.in_file(path) from None
+    elif mztab.is_mztab(start):
+        format, table = mztab, complete(mztab.read(path))
+    elif found := read_engine_table(path, start, TABLE_FORMATS):
+        format, table = found[0], complete(found[0].read(found[1]))
     else:
-        ranked = [match for match in matches if match.score is not None]
-        values, estimate = [match.score for match in ranked], target_decoy_q_values  # type: ignore[assignment]
-        if not any(match.decoy for match in ranked):
-            return
-    q_values = estimate(np.array(values, dtype=float), np.array([match.decoy for match in ranked]))
-    for match, q_value in zip(ranked, q_values.tolist(), strict=True):
-        match.q_value = q_value
+        return read_target_table(path)
+    table = _with_q_values(_with_gaps(_with_decoys(table, decoy_prefix)))
+    lacks_fixed = getattr(format, "LACKS_FIXED", False) and not table["engine_mass"].count()
+    return _with_missing_fixed(Identifications(path, table, True, format=format.NAME, lacks_fixed=lacks_fixed))
+
+
+def _with_decoys(table: pl.DataFrame, prefix: str | None) -> pl.DataFrame:
+    """A match is a decoy if the engine says so, or if all its proteins are."""
+    pattern = f"(?i)^{pl.escape_regex(prefix)}" if prefix else _DECOY
+    by_name = pl.col("proteins").list.eval(pl.element().str.contains(pattern)).list.all() & (
+        pl.col("proteins").list.len() > 0
+    )
+    return table.with_columns(pl.col("decoy") | by_name)
+
+
+def _with_gaps(table: pl.DataFrame) -> pl.DataFrame:
+    """Where runners-up are rows of their own, the best match's lead comes from them."""
+    if table["is_best"].all() or table["score_gap"].count() or not table["scan"].count():
+        return table
+    spectrum, is_best = ("run", "scan", "charge"), pl.col("is_best")
+    return table.with_columns(
+        score_gap=pl.when(is_best).then(pl.col("score") - pl.col("score").filter(~is_best).max().over(spectrum))
+    )
+
+
+def _with_q_values(table: pl.DataFrame) -> pl.DataFrame:
+    """The engine's own come first, then its probabilities, then scores with decoys."""
+    if table["q_value"].count():
+        return table
+    column, estimate = (
+        ("probability", probability_q_values) if table["probability"].count() else ("score", target_decoy_q_values)
+    )
+    ranked = (table["is_best"] & table[column].is_not_null()).to_numpy()
+    decoy, q_values = table["decoy"].to_numpy()[ranked], np.full(len(table), np.nan)
+    if column == "score" and not decoy.any():
+        return table
+    q_values[ranked] = estimate(table[column].to_numpy()[ranked], decoy)
+    return table.with_columns(q_value=pl.Series(q_values, nan_to_null=True))
+
+
+def _with_missing_fixed(ids: Identifications) -> Identifications:
+    """The engine's own masses show the fixed modifications that its peptides leave out."""
+    known = ids.table.drop_nulls("engine_mass").unique("peptidoform", keep="first", maintain_order=True)
+    fixed, is_heavy, _ = infer_fixed(known["peptidoform"].to_list(), known["engine_mass"].to_numpy(), measured=False)
+    table = ids.table.with_columns(engine_mass=pl.lit(None, pl.Float64)) if is_heavy else ids.table
+    return replace(ids, table=add_fixed(table, fixed))
+
+
+def add_fixed(table: pl.DataFrame, fixed: tuple[Fixed, ...] | list[Fixed]) -> pl.DataFrame:
+    if not fixed:
+        return table
+    sites = "|".join("." if len(each.site) > 1 else re.escape(each.site) for each in fixed)
+    written = table["peptidoform"].filter(table["peptidoform"].str.contains(sites)).unique().to_list()
+    return table.with_columns(pl.col("peptidoform").replace(written, [with_fixed(each, fixed) for each in written]))

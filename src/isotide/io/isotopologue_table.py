@@ -12,18 +12,15 @@ from isotide.chemistry.composition import Composition
 from isotide.chemistry.formula import parse_formula
 from isotide.chemistry.labels import Label, parse_label
 from isotide.errors import InputError, excerpt
-from isotide.io.sample_columns import sample_columns
+from isotide.io.sample_columns import EL_MAVEN, sample_columns
 from isotide.io.tables import Table, is_missing, normal_header, read_table
 from isotide.io.target_table import FORMULA
 
 _COMPOUND = ("compound", "metabolite", "compound_name", "name")
 _LABEL = ("isotope_label", "isotopologue", "isotope", "labelled_atoms", "c_label", "n_label", "h_label", "d_label")
 _AREA = ("area", "intensity", "peak_area", "abundance")
-# El-MAVEN's and AccuCor's columns that are not samples.
-_ABOUT = re.compile(
-    r"label|meta_?group_?id|group_?id|good_?peak_?count|med_?mz|med_?rt|max_?quality|adduct_?name|adduct|compound_?id|"
-    r"expected_?rt_?diff|ppm_?diff|parent|charge|derivative|resolution|note|notes|category|database|rt|mz|m_z|expected"
-)
+_ABOUT = re.compile(r"adduct|charge|derivative|resolution|notes?|rt|mz|m_z")
+_COUNT_COLUMN = re.compile(r"(?:13c|15n|2h|18o|34s|c13|n15|d) ?#", re.IGNORECASE)
 _NAMED = re.compile(r"((?:[A-Z][a-z]?[0-9]*)+)[-_ ]label((?:[-_ ][0-9]+)+)", re.IGNORECASE)
 _COUNTED = re.compile(r"(?:m\s*\+?\s*)?([0-9]+)(?:[.,]0+)?", re.IGNORECASE)
 _PARENT = re.compile(r"(?:[A-Z][0-9]+[ _-]?)?parent", re.IGNORECASE)
@@ -60,7 +57,11 @@ def read_isotopologues(
         samples, values = list(position), table.intensities(area_column)
     else:
         taken = {name_column, formula_column, *count_columns}
-        taken.update(at for at, header in enumerate(table.headers) if _ABOUT.fullmatch(normal_header(header)))
+        taken.update(
+            at
+            for at, header in enumerate(table.headers)
+            if _ABOUT.fullmatch(normal_header(header)) or EL_MAVEN.fullmatch(normal_header(header))
+        )
         columns = sample_columns(table, taken, warnings)
         samples, values = list(columns), np.column_stack(list(columns.values()))
     builder = _Builder(table, formula_column, metabolites, derivatives)
@@ -78,6 +79,10 @@ def read_isotopologues(
             current[key] = builder.compound(at, names[at], keys[0][at])
             compounds.append(current[key])
         compound = current[key]
+        if builder.formulas[at] not in ("", compound.formula):
+            raise table.error(
+                line, f"{excerpt(names[at])} has the formula {compound.formula} above. Give it one formula."
+            )
         for label, count in zip(labels, counts[at], strict=True):
             if count > compound.atoms.get(label.element, 0):
                 raise table.error(line, f"{compound.formula} cannot hold {count} {label.nuclide}. Check the formula.")
@@ -102,7 +107,12 @@ def _read_counts(table: Table, labels: Sequence[Label]) -> tuple[list[int], list
         for label in labels
     ]
     columns = [column for column in own if column is not None]
-    if len(columns) == len(labels):
+    if len(columns) == len(labels) and table.find(_LABEL[:2]) is None:
+        for at, header in enumerate(table.headers):
+            if at not in columns and _COUNT_COLUMN.fullmatch(header):
+                raise table.error(
+                    table.header_line, f"the column {excerpt(header)} counts another tracer. Add its --label."
+                )
         cells = zip(table.rows, *(table.texts(column) for column in columns), strict=True)
         return columns, [
             tuple(_counts(table, line, text, labels[:1])[0] for text in texts) for (line, _), *texts in cells
@@ -115,7 +125,11 @@ def _counts(table: Table, line: int, text: str, labels: Sequence[Label]) -> tupl
     if _PARENT.fullmatch(text):
         return (0,) * len(labels)
     if (found := _COUNTED.fullmatch(text)) and len(labels) == 1:
-        return (int(found[1]),)
+        # M+4 counts masses, which an atom of 18O or 34S adds two of.
+        step = labels[0].step if text[0] in "Mm" else 1
+        if int(found[1]) % step:
+            raise table.error(line, f"no number of {labels[0].nuclide} gives {text}. Remove such rows.")
+        return (int(found[1]) // step,)
     named = _NAMED.fullmatch(text)
     nuclides = re.findall(r"[A-Z][a-z]?[0-9]*", named[1].upper()) if named else []
     numbers = re.findall("[0-9]+", named[2]) if named else []
@@ -177,4 +191,12 @@ class _Builder:
                 line, f"the derivative {excerpt(derivative)} has no formula. Give --derivatives."
             ) from None
         charge = abs(int(self.charges[at] or charge or written_charge or 1))
-        return Compound(name, formula, line, atoms, unlabelled, charge or 1, self.resolutions[at])
+        return Compound(
+            f"{name} ({derivative})" if derivative else name,
+            formula,
+            line,
+            atoms,
+            unlabelled,
+            charge or 1,
+            self.resolutions[at],
+        )

@@ -34,8 +34,12 @@ def read_patterns(table: Table, warnings: list[str]) -> list[Pattern] | None:
     by_peak = {int(found[1]): at for at, name in enumerate(names) if (found := _PEAK_NAME.fullmatch(name))}
     group = table.find(GROUP)
     has_time = any(re.match(r"(row_|average_|med)?(rt|retention|time)", name) for name in names)
-    is_wide = 0 in by_peak and 1 in by_peak
+    # In a feature table, M0 and M1 may be the names of samples.
+    is_plain = has_time and group is None and not any("+" in table.headers[at] for at in by_peak.values())
+    is_wide = 0 in by_peak and 1 in by_peak and not is_plain
     repeats = group is not None and len(set(table.texts(group))) < len(table.rows)
+    if not is_wide and table.find(["med_mz"]) is not None:
+        return None
     if not is_wide and not (
         repeats and (not has_time or table.find(PEAK) is not None or names[group or 0] in GROUP[:2])
     ):

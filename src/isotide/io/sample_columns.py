@@ -1,10 +1,17 @@
 """The columns of a wide table that hold a sample's intensities."""
 
+import re
 from collections.abc import Collection
 
 from isotide.arrays import FloatArray
 from isotide.errors import excerpt
 from isotide.io.tables import Table, is_missing, is_number
+
+# El-MAVEN's columns that are not samples.
+EL_MAVEN = re.compile(
+    r"label|meta_?group_?id|group_?id|good_?peak_?count|med_?mz|med_?rt|max_?quality|adduct_?name|compound_?id|"
+    r"expected_?rt_?diff|ppm_?diff|isotope_?label|category|database"
+)
 
 
 def sample_columns(table: Table, taken: Collection[int | None], warnings: list[str]) -> dict[str, FloatArray]:
@@ -13,6 +20,8 @@ def sample_columns(table: Table, taken: Collection[int | None], warnings: list[s
     texts = []
     for column, header in enumerate(table.headers):
         cells = [] if column in taken else [text for text in table.texts(column)[:200] if not is_missing(text)]
+        if header == "parent" and table.find(["med_mz"]) is not None:
+            continue
         if column in taken or not (header and any(table.texts(column))):
             continue
         if 2 * sum(map(is_number, cells)) < len(cells):

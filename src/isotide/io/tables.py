@@ -173,6 +173,11 @@ def find_table(grids: Iterable[Grid], key_headers: Mapping[str, Collection[str]]
         if headers:
             # A title may be a word such as Peptide, but it stands alone in its row.
             at = next((at for at in headers if sum(map(bool, grid.rows[at][1])) > 1), headers[0])
+            line, names = grid.rows[at]
+            if grid.separator == "\t" and all(
+                len(cells) == len(names) + 1 and cells[-1] for _, cells in grid.rows[at + 1 :]
+            ):
+                grid.rows[at] = line, ["", *names]  # R gives its row names no header
             table, width = grid.table(at, at + 1), len(grid.rows[at][1])
             for line, cells in table.rows if grid.separator else ():
                 if any(cells[width:]):

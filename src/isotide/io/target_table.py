@@ -6,7 +6,7 @@ from pathlib import Path
 
 from isotide.errors import excerpt
 from isotide.io.tables import Table, is_missing, normal_header, read_table
-from isotide.records.identification import Identification, Identifications
+from isotide.records.identification import Identification, Identifications, match_table
 
 PEPTIDE = (
     "peptidoform",
@@ -44,7 +44,7 @@ def read_target_table(path: Path) -> Identifications:
         raise table.error(table.header_line, "no charges or adducts. Add a column named charge or adduct.")
     for match, rt_seconds in zip(matches, _rt_seconds(table), strict=True):
         match.rt_seconds = rt_seconds
-    return Identifications(path, matches, searched=False, warnings=table.warnings)
+    return Identifications(path, match_table(matches), searched=False, warnings=table.warnings)
 
 
 def molecules_in(table: Table) -> Iterator[Identification]:
@@ -52,7 +52,7 @@ def molecules_in(table: Table) -> Iterator[Identification]:
     if column is not None and not all(is_missing(text) or text == "Unmodified" for text in table.texts(column)):
         raise table.error(
             table.header_line,
-            f"the column {excerpt(table.headers[column])} would be ignored. Give the search as pepXML, or write the "
+            f"the column {excerpt(table.headers[column])} would be ignored. Give the engine's own file, or write the "
             "modifications in the peptide, as in M[Oxidation], and remove that column.",
         )
     q_values, decoys = table.numbers(table.matching(_Q_VALUE)), table.texts(table.matching(_DECOY))

@@ -33,11 +33,13 @@ def seconds_in(title: str) -> float | None:
     >>> seconds_in("wt_1.5min rep2")
     90.0
     """
-    found = re.search(rf"(?<![0-9.,])([0-9]+(?:[.,p][0-9]+)?)[ _]?({_ANY_UNIT}|m|ms)(?![a-z])", title.lower())
+    found = re.findall(
+        rf"(?<![0-9.,])([0-9]*[.,p]?[0-9]+)[ _]?({_ANY_UNIT}|m|ms)(?![a-z])", title.lower().replace("d2o", "")
+    )
     if not found:
         return 0.0 if title.strip() == "0" else None
-    seconds = {"m": 60, "ms": 1e-3}.get(found[2]) or _UNITS[_UNIT_OF[found[2]]][0]
-    return float(re.sub("[,p]", ".", found[1])) * seconds
+    seconds = {"m": 60.0, "ms": 1e-3} | {word: unit_seconds(word) or 0.0 for word in _UNIT_OF}
+    return sum(float(re.sub("[,p]", ".", number.lstrip("p"))) * seconds[unit] for number, unit in found)
 
 
 def find_time(table: Table) -> int:

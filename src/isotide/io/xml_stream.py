@@ -1,6 +1,7 @@
 """Streaming an XML file, with entities and the network off."""
 
 import math
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -10,6 +11,19 @@ from isotide.errors import InputError, excerpt
 from isotide.io.files import open_input
 
 Element = etree._Element
+
+
+def root_name(path: Path, start: bytes) -> str | None:
+    """The name of the outermost element, or None if the file is not XML."""
+    text = start.decode("utf-16" if start.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig", "ignore").lstrip()
+    if not re.match(r"<[?!A-Za-z]", text):
+        return None
+    if re.search(r"<!ENTITY", text):
+        raise InputError(f"{path}: it declares XML entities, which are not expanded. Export it again without them.")
+    found = re.search(r"<(?:[\w.-]+:)?(\w[\w.-]*)[\s>/]", re.sub(r"(?s)<!--.*?-->", "", text))
+    if not found:
+        raise InputError(f"{path}: the XML is cut off or damaged before its first element. Copy or export it again.")
+    return found[1]
 
 
 def stream_elements(path: Path, *names: str) -> Iterator[Element]:
@@ -39,6 +53,13 @@ def number(element: Element, name: str) -> float:
     if not math.isfinite(result):
         raise ElementError(f"line {element.sourceline}: {name} is {excerpt(value)}, not a number.")
     return result
+
+
+def whole(element: Element, name: str) -> int:
+    value = number(element, name)
+    if abs(value) > 1e9:
+        raise ElementError(f"line {element.sourceline}: {name} is {value:g}, which cannot be.")
+    return int(value)
 
 
 def optional_number(element: Element, name: str) -> float | None:

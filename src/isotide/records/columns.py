@@ -82,6 +82,22 @@ TABLES: dict[str, Schema] = {
         **dict.fromkeys(("ratio", "ratio_low", "ratio_high", "p_value", "q_value"), pl.Float64),
         "status": pl.String,
     },
+    "identifications": {
+        "rank": pl.Int64,
+        "run": pl.String,
+        "scan": pl.Int64,
+        "sequence": pl.String,
+        "peptidoform": pl.String,
+        "charge": pl.Int64,
+        "protein": pl.String,
+        "protein_group": pl.String,
+        **dict.fromkeys(("rt_seconds", "score", "score_gap", "q_value"), pl.Float64),
+    },
+    "protein_groups": {
+        "protein": pl.String,
+        **dict.fromkeys(("peptides", "own_peptides", "matches"), pl.Int64),
+        "q_value": pl.Float64,
+    },
     "exchange": {
         "spectrum": pl.String,
         "role": pl.String,

@@ -1,9 +1,13 @@
 """What a search engine or a table of targets says is in a run."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import MISSING, dataclass, fields
+from itertools import islice
+from operator import attrgetter
 from pathlib import Path
-from typing import overload
+from typing import Any, overload
+
+import polars as pl
 
 
 @dataclass(slots=True, kw_only=True)
@@ -21,6 +25,9 @@ class Identification:
     proteins: tuple[str, ...] = ()
     rt_seconds: float | None = None
     run: str = ""
+    scan: int | None = None
+    spectrum: str = ""
+    """The spectrum's native id, or its index as in ``index=5``."""
     precursor_mz: float | None = None
     engine_mass: float | None = None
     """The neutral monoisotopic mass that the engine computed, without any label."""
@@ -31,32 +38,79 @@ class Identification:
     probability: float | None = None
     q_value: float | None = None
     decoy: bool = False
+    is_best: bool = True
+    """False for a runner-up, and for a row that repeats a match for another protein."""
     problem: str = ""
     """Why this one cannot be measured, if it cannot."""
 
 
-@dataclass(frozen=True)
+_KINDS = {
+    str: pl.String,
+    int | None: pl.Int64,
+    float | None: pl.Float64,
+    bool: pl.Boolean,
+    tuple[str, ...]: pl.List(pl.String),
+}
+SCHEMA: dict[str, Any] = {each.name: _KINDS[each.type] for each in fields(Identification)}  # type: ignore[index]
+_DEFAULTS = {each.name: each.default for each in fields(Identification) if each.default not in (MISSING, None)}
+_ROWS_AT_ONCE = 20_000
+
+
+def match_table(matches: Iterable[Identification]) -> pl.DataFrame:
+    rows, parts = map(attrgetter(*SCHEMA), matches), [pl.DataFrame(schema=SCHEMA)]
+    while some := list(islice(rows, _ROWS_AT_ONCE)):
+        columns = dict(zip(SCHEMA, zip(*some, strict=True), strict=True))
+        proteins = pl.Series(["\t".join(names) or None for names in columns["proteins"]], dtype=pl.String)
+        parts.append(complete(pl.DataFrame(columns | {"proteins": proteins.str.split("\t")}, SCHEMA)))
+    return pl.concat(parts)
+
+
+def complete(table: pl.DataFrame) -> pl.DataFrame:
+    """The table with every field of a match as a column, and defaults for what it lacks."""
+    table = table.with_columns(pl.lit(None).alias(name) for name in SCHEMA if name not in table.columns)
+    return table.select(pl.col(name).cast(kind) for name, kind in SCHEMA.items()).with_columns(
+        pl.col(name).fill_null([] if default == () else default) for name, default in _DEFAULTS.items()
+    )
+
+
+def matches_in(table: pl.DataFrame) -> Iterator[Identification]:
+    for row in table.select(list(SCHEMA)).iter_rows(named=True):
+        row["proteins"] = tuple(row["proteins"])
+        yield Identification(**row)
+
+
+@dataclass(frozen=True, eq=False)
 class Identifications(Sequence[Identification]):
     """Every match in a file, unfiltered."""
 
     path: Path
-    matches: tuple[Identification, ...]
+    table: pl.DataFrame
+    """A row for each match, and a column for each of its fields."""
     searched: bool
     """Whether a search engine wrote the file, so that its matches need filtering."""
     warnings: tuple[str, ...] = ()
+    format: str = "table"
+    lacks_fixed: bool = False
+    """Whether fixed modifications may be left out, with no mass in the file to tell."""
+
+    @property
+    def matches(self) -> tuple[Identification, ...]:
+        return tuple(self)
 
     def __len__(self) -> int:
-        return len(self.matches)
+        return len(self.table)
 
     def __iter__(self) -> Iterator[Identification]:
-        return iter(self.matches)
+        return matches_in(self.table)
 
     @overload
     def __getitem__(self, index: int) -> Identification: ...
     @overload
     def __getitem__(self, index: slice) -> Sequence[Identification]: ...
     def __getitem__(self, index: int | slice) -> Identification | Sequence[Identification]:
-        return self.matches[index]
+        if isinstance(index, slice):
+            return tuple(matches_in(self.table[index]))
+        return next(matches_in(self.table.slice(range(len(self))[index], 1)))
 
     def __repr__(self) -> str:
         return f"<{len(self)} identifications from {self.path.name}>"

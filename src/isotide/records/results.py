@@ -27,6 +27,8 @@ class Results:
     rates: pl.DataFrame = field(default_factory=_no_rows("rates"))
     peptide_rates: pl.DataFrame = field(default_factory=_no_rows("peptide_rates"))
     comparisons: pl.DataFrame = field(default_factory=_no_rows("comparisons"))
+    identifications: pl.DataFrame = field(default_factory=_no_rows("identifications"))
+    protein_groups: pl.DataFrame = field(default_factory=_no_rows("protein_groups"))
     exchange: pl.DataFrame = field(default_factory=_no_rows("exchange"))
     populations: pl.DataFrame = field(default_factory=_no_rows("populations"))
     envelopes: pl.DataFrame = field(default_factory=_no_rows("envelopes"))

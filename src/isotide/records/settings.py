@@ -1,12 +1,13 @@
 """The settings of a quantification. docs/quantify.md describes each."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
+from isotide.chemistry.fixed_modifications import parse_fixed
 from isotide.chemistry.labels import METABOLIC_LABELS, parse_label
-from isotide.chemistry.modifications import UserModifications, define_modifications
+from isotide.chemistry.modifications import UserModifications, define_modifications, resolve
 from isotide.chemistry.peptide import define_residues
 from isotide.errors import InputError, excerpt, suggestion
 
@@ -19,6 +20,7 @@ class Settings:
     sites: int | None = None
     fdr: float = 0.01
     decoy_prefix: str | None = None
+    fixed_modifications: Sequence[str] | str | None = None
     tolerance_ppm: float = 20.0
     rt_window_seconds: float | None = None
     max_enrichment: float | None = None
@@ -66,6 +68,10 @@ RULES = {
     "sites": within(1, 1000, Integral),
     "fdr": FRACTION_RULE,
     "decoy_prefix": Rule(lambda value: isinstance(value, str) and bool(value), "text, such as rev_"),
+    "fixed_modifications": Rule(
+        lambda value: isinstance(value, str | list | tuple) and parse_fixed(value) is not None,
+        "a list such as Carbamidomethyl@C, or none",
+    ),
     "tolerance_ppm": within(1, 500),
     "rt_window_seconds": within(1, 3600),
     "max_enrichment": FRACTION_RULE,
@@ -116,5 +122,10 @@ def make_settings(values: Mapping[str, Any]) -> Settings:
     elif "max_enrichment" in given:
         raise InputError("The setting max_enrichment is for the classic method. Remove it, or add --method classic.")
     given |= {name: float(given[name]) for name in _REAL_SETTINGS if name in given}
+    if "fixed_modifications" in given:
+        fixed = parse_fixed(given["fixed_modifications"])
+        for each in fixed:
+            resolve(each.tag, define_modifications(given.get("modifications")))
+        given["fixed_modifications"] = [str(each) for each in fixed]
     given["label"] = label.name
     return Settings(**(defaults | given))

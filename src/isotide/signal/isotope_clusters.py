@@ -165,6 +165,13 @@ def _chance(matching: Matching, head: int, off_sds: float, late_seconds: float, 
     return float(matching.decoy_density[head] * math.pi / 2 * distance * sd_mz * matching.decoy_times[time_bin])
 
 
+def usual_chance(features: Features, matching: Matching) -> float:
+    """The chance of a feature that is as far off in mass and time as half of all isotopologues are."""
+    middle = int(np.argsort(matching.decoy_density * features.mz)[len(features.mz) // 2])
+    sd_mz = max(1e-6 * matching.sd_ppm * float(features.mz[middle]), LEAST_SPACING_SD)
+    return _chance(matching, middle, 1.18, 0.0, sd_mz)
+
+
 @kernel
 def _charge(
     features: Features, head: int, neighbours: IntArray, taken: IntArray, matching: Matching, ladder: Ladder

@@ -11,7 +11,7 @@ from isotide.chemistry.isotopes import NUCLIDES, natural_isotopes
 from isotide.chemistry.labels import Label, parse_label
 from isotide.compiled import when_compiling
 from isotide.errors import InputError
-from isotide.inference.enrichment_test import Judged, judge, learn_errors
+from isotide.inference.enrichment_test import Judged, has_true_masses, judge, learn_errors
 from isotide.inference.formula_space import MASS_PER_CARBON, family_names
 from isotide.io.files import PathLike, describe_input
 from isotide.io.output_folder import check_replaceable
@@ -25,6 +25,8 @@ from isotide.workflows.detect_inputs import Sample, read_samples
 from isotide.workflows.progress import COMPILING, Progress, silent
 
 _MASS_PER_SITE = {"13C": MASS_PER_CARBON, "15N": 25.0, "2H": 8.0}
+# A peak is sought at some hundred masses, and needs a p-value of 0.01.
+_CROWDED_CHANCE = 5e-5
 _RULES = {
     "label": Rule(
         lambda value: isinstance(value, str) and parse_label(value).nuclide in _MASS_PER_SITE, "13C, 15N or 2H"
@@ -82,10 +84,22 @@ def detect(
 def _judge_sample(
     ladder: Ladder, label: Label, settings: dict[str, Any], sample: Sample
 ) -> tuple[pl.DataFrame, pl.DataFrame, dict[str, Any]]:
+    warnings = []
+    if ladder.is_carbon and not has_true_masses(sample.clusters):
+        warnings.append("No tall M+2 has the mass of Cl or Br, so masses are not used to tell those from two 13C.")
+        sample = sample._replace(clusters=sample.clusters._replace(defect=np.full(len(sample.clusters.peak), np.nan)))
+    if sample.usual_chance > _CROWDED_CHANCE:
+        warnings.append(
+            "The features are too crowded for the precision of their masses and times. Labelled peaks beyond a gap "
+            "are often no better than chance, and are missed; least_fraction is left empty."
+        )
     errors = learn_errors(sample.clusters, sample.saturation, sample.spacing_ppm, float(settings["tolerance_ppm"]))
     errors = errors._replace(noise=float(settings["noise"] or errors.noise))
     enriched, peaks = _tables(sample, judge(sample.clusters, errors, ladder, label, settings["fdr"]))
+    if sample.usual_chance > _CROWDED_CHANCE:
+        enriched = enriched.with_columns(least_fraction=pl.lit(None, pl.Float64))
     described = {
+        "warnings": warnings,
         "name": sample.name,
         "verdicts": {
             verdict: int((enriched["verdict"] == verdict).sum()) for verdict in ("enriched", "natural", "undecided")

@@ -10,20 +10,20 @@ import numpy as np
 from isotide.arrays import FloatArray
 from isotide.errors import InputError
 from isotide.io.feature_table import MZ, read_features
-from isotide.io.pattern_table import GROUP, Pattern, read_patterns
+from isotide.io.pattern_table import GROUP, PEAK, Pattern, read_patterns
 from isotide.io.runs import is_run, read_run, stream_scans
 from isotide.io.scan_store import ScanStore
 from isotide.io.tables import read_table
 from isotide.records.cluster import Clusters, Features, Ladder
 from isotide.signal.features import LEAST_SCANS, find_features
-from isotide.signal.isotope_clusters import group_features
+from isotide.signal.isotope_clusters import group_features, usual_chance
 from isotide.signal.scan_series import Series
 
 # A table with fewer features than this shows neither its floor nor its ceiling.
 _MANY_FEATURES = 200
 _FLOOR_QUANTILE = 0.02
 _SMALL_TABLE_FLOOR = 1e-3
-_SATURATED_FROM = 0.3
+_SATURATED_FROM, _AT_THE_CEILING = 0.3, 6
 _PATTERN_PPM = 3.0
 # A peak that was listed with its pattern is seldom another compound's.
 _LISTED_CHANCE = 1e-6
@@ -38,6 +38,8 @@ class Sample(NamedTuple):
     saturation: float
     spacing_ppm: float
     rt_sd_seconds: float | None = None
+    usual_chance: float = 0.0
+    """That of an isotopologue which agrees as well as most do."""
 
 
 def read_samples(
@@ -47,7 +49,7 @@ def read_samples(
         for name, rows in _run_features(path, tolerance_ppm, warnings):
             yield _grouped(name, rows.T, ladder, floor)
         return
-    table = read_table(path, {"mz": MZ, "M0": ["m0", *GROUP[:2], "isotopologue"]})
+    table = read_table(path, {"mz": MZ, "M0": ["m0", *GROUP[:2], *PEAK]})
     warnings += table.warnings
     if (patterns := read_patterns(table, warnings)) is not None:
         for name in dict.fromkeys(each.sample for each in patterns):
@@ -69,8 +71,13 @@ def _grouped(name: str, columns: FloatArray, ladder: Ladder, floor: float | None
     if not is_large and not floor:
         tallest = np.maximum.reduceat(clusters.intensity, clusters.starts[:-1])
         clusters = clusters._replace(floor=np.minimum(clusters.floor, _SMALL_TABLE_FLOOR * tallest))
-    saturation = _SATURATED_FROM * intensity.max() if is_large else np.inf
-    return Sample(name, clusters, None, float(saturation), matching.sd_ppm, matching.sd_seconds)
+    # A ceiling shows as many compounds close under it. One tall peak is no sign of that.
+    saturation = _SATURATED_FROM * intensity.max()
+    if not is_large or np.count_nonzero(clusters.intensity[clusters.starts[:-1]] >= saturation) < _AT_THE_CEILING:
+        saturation = np.inf
+    return Sample(
+        name, clusters, None, float(saturation), matching.sd_ppm, matching.sd_seconds, usual_chance(features, matching)
+    )
 
 
 def _run_features(path: Path, tolerance_ppm: float, warnings: list[str]) -> Iterator[tuple[str, FloatArray]]:

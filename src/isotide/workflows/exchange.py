@@ -65,14 +65,17 @@ def exchange(
     subject = (
         widest
         if sites
-        else _sites_of_control(peptide, charge, widest, amides, [measured[each.title] for each in heavy or read])
+        else _sites_of_control(
+            peptide, charge, widest, 1 if heavy else amides, [measured[each.title] for each in heavy or read]
+        )
     )
     count = None if isinstance(populations, str) else populations
     fits = {
         each.title: _fit(subject, measured[each.title], count if each.role == "sample" else None, each) for each in read
     }
 
-    tables, described = _tables(read, fits, warnings)
+    warnings += _warn_of_controls([fits[each.title] for each in heavy])
+    tables, described = _tables(read, fits, {title for title, each in measured.items() if each.width_mz}, warnings)
     settings |= {
         "peptide": str(peptide),
         "charge": charge,
@@ -96,8 +99,8 @@ def _observed(subject: Subject, measured: Measured) -> Any:
     return measured.intensity[: subject.basis.channels]
 
 
-def _sites_of_control(peptide: Peptide, charge: int, widest: Subject, amides: int, spectra: list[Measured]) -> Subject:
-    """The number of sites, from the amides' up, whose binomial best fits the most deuterated spectrum."""
+def _sites_of_control(peptide: Peptide, charge: int, widest: Subject, fewest: int, spectra: list[Measured]) -> Subject:
+    """The number of sites, from ``fewest`` up, whose binomial best fits the most deuterated spectrum."""
     heaviest = max(
         spectra, key=lambda each: np.average(np.arange(len(each.intensity)), weights=np.nan_to_num(each.intensity))
     )
@@ -107,7 +110,7 @@ def _sites_of_control(peptide: Peptide, charge: int, widest: Subject, amides: in
         fitted = fit_shape(problem, Shape(False, 1), None).parts(problem).sum(axis=0) * problem.scale
         return float(np.nansum((heaviest.intensity - np.pad(fitted, (0, len(heaviest.intensity) - len(fitted)))) ** 2))
 
-    counts = range(max(amides, 1), widest.basis.probability.shape[0])
+    counts = range(max(fewest, 1), widest.basis.probability.shape[0])
     return min((make_subject(peptide, charge, None, _DEUTERIUM, count) for count in counts), key=distance)
 
 
@@ -120,6 +123,16 @@ def _fit(subject: Subject, measured: Measured, count: int | None, spectrum: Exch
     return fit
 
 
+def _warn_of_controls(fully_deuterated: list[EnvelopeFit]) -> list[str]:
+    light = (
+        each.share for fit in fully_deuterated for each in fit.populations if each.enrichment < fit.mean_enrichment / 2
+    )
+    share = max(light, default=0.0)
+    return [
+        f"{share:.0%} of the fully deuterated control is hardly deuterated, as from carry-over, so uptake reads high."
+    ] * (share > 0.03)
+
+
 def _centroid(fit: EnvelopeFit) -> float:
     """In mass units above M0. The fit stands in for a peak that was not measured, or that a neighbour covers."""
     fitted = fit.fitted
@@ -128,7 +141,7 @@ def _centroid(fit: EnvelopeFit) -> float:
 
 
 def _tables(
-    read: list[ExchangeSpectrum], fits: dict[str, EnvelopeFit], warnings: list[str]
+    read: list[ExchangeSpectrum], fits: dict[str, EnvelopeFit], in_profile: set[str], warnings: list[str]
 ) -> tuple[dict[str, pl.DataFrame], dict[str, Any]]:
     def mean_of(role: str, value: Any) -> float | None:
         values = [value(fits[each.title]) for each in read if each.role == role]
@@ -157,6 +170,12 @@ def _tables(
         relative = None if heavy is None else deuterium / (heavy - light)
         if relative is not None and relative > 1 + _BEYOND_CONTROLS:
             warnings.append(f"{each.title} holds more deuterium than the fully deuterated control. Check that control.")
+        end = int(np.flatnonzero(~np.isnan(fit.observed))[-1])
+        is_cut = each.role == "sample" and each.title in in_profile and heavy is not None and end < heavy
+        if is_cut:
+            warnings.append(
+                f"{each.title} ends at M+{end}, below the fully deuterated control, so its uptake may be low."
+            )
         rows.append(
             {
                 "spectrum": each.title,
@@ -166,7 +185,7 @@ def _tables(
                 "relative_uptake": relative,
                 "populations": len(fit.populations),
                 "residual": fit.residual,
-                "status": "poor_fit" if fit.status == "poor_fit" else "ok",
+                "status": "cut_off" if is_cut else "poor_fit" if fit.status == "poor_fit" else "ok",
             }
         )
         for number, (population, part) in enumerate(zip(fit.populations, fit.parts, strict=True), 1):

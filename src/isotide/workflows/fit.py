@@ -127,6 +127,9 @@ def fit_spectrum(
     given = checked(options | {"label": label, "tolerance_ppm": tolerance_ppm}, _RULES)
     mz: FloatArray | None
     if isinstance(spectrum, Sequence | np.ndarray) and not isinstance(spectrum, str):
+        spectrum = spectrum.T if isinstance(spectrum, np.ndarray) and len(spectrum) != 2 else spectrum
+        if len(spectrum) != 2:
+            raise InputError("A spectrum is a file, or a pair of arrays: m/z and intensity.")
         name, mz, intensity = (
             "The spectrum",
             as_intensities(spectrum[0], "m/z values"),
@@ -140,7 +143,13 @@ def fit_spectrum(
         return fit_envelope(molecule, intensity, label, charge=charge, adduct=adduct, **options)
     subject = make_subject(molecule, charge, adduct, parse_label(label) if label else None, sites)
     measured, warnings = measure_spectrum(subject, mz, intensity, tolerance_ppm, name)
-    fit = _fit(subject, measured.intensity, measured.noise, given, name)
+    fit = _fit(subject, measured.intensity, measured.noise, given, name, measured.width_mz > 0)
+    if (
+        not measured.width_mz
+        and fit.labelled_fraction_low > 0.9
+        and mz.min() > fit.mz[0] + subject.channels.spacing_mz / 2
+    ):
+        warnings.append(f"{name}: its peaks start above M0. If M0 was not scanned, natural molecules are not counted.")
     error_ppm = 1e6 * measured.offset_mz / float(np.average(fit.mz, weights=fit.fitted))
     return replace(fit, mass_error_ppm=error_ppm, warnings=(*warnings, *fit.warnings))
 
@@ -175,7 +184,9 @@ def measure_spectrum(
     return measured, warnings
 
 
-def _fit(subject: Subject, observed: FloatArray, noise: float, given: dict[str, Any], name: str) -> EnvelopeFit:
+def _fit(
+    subject: Subject, observed: FloatArray, noise: float, given: dict[str, Any], name: str, states_range: bool = True
+) -> EnvelopeFit:
     basis, enrichment = subject.basis, given.get("enrichment")
     if enrichment is not None and enrichment <= basis.natural_abundance:
         raise InputError(f"The enrichment must be above the natural {basis.natural_abundance}.")
@@ -186,6 +197,11 @@ def _fit(subject: Subject, observed: FloatArray, noise: float, given: dict[str, 
     fit = report(basis, observed, noise, chosen, scale, subject.channels.typical_mz, subject.charge)
     if count is None:
         check_fit(fit, name)
+    end = int(np.flatnonzero(~np.isnan(fit.observed))[-1])
+    if enrichment is None and fit.status == "ok" and end < fit.sites * basis.step:
+        is_cut = len(fit.populations) == 1 and fit.populations[0].natural and states_range
+        unseen = f"{name}: it ends at M+{end}, so molecules with more label than that are not counted."
+        return replace(fit, status="cut_off" if is_cut else "ok", warnings=(unseen,))
     if fit.status == "poor_fit":
         return replace(fit, warnings=(f"The fit misses the pattern by {fit.residual:.0%}, so do not rely on it.",))
     if fit.status == "cut_off":
@@ -200,5 +216,5 @@ def check_fit(fit: EnvelopeFit, name: str) -> None:
     if not fit.residual <= _MISFIT_RESIDUAL:
         raise InputError(
             f"{name}: no mixture of this molecule's patterns fits it; the best is off by {fit.residual:.0%}. "
-            "Check the formula, the charge, the label and the enrichment."
+            "Check the formula, the charge, the label, its sites and the enrichment."
         )

@@ -1,6 +1,7 @@
 """The labelled fraction of each peptide or compound in a run."""
 
 import hashlib
+from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import asdict
 from pathlib import Path
@@ -28,7 +29,7 @@ from isotide.workflows.targets import run_targets
 
 def quantify(
     run: PathLike | Run,
-    ids: PathLike | Identifications,
+    ids: PathLike | Identifications | Sequence[PathLike | Identifications],
     label: str | None = None,
     *,
     output: PathLike | None = None,
@@ -39,18 +40,26 @@ def quantify(
 ) -> Results:
     """Measure how much label each identified peptide or listed compound took up.
 
-    ``run`` is an mzML file and ``ids`` a pepXML file or a table of targets. The results are written to the folder
-    ``output`` if it is given. Other keywords are settings, such as ``enrichment=0.046`` or ``method="classic"``;
+    ``run`` is an mzML or mzXML file. ``ids`` is a search engine's results or a table of targets, or a list of those to
+    merge. The results are written to the folder ``output`` if it is given.
+    Other keywords are settings, such as ``enrichment=0.046`` or ``method="classic"``;
     they override those of ``settings_file``. ``progress`` is called with a stage's name, its work done and its total.
     """
     chosen = make_settings(gather_settings(settings | {"label": label}, settings_file))
     report, folder = progress or silent, None if output is None else Path(output)
     run = run if isinstance(run, Run) else read_run(run)
-    if isinstance(ids, Identifications) and chosen.decoy_prefix:
+    sources: list[Any] = list(ids) if isinstance(ids, list | tuple) else [ids]
+    if not sources:
+        raise InputError("The list of identifications is empty. Give at least one file.")
+    if any(isinstance(each, Identifications) for each in sources) and chosen.decoy_prefix:
         raise InputError("The identifications are already read. Give decoy_prefix to read_identifications instead.")
     with staged(folder, MANIFEST, overwrite) if folder else nullcontext() as staging:
-        ids = ids if isinstance(ids, Identifications) else read_identifications(ids, decoy_prefix=chosen.decoy_prefix)
-        found, digest = run_targets(run, [ids], chosen), hashlib.sha256()
+        searches = [
+            each if isinstance(each, Identifications) else read_identifications(each, decoy_prefix=chosen.decoy_prefix)
+            for each in sources
+        ]
+        source = " and ".join(str(each.path) for each in searches)
+        found, digest = run_targets(run, searches, chosen), hashlib.sha256()
         parts: list[pl.DataFrame] = []
         files: list[str] = []
 
@@ -62,13 +71,16 @@ def quantify(
 
         with when_compiling(lambda: report(COMPILING, 0, 0)), decoded(run, chosen, report, digest) as store:
             job = RunJob(run, store, found.targets, chosen, report)
-            job.check_times(str(ids.path))
-            job.calibrate(str(ids.path))
+            job.check_times(source)
+            job.calibrate(source)
             job.measure(keep_evidence)
         peptides, compounds = job.tables()
         peptides = with_groups(peptides, assign_peptides(parsimonious_groups(peptides)))
         tables = {"peptides": peptides, "compounds": compounds, "proteins": protein_fractions(peptides)}
-        inputs = [describe_input("run", run.path, digest.hexdigest()), describe_input("identifications", ids.path)]
+        inputs = [
+            describe_input("run", run.path, digest.hexdigest()),
+            *(describe_input("identifications", each.path) for each in searches),
+        ]
         analysis, described = new_analysis("quantify", asdict(chosen), inputs), job.describe(job.rows)
         warnings = found.warnings + described["warnings"]
         analysis["runs"] = [described | found.description | {"warnings": warnings, "evidence": files}]

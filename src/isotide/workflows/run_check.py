@@ -1,20 +1,19 @@
 """Checks that identifications belong to a run."""
 
-from collections.abc import Sequence
-
 import numpy as np
+import polars as pl
 
 from isotide.arrays import FloatArray
 from isotide.errors import InputError, excerpt
 from isotide.io.files import run_name
 from isotide.io.runs import Run
-from isotide.records.identification import Identification, Identifications
+from isotide.records.identification import Identifications
 from isotide.records.scan import FragmentScans
 
 _OVERRIDE = "or add --no-check-run"
 # Engines round times, and may report the monoisotopic precursor where the instrument picked a heavier peak.
 _SAME_SECONDS = 0.6
-_SAME_MZ = 2.1
+SAME_MZ = 2.1
 # The right run shows most of its peptides and a wrong one a few by chance. A short list may hold only absent ones.
 _LEAST_FOUND_SHARE = 0.25
 _LEAST_PEPTIDES = 10
@@ -24,17 +23,17 @@ class OtherRunError(InputError):
     """The identifications hold nothing of this run."""
 
 
-def matches_of_run(ids: Identifications, run: Run, check: bool, warnings: list[str]) -> list[Identification]:
+def matches_of_run(ids: Identifications, run: Run, check: bool, warnings: list[str]) -> pl.DataFrame:
     """The matches that the file gives for this run."""
-    named = {name: run_name(name).lower() for name in {match.run for match in ids}}
+    named = {name: run_name(name).lower() for name in ids.table["run"].unique()}
     names = set(named.values()) - {""}
     if not names:
-        return list(ids)
+        return ids.table
     # The header keeps a run's first name when the file is renamed.
     own = [run.name.lower(), *(run_name(name).lower() for name in run.source_names())]
-    own += [name + suffix for name in own for suffix in ("_calibrated", "_uncalibrated")]
+    own += [name + suffix for name in own for suffix in ("_calibrated", "_uncalibrated", "_edited")]
     if chosen := next((name for name in own if name in names), None):
-        return [match for match in ids if named[match.run] in (chosen, "")]
+        return ids.table.filter(pl.col("run").is_in([name for name in named if named[name] in (chosen, "")]))
     listed = ", ".join(excerpt(run_name(name)) for name in sorted(named)[:3] if name) + (
         ", ..." if len(names) > 3 else ""
     )
@@ -42,7 +41,7 @@ def matches_of_run(ids: Identifications, run: Run, check: bool, warnings: list[s
         raise OtherRunError(
             f"{ids.path}: it covers the runs {listed}, and not {excerpt(run.name)}. Give that run's identifications."
         )
-    share = _share_with_spectrum(ids, run.fragment_scans()) if check else None
+    share = _share_with_spectrum(ids.table, run.fragment_scans()) if check else None
     if share is not None and share < 0.5:
         raise OtherRunError(
             f"{ids.path}: it belongs to another run, {listed}; {run.path} has fragment spectra for {share:.0%} of its "
@@ -52,19 +51,19 @@ def matches_of_run(ids: Identifications, run: Run, check: bool, warnings: list[s
         warnings.append(
             f"The identifications name the run {listed}, not {excerpt(run.name)}. Check that they belong to it."
         )
-    return list(ids)
+    return ids.table
 
 
-def _share_with_spectrum(ids: Sequence[Identification], fragments: FragmentScans) -> float | None:
+def _share_with_spectrum(matches: pl.DataFrame, fragments: FragmentScans) -> float | None:
     known = np.flatnonzero(np.isfinite(fragments.rt_seconds + fragments.precursor_mz))
     known = known[np.argsort(fragments.rt_seconds[known])]
     rt_seconds, mz = fragments.rt_seconds[known], fragments.precursor_mz[known]
-    stated = np.array([(m.rt_seconds, m.precursor_mz) for m in ids if m.rt_seconds is not None and m.precursor_mz])
+    stated = matches.select("rt_seconds", "precursor_mz").drop_nulls().to_numpy()
     if not len(stated) or not len(rt_seconds):
         return None
     spans = np.searchsorted(rt_seconds, stated[:, :1] + np.array([-_SAME_SECONDS, _SAME_SECONDS]))
     near = [
-        (np.abs(mz[first:last] - wanted) < _SAME_MZ).any()
+        (np.abs(mz[first:last] - wanted) < SAME_MZ).any()
         for (first, last), wanted in zip(spans, stated[:, 1], strict=True)
     ]
     return float(np.mean(near))

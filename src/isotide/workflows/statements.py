@@ -14,10 +14,11 @@ _MOST_NAMED = 3
 def all_warnings(analysis: dict[str, Any]) -> list[str]:
     """Those of the whole analysis, and then those of its runs, each once."""
     runs_of: dict[str, list[str]] = {}
-    for run in analysis["runs"]:
+    parts = [*analysis["runs"], *analysis.get("samples", ())]
+    for run in parts:
         for warning in run["warnings"]:
             runs_of.setdefault(warning, []).append(run["name"])
-    if len(analysis["runs"]) == 1:
+    if len(parts) == 1:
         return [*analysis["warnings"], *runs_of]
     return [*analysis["warnings"], *(f"{_listed(names)}: {warning}" for warning, names in runs_of.items())]
 
@@ -28,8 +29,15 @@ def _listed(names: list[str]) -> str:
 
 
 def table_statements(results: Results) -> list[str]:
-    """For detect, correct and exchange."""
+    """For identifications, detect, correct and exchange."""
     analysis, settings = results.analysis, results.analysis["settings"]
+    if analysis["command"] == "identifications":
+        about, passing = analysis["search"], results.identifications
+        return [
+            f"Of {about['matches']:,} {about['format']} matches, {len(passing):,} pass at a q-value of "
+            f"{settings['fdr']:g}: {passing['sequence'].n_unique():,} peptides in "
+            f"{len(results.protein_groups):,} protein groups."
+        ]
     if analysis["command"] == "exchange":
         about, spectra = analysis["exchange"], results.exchange.filter(role="sample")
         text = f"{(spectra['populations'] > 1).sum()} of {len(spectra)} spectra hold more than one population."

@@ -8,17 +8,22 @@ from functools import lru_cache
 from statistics import median_low
 from typing import Any, NamedTuple
 
+import polars as pl
+
 from isotide.chemistry.composition import monoisotopic_mass
+from isotide.chemistry.fixed_modifications import with_unknown_mass
 from isotide.chemistry.isotopes import natural_isotopes
 from isotide.chemistry.labels import Label, parse_label
+from isotide.chemistry.modifications import define_modifications
 from isotide.chemistry.molecule import Ion, Molecule, ion_atoms
 from isotide.chemistry.peptide import Peptide, as_molecule, normalised
 from isotide.chemistry.residues import BODY_WATER_SITES
 from isotide.errors import InputError
 from isotide.io.runs import Run
-from isotide.records.identification import Identification, Identifications
+from isotide.records.identification import Identification, Identifications, matches_in
 from isotide.records.settings import Settings
 from isotide.records.target import Target
+from isotide.workflows.match_scans import with_scans
 from isotide.workflows.run_check import matches_of_run
 
 MAX_SITES = 1000
@@ -50,7 +55,7 @@ def run_targets(run: Run, searches: Sequence[Identifications], settings: Setting
         except NoMatchesError as error:
             empty.append(error)
             continue
-        passing += own
+        passing += matches_in(with_scans(own, ids, run, settings, warnings))
         dropped.update(counts)
     if not passing:
         raise empty[0]
@@ -64,30 +69,29 @@ def run_targets(run: Run, searches: Sequence[Identifications], settings: Setting
     return RunTargets(targets, {"identifications": sum(map(len, searches)), "dropped": dict(dropped)}, warnings)
 
 
-def passing_matches(
-    ids: Identifications, of_run: Sequence[Identification], fdr: float
-) -> tuple[list[Identification], dict[str, int]]:
-    """The matches that are no decoys and pass the FDR, and how many did not."""
-    targets = [match for match in of_run if not match.decoy]
-    passing = targets
+def passing_matches(ids: Identifications, of_run: pl.DataFrame, fdr: float) -> tuple[pl.DataFrame, dict[str, int]]:
+    """The best matches that are no decoys and pass the FDR, and how many rows did not."""
+    best = of_run.filter("is_best")
+    passing = targets = best.filter(~pl.col("decoy"))
     if fdr < 1:
-        known = [match.q_value for match in targets if match.q_value is not None]
-        if ids.searched and targets and not known:
+        least = targets.select(pl.col("q_value").min()).item()
+        if ids.searched and len(targets) and least is None:
             raise InputError(
                 f"{ids.path}: its matches have no probabilities, and no scores with decoys, so there is no FDR. "
                 "Name the decoys with --decoy-prefix, or take every match with --fdr 1."
             )
-        passing = [match for match in targets if (not ids.searched if match.q_value is None else match.q_value <= fdr)]
-        if known and not passing:
+        passing = targets.filter((pl.col("q_value") <= fdr).fill_null(not ids.searched))
+        if least is not None and passing.is_empty():
             raise NoMatchesError(
                 f"{ids.path}: none of its {len(targets):,} target matches passes an FDR of {fdr:g}; "
-                f"the best q-value is {min(known):.3g}. Check the search, or raise --fdr."
+                f"the best q-value is {least:.3g}. Check the search, or raise --fdr."
             )
-    if not passing:
+    if passing.is_empty():
         raise NoMatchesError(f"{ids.path}: there is no match to a target protein in the whole file. Check the search.")
     dropped = {
         "other_runs": len(ids) - len(of_run),
-        "decoys": len(of_run) - len(targets),
+        "not_best": len(of_run) - len(best),
+        "decoys": len(best) - len(targets),
         "above_fdr": len(targets) - len(passing),
     }
     return passing, dropped
@@ -138,6 +142,7 @@ class _Builder:
     def __init__(self, settings: Settings) -> None:
         self.settings, self.label = settings, parse_label(settings.label)
         self.body_water_sites = BODY_WATER_SITES | dict(settings.d2o_sites)
+        self.modifications = define_modifications(settings.modifications)
         self.peptide = lru_cache(maxsize=1024)(self._peptide)
 
     def _peptide(self, text: str) -> tuple[str, Molecule]:
@@ -146,10 +151,12 @@ class _Builder:
     def target(self, match: Identification) -> Target:
         is_peptide = not match.formula and not (match.name and not match.peptidoform)
         text, charge, adduct = match.peptidoform or match.formula, match.charge, match.adduct
-        name, ion, problem = _letters(text) if is_peptide else match.name or text, None, ""
+        name, ion, problem = bare_sequence(text) if is_peptide else match.name or text, None, ""
         try:
             if not text:
                 raise InputError("There is no peptide or formula.")
+            if match.engine_mass is not None and "[" in text:
+                text = with_unknown_mass(text, match.engine_mass, self.modifications)
             text, molecule = self.peptide(text) if is_peptide else (text, as_molecule(text))
             if match.problem:
                 raise InputError(match.problem)
@@ -198,6 +205,6 @@ def check_size(molecule: Molecule, copies: int, label: Label, sites: int) -> Non
         )
 
 
-def _letters(peptidoform: str) -> str:
+def bare_sequence(peptidoform: str) -> str:
     """The residues of a peptide that may not be valid."""
     return peptidoform if peptidoform.isalpha() else re.sub(r"\[[^\]]*\]|\([^)]*\)|[^A-Za-z]", "", peptidoform)

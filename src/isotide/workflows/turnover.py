@@ -14,9 +14,9 @@ from isotide.errors import InputError
 from isotide.io.course_folder import open_course_folder, replacing_tables
 from isotide.io.files import PathLike, describe_input
 from isotide.io.kept_runs import KeptRuns
-from isotide.io.protxml import read_protein_groups
 from isotide.io.results_folder import evidence_paths, load_results, new_analysis, write_tables
 from isotide.io.sample_sheet import read_sample_sheet
+from isotide.io.searches.protxml import read_protein_groups
 from isotide.io.settings_file import gather_settings
 from isotide.parallel import available_threads
 from isotide.records.course import COURSE_RULES, Sample, lagging_pool, make_course_settings

@@ -5,23 +5,17 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from isotide.chemistry.composition import monoisotopic_mass
-from isotide.chemistry.isotopes import ELECTRON_MASS, NUCLIDES
-from isotide.chemistry.residues import RESIDUES
+from isotide.chemistry.engine_notation import SAME_MASS, UNMODIFIED_MASS, Tags, write_proforma
 from isotide.io.files import run_name
-from isotide.io.xml_stream import Element, ElementError, number, optional_number, stream_elements
+from isotide.io.searches.engine_table import PROTON_MASS
+from isotide.io.xml_stream import Element, number, optional_number, stream_elements, whole
 from isotide.records.identification import Identification
 
+NAME, ROOT = "pepXML", b"msms_pipeline_analysis msms_run_summary"
 # The scores that rank matches, in order of preference. Expectation values are better when lower.
 _EXPECTATIONS = ("expect", "specevalue", "evalue", "e-value", "pvalue")
 _SCORES = ("hyperscore", "xcorr", "ionscore", "mvh", "-10lgp", "score")
 _Q_VALUES = ("q-value", "qvalue", "q_value", "percolator_qvalue", "percolator q-value")
-_PROTON_MASS = NUCLIDES["1H"].mass - ELECTRON_MASS
-# A modified terminus is given with the H or OH that it has anyway.
-_UNMODIFIED_MASS = {letter: monoisotopic_mass(atoms) for letter, atoms in RESIDUES.items()}
-_UNMODIFIED_MASS |= {"n": monoisotopic_mass({"H": 1}), "c": monoisotopic_mass({"O": 1, "H": 1})}
-_HEAVY_SHIFTS = {"N": NUCLIDES["15N"].mass - NUCLIDES["14N"].mass, "C": NUCLIDES["13C"].mass - 12}
-_SAME_MASS = 0.01
 
 
 class _Declared(NamedTuple):
@@ -37,21 +31,14 @@ class _Search(NamedTuple):
     monoisotopic: bool
 
 
-def is_pepxml(start: bytes) -> bool:
-    return b"msms_pipeline_analysis" in start or b"msms_run_summary" in start
-
-
-def read_pepxml(path: Path) -> Iterator[Identification]:
+def read(path: Path) -> Iterator[Identification]:
     search = _Search("", [], True)
-    try:
-        for element in stream_elements(path, "search_summary", "spectrum_query"):
-            if element.tag.endswith("search_summary"):
-                parent = element.getparent()
-                search = _search(element, "" if parent is None else run_name(parent.get("base_name", "")))
-            elif match := _match(element, search):
-                yield match
-    except ElementError as error:
-        raise error.in_file(path) from None
+    for element in stream_elements(path, "search_summary", "spectrum_query"):
+        if element.tag.endswith("search_summary"):
+            parent = element.getparent()
+            search = _search(element, "" if parent is None else run_name(parent.get("base_name", "")))
+        elif match := _match(element, search):
+            yield match
 
 
 def _search(summary: Element, run: str) -> _Search:
@@ -110,7 +97,7 @@ def _match(query: Element, search: _Search) -> Identification | None:
         return None
     if len(hits) > 1:
         hits.sort(key=lambda hit: optional_number(hit, "hit_rank") or 1)
-    best, charge = _Hit(hits[0]), int(number(query, "assumed_charge"))
+    best, charge = _Hit(hits[0]), whole(query, "assumed_charge")
     score, runner_up = best.score(), _Hit(hits[1]).score() if len(hits) > 1 else None
     peptidoform, label_mass = _peptidoform(hits[0].get("peptide", ""), best.totals, search.modifications)
     engine_mass = optional_number(hits[0], "calc_neutral_pep_mass") if search.monoisotopic else None
@@ -122,7 +109,9 @@ def _match(query: Element, search: _Search) -> Identification | None:
         proteins=tuple(dict.fromkeys(name.split()[0] for name in best.proteins if name.strip())),
         rt_seconds=optional_number(query, "retention_time_sec"),
         run=search.run,
-        precursor_mz=(precursor_mass + charge * _PROTON_MASS) / abs(charge) if precursor_mass and charge else None,
+        scan=int(scan) if (scan := query.get("start_scan", "")).isdecimal() and len(scan) < 12 else None,
+        spectrum=query.get("spectrumNativeID") or query.get("native_id", ""),
+        precursor_mz=(precursor_mass + charge * PROTON_MASS) / abs(charge) if precursor_mass and charge else None,
         engine_mass=engine_mass - label_mass if engine_mass else None,
         score=score,
         score_gap=None if score is None or runner_up is None else score - runner_up,
@@ -140,40 +129,20 @@ def _peptidoform(sequence: str, totals: dict[int, float], declared: list[_Declar
             for position in (at for at, site in enumerate(sites) if site == each.site):
                 differences.setdefault(position, []).append(each.difference)
     for position, total in totals.items():
-        if 0 <= position < len(sites) and sites[position] in _UNMODIFIED_MASS:
+        if 0 <= position < len(sites) and sites[position] in UNMODIFIED_MASS:
             differences[position] = _differences(sites[position], total, differences.get(position, []), declared)
-    if not differences:
-        return sequence, 0.0
-    label_mass = _strip_label(sequence, differences)
-    tags = {
-        at: "".join(f"[{part:+.4f}]" for part in parts if abs(part) > _SAME_MASS) for at, parts in differences.items()
-    }
-    body = "".join(letter + tags.get(at, "") for at, letter in enumerate(sequence, 1))
-    return "-".join(part for part in (tags.get(0), body, tags.get(len(sites) - 1)) if part), label_mass
+    tags: Tags = {at: list(parts) for at, parts in differences.items()}
+    return write_proforma(sequence, tags)
 
 
 def _differences(site: str, total: float, fixed: list[float], declared: list[_Declared]) -> list[float]:
     """Split a site's total mass into its modifications."""
     own = [each for each in declared if each.site == site]
-    if any(each.fixed and abs(each.total - total) < _SAME_MASS for each in own):
+    if any(each.fixed and abs(each.total - total) < SAME_MASS for each in own):
         return fixed
-    difference = total - _UNMODIFIED_MASS[site]
-    if fixed and any(abs(difference - sum(fixed) - each.difference) < _SAME_MASS for each in own):
+    difference = total - UNMODIFIED_MASS[site]
+    if fixed and any(abs(difference - sum(fixed) - each.difference) < SAME_MASS for each in own):
         return [*fixed, difference - sum(fixed)]
     # With average masses the total is not a monoisotopic one, but the declared difference still holds.
-    same = [each.difference for each in own if abs(each.total - total) < _SAME_MASS and not fixed]
+    same = [each.difference for each in own if abs(each.total - total) < SAME_MASS and not fixed]
     return same[:1] or [difference]
-
-
-def _strip_label(sequence: str, differences: dict[int, list[float]]) -> float:
-    """A search for the fully 15N or 13C form modifies every residue. Take that out, or the label counts twice."""
-    if not all(at in differences and letter in RESIDUES for at, letter in enumerate(sequence, 1)):
-        return 0.0
-    for element, shift in _HEAVY_SHIFTS.items():
-        heavy = {at: RESIDUES[letter][element] * shift for at, letter in enumerate(sequence, 1)}
-        if sum(abs(sum(differences[at]) - mass) < _SAME_MASS for at, mass in heavy.items()) > len(sequence) / 2:
-            for at, mass in heavy.items():
-                others = [part for part in differences[at] if abs(part - mass) >= _SAME_MASS]
-                differences[at] = others if len(others) < len(differences[at]) else [sum(others) - mass]
-            return sum(heavy.values())
-    return 0.0

@@ -1,0 +1,28 @@
+"""``isotide identifications``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from isotide.cli import options as opt
+
+
+def identifications(
+    search: Annotated[Path, typer.Argument(help="A search engine's results, in any format that quantify takes.")],
+    output: opt.OutputOption,
+    fdr: opt.FdrOption = None,
+    decoy_prefix: opt.DecoyPrefixOption = None,
+    proteins: opt.ProteinsOption = None,
+    overwrite: opt.OverwriteOption = False,
+    format: opt.FormatOption = opt.Format.table,
+) -> None:
+    """Rank a search's matches, filter them by q-value and group them by protein."""
+    from isotide.cli.summary import print_ending, print_result
+    from isotide.workflows.identifications import identifications as filtered
+
+    fdr = 0.01 if fdr is None else fdr
+    results = filtered(
+        search, output=output, overwrite=overwrite, fdr=fdr, decoy_prefix=decoy_prefix, proteins=proteins
+    )
+    print_result(format, results.analysis, results.identifications, lambda: print_ending(results))

@@ -1,0 +1,1 @@
+"""One module for each search engine's format. ``io.identifications`` chooses among them by content."""

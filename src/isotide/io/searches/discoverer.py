@@ -1,0 +1,71 @@
+"""Proteome Discoverer's table of PSMs, with plain or R-friendly headers."""
+
+import re
+
+import polars as pl
+
+from isotide.chemistry.engine_notation import Tags, read_tag, write_proforma
+from isotide.io.searches.engine_table import PROTON_MASS, EngineTable, split_names
+
+NAME = "Proteome Discoverer"
+MARKS = [(peptide, "Modifications", "First Scan", "Charge") for peptide in ("Annotated Sequence", "Sequence")]
+_TIME, _MZ, _MASS = ("RT [min]", "RT in min"), ("m/z [Da]", "mz in Da"), ("Theo. MH+ [Da]", "Theo MHplus in Da")
+_SCORE = ("XCorr", "Ions Score", "Amanda Score", "Byonic Score")
+_PROTEINS, _Q_VALUE = (
+    ("Protein Accessions", "Master Protein Accessions", "Protein Group Accessions"),
+    ("Percolator q-Value", "q-Value"),
+)
+COLUMNS = (
+    *MARKS[0],
+    "Sequence",
+    *_TIME,
+    *_MZ,
+    *_MASS,
+    *_SCORE,
+    *_PROTEINS,
+    *_Q_VALUE,
+    "Spectrum File",
+    "Rank",
+    "DeltaScore",
+    "Percolator PEP",
+    "PEP",
+)
+_MODIFICATION = re.compile(r"\s*(?:[A-Z]([0-9]+)|([NC])-Term(?:\(Prot\))?)\((.+)\)\s*")
+
+
+def _convert(text: str) -> tuple[str, float]:
+    sequence, _, listed = text.partition(" ")
+    tags: Tags = {}
+    for part in filter(str.strip, listed.split(";")):
+        found = _MODIFICATION.fullmatch(part)
+        if not found:
+            tags.setdefault(0, []).append(part.strip())
+            continue
+        at, name = int(found[1]) if found[1] else 0 if found[2] == "N" else len(sequence) + 1, found[3]
+        if name.startswith("Met-loss") and at == 0:  # the sequence still has the methionine
+            tags.setdefault(1, []).append("Formula:C-5H-9N-1O-1S-1")
+            name = name.partition("+")[2]
+        if name:
+            tags.setdefault(at, []).append(read_tag(name, sequence[at - 1 : at], ""))
+    return write_proforma(sequence, tags)
+
+
+def read(table: EngineTable) -> pl.DataFrame:
+    sequence = table.text("Annotated Sequence", "Sequence").str.replace_all(r"^\[?[A-Z-]+\]?\.|\.\[?[A-Z-]+\]?$", "")
+    score = table.number(*_SCORE)
+    return table.matches(
+        sequence.str.to_uppercase() + (" " + table.text("Modifications")).fill_null(""),
+        _convert,
+        charge=table.whole("Charge"),
+        proteins=split_names(table.text(*_PROTEINS)),
+        run=table.text("Spectrum File"),
+        scan=table.whole("First Scan"),
+        rt_seconds=60 * table.number(*_TIME),
+        precursor_mz=table.number(*_MZ),
+        engine_mass=table.number(*_MASS) - PROTON_MASS,
+        score=score,
+        score_gap=score * table.number("DeltaScore"),
+        probability=1 - table.number("Percolator PEP", "PEP"),
+        q_value=table.number(*_Q_VALUE),
+        is_best=table.number("Rank") <= 1,
+    )

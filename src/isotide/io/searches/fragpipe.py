@@ -1,0 +1,47 @@
+"""FragPipe's psm.tsv. Its list of assigned modifications has the fixed ones too, and its times are in seconds."""
+
+import re
+
+import polars as pl
+
+from isotide.chemistry.engine_notation import Tags, write_proforma
+from isotide.io.searches.engine_table import EngineTable, split_names
+
+NAME = "FragPipe"
+MARKS = [("Spectrum", "Peptide", "Assigned Modifications", "Charge")]
+COLUMNS = (
+    *MARKS[0],
+    *("Retention", "Observed M/Z", "Calculated Peptide Mass", "Hyperscore", "Nextscore", "Protein", "Mapped Proteins"),
+    *("Probability", "PeptideProphet Probability", "Qvalue", "Is Decoy"),
+)
+_MODIFICATION = re.compile(r"(?:([0-9]+)[A-Z]|([NnCc])-term)\(([-+]?[0-9]+\.?[0-9]*)\)")
+_SPECTRUM = r"^(.*)\.([0-9]+)\.[0-9]+\.[0-9]+$"
+
+
+def _convert(text: str) -> tuple[str, float]:
+    sequence, _, listed = text.partition(" ")
+    tags: Tags = {}
+    for position, terminus, mass in _MODIFICATION.findall(listed):
+        at = int(position) if position else 0 if terminus in "Nn" else len(sequence) + 1
+        tags.setdefault(at, []).append(float(mass))
+    return write_proforma(sequence, tags)
+
+
+def read(table: EngineTable) -> pl.DataFrame:
+    spectrum, score = table.text("Spectrum"), table.number("Hyperscore")
+    return table.matches(
+        table.text("Peptide") + (" " + table.text("Assigned Modifications")).fill_null(""),
+        _convert,
+        charge=table.whole("Charge"),
+        proteins=split_names(table.text("Protein") + "," + table.text("Mapped Proteins").fill_null(""), ","),
+        run=spectrum.str.extract(_SPECTRUM, 1),
+        scan=spectrum.str.extract(_SPECTRUM, 2).cast(pl.Int64, strict=False),
+        rt_seconds=table.number("Retention"),
+        precursor_mz=table.number("Observed M/Z"),
+        engine_mass=table.number("Calculated Peptide Mass"),
+        score=score,
+        score_gap=score - table.number("Nextscore"),
+        probability=table.number("Probability", "PeptideProphet Probability"),
+        q_value=table.number("Qvalue"),
+        decoy=table.text("Is Decoy").str.to_lowercase() == "true",
+    )

@@ -1,0 +1,108 @@
+"""mzIdentML: the best match of each spectrum."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from isotide.chemistry.engine_notation import Tags, write_proforma
+from isotide.chemistry.modifications import BY_ACCESSION
+from isotide.io.searches.engine_table import PROTON_MASS
+from isotide.io.searches.scores import read_scores
+from isotide.io.xml_stream import Element, ElementError, number, optional_number, stream_elements, whole
+from isotide.records.identification import Identification
+
+NAME, ROOT = "mzIdentML", b"MzIdentML"
+_TIMES = ("MS:1000016", "MS:1000894", "MS:1001114")
+_SCAN_NUMBER = ("MS:1001115", "MS:1000797", "MS:1003057")
+
+
+def read(path: Path) -> Iterator[Identification]:
+    accessions: dict[str, str] = {}
+    peptides: dict[str, tuple[str, float]] = {}
+    evidence: dict[str, tuple[str, bool]] = {}
+    runs: dict[str, str] = {}
+    wanted = (
+        "DBSequence",
+        "Peptide",
+        "PeptideEvidence",
+        "SpectraData",
+        "SpectrumIdentificationResult",
+        "ProteinAmbiguityGroup",
+    )
+    for element in stream_elements(path, *wanted):
+        kind, key = element.tag.rpartition("}")[2], element.get("id", "")
+        if kind == "DBSequence":
+            accessions[key] = (element.get("accession", "").split() or [key])[0]
+        elif kind == "Peptide":
+            peptides[key] = _peptide(element)
+        elif kind == "PeptideEvidence":
+            evidence[key] = (
+                accessions.get(element.get("dBSequence_ref", ""), ""),
+                element.get("isDecoy") in ("true", "1"),
+            )
+        elif kind == "SpectraData":
+            runs[key] = element.get("location") or element.get("name", "")
+        elif kind == "SpectrumIdentificationResult" and (match := _match(element, peptides, evidence)):
+            match.run = runs.get(element.get("spectraData_ref", ""), "")
+            yield match
+
+
+def _peptide(element: Element) -> tuple[str, float]:
+    letters = list(element.findtext("{*}PeptideSequence", "").strip())
+    for change in element.iterchildren("{*}SubstitutionModification"):
+        if 0 < (at := int(optional_number(change, "location") or 0)) <= len(letters):
+            letters[at - 1] = change.get("replacementResidue", "X")
+    tags: Tags = {}
+    for each in element.iterchildren("{*}Modification"):
+        term = each.find("{*}cvParam")
+        accession, name = ("", "unknown") if term is None else (term.get("accession", ""), term.get("name", "unknown"))
+        known = BY_ACCESSION.get(accession.removeprefix("UNIMOD:"))
+        mass = optional_number(each, "monoisotopicMassDelta")
+        is_named = (
+            known is not None and not known.name.startswith("Label:") and abs(known.mass - (mass or known.mass)) < 0.01
+        )
+        at = min(max(int(optional_number(each, "location") or 0), 0), len(letters) + 1)
+        tags.setdefault(at, []).append(known.name if known and is_named else name if mass is None else mass)
+    return write_proforma("".join(letters), tags)
+
+
+def _scores(item: Element) -> dict[str, str]:
+    return {each.get("name", ""): each.get("value", "") for each in item.iterchildren("{*}cvParam", "{*}userParam")}
+
+
+def _match(
+    result: Element, peptides: dict[str, tuple[str, float]], evidence: dict[str, tuple[str, bool]]
+) -> Identification | None:
+    items = sorted(
+        result.iterchildren("{*}SpectrumIdentificationItem"), key=lambda item: optional_number(item, "rank") or 1
+    )
+    if not items:
+        return None
+    best = items[0]
+    if best.get("peptide_ref") not in peptides:
+        raise ElementError(f"line {best.sourceline}: the match names no peptide that the file has.")
+    peptidoform, label_mass = peptides[best.get("peptide_ref", "")]
+    sources = [
+        evidence.get(each.get("peptideEvidence_ref", ""), ("", False))
+        for each in best.iterchildren("{*}PeptideEvidenceRef")
+    ]
+    charge, mz = whole(best, "chargeState"), optional_number(best, "calculatedMassToCharge")
+    scores, runner_up = read_scores(_scores(best)), read_scores(_scores(items[1])).score if len(items) > 1 else None
+    match = Identification(
+        place=f"line {result.sourceline}",
+        peptidoform=peptidoform,
+        charge=charge,
+        proteins=tuple(dict.fromkeys(name for name, _ in sources if name)),
+        spectrum=result.get("spectrumID", ""),
+        precursor_mz=optional_number(best, "experimentalMassToCharge"),
+        engine_mass=mz * abs(charge) - charge * PROTON_MASS - label_mass if mz and charge else None,
+        score_gap=None if scores.score is None or runner_up is None else scores.score - runner_up,
+        decoy=bool(sources) and all(is_decoy for _, is_decoy in sources),
+        **scores._asdict(),
+    )
+    for term in (*result.iterchildren("{*}cvParam"), *best.iterchildren("{*}cvParam")):
+        value, unit = term.get("value", ""), term.get("unitAccession", "") + term.get("unitName", "")
+        if term.get("accession") in _SCAN_NUMBER and value.isascii() and value.isdigit() and len(value) < 12:
+            match.scan = int(value)
+        elif term.get("accession") in _TIMES and value.replace(".", "", 1).isdecimal():
+            match.rt_seconds = number(term, "value") * (60 if "min" in unit or "0000031" in unit else 1)
+    return match

@@ -1,0 +1,95 @@
+"""What a run's own fragment spectra say of its matches: their times, their charges and their fixed modifications."""
+
+import numpy as np
+import polars as pl
+
+from isotide.arrays import IntArray
+from isotide.chemistry.fixed_modifications import infer_fixed, parse_fixed
+from isotide.errors import InputError
+from isotide.io.identifications import add_fixed
+from isotide.io.runs import Run
+from isotide.io.searches.engine_table import PROTON_MASS
+from isotide.records.identification import Identifications
+from isotide.records.scan import FragmentScans
+from isotide.records.settings import Settings
+from isotide.workflows.run_check import SAME_MZ, OtherRunError
+
+_LEAST_AGREEING = 0.3
+
+
+def with_scans(
+    matches: pl.DataFrame, ids: Identifications, run: Run, settings: Settings, warnings: list[str]
+) -> pl.DataFrame:
+    """The matches with the run's own times where their scans are found, and with their fixed modifications."""
+    names_scans = matches["scan"].count() or (matches["spectrum"] != "").any()
+    at = _find_scans(matches, run.fragment_scans()) if names_scans else np.full(len(matches), -1)
+    if (at >= 0).any():
+        scans, found = run.fragment_scans(), pl.Series(at >= 0)
+
+        def of_scan(values: object) -> pl.Expr:
+            return pl.when(found).then(pl.Series(np.asarray(values)[at], nan_to_null=True))
+
+        matches = matches.with_columns(
+            rt_seconds=pl.coalesce(of_scan(scans.rt_seconds), "rt_seconds"),
+            precursor_mz=pl.coalesce("precursor_mz", of_scan(scans.precursor_mz)),
+            charge=pl.coalesce(pl.col("charge").replace(0, None), of_scan(scans.charge).replace(0, None)),
+        )
+    elif names_scans and not matches["rt_seconds"].count():
+        if len(run.fragment_scans().ids) and settings.check_run:
+            raise OtherRunError(
+                f"{ids.path}: it has no times, and its scans are not the fragment spectra of {run.path}. "
+                "Give the run that was searched, or add --no-check-run to look for each peptide all through this one."
+            )
+        warnings.append(
+            f"{ids.path.name} has no times, and the run lacks its scans, so peptides are sought all through it."
+        )
+    if settings.fixed_modifications is not None:
+        return add_fixed(matches, parse_fixed(settings.fixed_modifications))
+    return _with_inferred(matches, ids, run, settings, warnings) if ids.lacks_fixed else matches
+
+
+def _find_scans(matches: pl.DataFrame, scans: FragmentScans) -> IntArray:
+    """Each match's place among the fragment spectra, or -1.
+
+    Engines count scans in different ways. The first way under which most precursors agree is taken.
+    """
+    spectrum = matches["spectrum"]
+    number = matches["scan"].fill_null(
+        spectrum.str.extract(r"(?:^|scan=|scanId=|spectrum=)([0-9]{1,12})$").cast(pl.Int64)
+    )
+    index = spectrum.str.extract(r"^index=([0-9]{1,12})$").cast(pl.Int64)
+    counted = np.arange(len(scans.ids))
+    ways = [(spectrum, scans.ids), (number, scans.numbers), (index, scans.indices), (index, counted)]
+    stated = matches["precursor_mz"].to_numpy()
+    if not np.isnan(stated).all():
+        ways += [(number, scans.indices + 1), (number, counted + 1)]
+    for wanted, known in ways if len(counted) else ():
+        place = dict(zip(np.asarray(known, dtype=object).tolist(), counted.tolist(), strict=True))
+        at = np.array([place.get(each, -1) for each in wanted.to_list()])
+        at[np.abs(scans.precursor_mz[at] - stated) > SAME_MZ] = -1
+        if (at >= 0).mean() > 0.5:
+            return at
+    return np.full(len(matches), -1)
+
+
+def _with_inferred(
+    matches: pl.DataFrame, ids: Identifications, run: Run, settings: Settings, warnings: list[str]
+) -> pl.DataFrame:
+    known = matches.drop_nulls(["precursor_mz", "charge"])
+    if known.is_empty():
+        raise InputError(
+            f"{ids.path}: it may leave out fixed modifications, and {run.path} has no precursors to show them. "
+            "State them, as in --fixed-modifications Carbamidomethyl@C, or as none."
+        )
+    masses = ((known["precursor_mz"] - PROTON_MASS) * known["charge"]).to_numpy()
+    fixed, _, agreeing = infer_fixed(known["peptidoform"].to_list(), masses, measured=True)
+    if agreeing < _LEAST_AGREEING and settings.check_run:
+        raise OtherRunError(
+            f"{ids.path}: only {agreeing:.0%} of its peptides have the mass of their precursor in {run.path}. "
+            "Give the run that was searched, or state the --fixed-modifications."
+        )
+    warnings.append(
+        f"{ids.format} does not state fixed modifications. The precursor masses show "
+        f"{', '.join(map(str, fixed)) or 'none'}. To state them, use --fixed-modifications."
+    )
+    return add_fixed(matches, fixed)
