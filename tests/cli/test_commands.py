@@ -8,6 +8,7 @@ from pytest import approx
 
 import isotide
 from isotide.cli.main import main
+from isotide.workflows.progress import COMPILING
 
 
 @pytest.fixture
@@ -36,6 +37,7 @@ def command(monkeypatch, capsys, tmp_path):
         ["exchange"],
         ["detect"],
         ["correct"],
+        ["identifications"],
     ],
 )
 def test_help_imports_neither_numba_nor_scipy(name):
@@ -131,7 +133,7 @@ def test_pattern_in_each_format(command):
 )
 def test_bad_patterns(command, arguments):
     status, _, err = command("pattern", *arguments)
-    assert (status, err.count("\n")) == (2, 1)
+    assert (status, err.replace(f"{COMPILING}\n", "").count("\n")) == (2, 1)
 
 
 @pytest.mark.parametrize(
@@ -186,3 +188,32 @@ def test_detect_and_correct_write_their_tables(command, tmp_path):
     assert command("correct", "a.csv", "--label", "13C", "--resolution", "1e6", "-o", "c")[0] == 0
     assert isotide.load_results(tmp_path / "c").corrected["fraction"].to_list() == approx([1, 0], abs=1e-6)
     assert "--resolution" in command("correct", "a.csv", "--label", "13C", "-o", "none")[2]
+
+
+def test_identifications_are_ranked_filtered_and_grouped(command, tmp_path):
+    def match(peptide, protein, expect, inner=""):
+        return query(hit(peptide, protein, score("expect", expect) + inner) + hit("GK", "X", score("expect", 10), 2))
+
+    queries = [
+        match("LATEK", "C", 1),
+        match("DECAYK", "rev_A", 0.1),
+        match("SHAREDK", "A", 1e-3, '<alternative_protein protein="B"/>'),
+        match("FIRSTK", "A", 1e-6),
+        match("FIRSTK", "A", 1e-4),
+        match("AFTERK", "D", 1e-2),
+    ]
+    write(tmp_path / "ids.pep.xml", pepxml({"day1": queries}))
+    status, out, _ = command("identifications", "ids.pep.xml", "--fdr", 0.3, "-o", "out", "--format", "tsv")
+    results = isotide.load_results(tmp_path / "out")
+    assert (status, out) == (0, (tmp_path / "out/identifications.tsv").read_text(encoding="utf-8"))
+    # Four targets stand above the decoy, so their q-value is (0 + 1) / 4, and that of the fifth (1 + 1) / 5.
+    assert results.identifications.select("rank", "sequence", "score_gap", "q_value", "protein_group").rows() == [
+        (1, "FIRSTK", 7, 0.25, "A"),
+        (2, "FIRSTK", 5, 0.25, "A"),
+        (3, "SHAREDK", 4, 0.25, "A"),
+        (4, "AFTERK", 3, 0.25, "D"),
+    ]
+    assert results.protein_groups.rows() == [("A", 2, 2, 3, 0.25), ("D", 1, 1, 1, 0.25)]
+    assert "passes an FDR of 0.01" in " ".join(
+        "".join(command("identifications", "ids.pep.xml", "-o", "no")[1:]).split()
+    )

@@ -2,6 +2,7 @@
 
 import re
 from functools import lru_cache
+from statistics import median
 
 from isotide.chemistry.composition import monoisotopic_mass
 from isotide.chemistry.isotopes import NUCLIDES
@@ -20,6 +21,7 @@ HEAVY_SHIFTS = {"N": NUCLIDES["15N"].mass - NUCLIDES["14N"].mass, "C": NUCLIDES[
 _FLANKED = re.compile(r"(?:\[[A-Z-]+\]|[A-Z_*-])\.(?![0-9(])(.+)\.(?:\[[A-Z-]+\]|[A-Z_*-])")
 _TAG = r"\[(?:[^\[\]]|\[[^\[\]]*\])*\]|\((?:[^()]|\([^()]*\))*\)|[*#@^~$%!]"
 _TOKEN = re.compile(rf"({_TAG})|([A-Z]+)|([nc.\-_])|(.)")
+_PHOSPHO = re.compile(r"(?<![A-Za-z(\[ ])p([STY])|(?<=[A-Z])p([STY])(?![^(\[]*[)\]])")
 _NUMBER = re.compile(r"[+-]?[0-9]{1,7}(?:\.[0-9]*)?")
 _SITES = re.compile(r"\s+\([^()]*\)$")
 _NAMES = {
@@ -34,7 +36,13 @@ _NAMES = {
     "tmt11plex": "TMT6plex",
     "tmt16plex": "TMTpro",
     "tmt18plex": "TMTpro",
+    "unimod:994": "Label:15N(1)",
+    "unimod:995": "Label:15N(2)",
+    "unimod:996": "Label:15N(3)",
+    "unimod:897": "Label:15N(4)",
 }
+_LABEL = re.compile(r"(?:Label:)?(15N|13C)\(([0-9]{1,2})\)")
+_LOSE_NITROGEN = ("Deamidated", "Gln->pyro-Glu", "Ammonia-loss")
 _BY_SITE = {("gl", "K"): "GG", ("gl", "Q"): "Gln->pyro-Glu", ("gl", "E"): "Glu->pyro-Glu"}
 
 
@@ -49,6 +57,8 @@ def to_proforma(text: str, totals: bool = False) -> tuple[str, float]:
     """
     if flanked := _FLANKED.fullmatch(text):
         text = flanked[1]
+    if "p" in text:
+        text = _PHOSPHO.sub(r"\1\2(ph)", text)
     sequence, at_end = "", False
     written: list[tuple[int, str]] = []
     for tag, letters, mark, _ in _TOKEN.findall(text):
@@ -63,27 +73,33 @@ def to_proforma(text: str, totals: bool = False) -> tuple[str, float]:
     tags: Tags = {}
     for at, tag in written:
         site = f"n{sequence}c"[at]
-        tags.setdefault(at, []).append(read_tag(tag, site, sequence[:1] if site == "n" else site, totals))
+        # Some engines write an N-terminal modification on the first residue.
+        nearby = sequence[:1] if site == "n" else "n" * (at == 1)
+        tags.setdefault(at, []).append(read_tag(tag, site, nearby, totals))
     return write_proforma(sequence, tags)
 
 
 @lru_cache(maxsize=4096)
-def read_tag(tag: str, site: str, residue: str, totals: bool = False) -> float | str:
-    """A mass difference, or a name."""
-    tag = tag.strip()
+def read_tag(tag: str, site: str, nearby: str = "", totals: bool = False) -> float | str:
+    """A mass difference, or a name. ``nearby`` is another site that the tag may be meant for."""
+    tag, sites = tag.strip(), site + nearby
     if not _NUMBER.fullmatch(tag):
         name = _SITES.sub("", tag)
-        return _BY_SITE.get((name, residue)) or _NAMES.get(name.lower(), name)
+        return _BY_SITE.get((name, sites.strip("n"))) or _NAMES.get(name.lower(), name)
     value, decimals = float(tag), len(tag.partition(".")[2])
+    # A mass with under two decimals is too rough for an m/z, so the engine's mass of the peptide must supply it.
+    rough = f"about {tag}" if decimals < 2 and value else None
     if tag[0] in "+-":
-        return value if decimals >= 3 else _known(value, decimals, site + residue) or value
+        return value if decimals >= 3 else _known(value, decimals, sites) or rough or value
     excess = value - UNMODIFIED_MASS.get(site, 0.0)
-    if decimals >= 3 and abs(excess) < SAME_MASS:
+    as_total, as_difference = (_known(each, min(decimals, 3), sites) for each in (excess, value))
+    if decimals >= 3 and as_difference and not totals:
+        return value
+    if abs(excess) < (SAME_MASS if decimals else 0.5) and not as_difference:
         return 0.0
-    as_total, as_difference = (_known(each, min(decimals, 3), site + residue) for each in (excess, value))
     if decimals < 3:
-        return as_total or as_difference or ((excess if totals else value) if decimals else f"about {tag}")
-    return excess if (as_total or totals) and not (as_difference and not totals) else value
+        return as_total or as_difference or rough or (excess if totals else value)
+    return excess if as_total or totals else value
 
 
 def _known(mass: float, decimals: int, sites: str) -> str | None:
@@ -96,33 +112,58 @@ def write_proforma(sequence: str, tags: Tags) -> tuple[str, float]:
     """ProForma, and the mass of any label that the search wrote as modifications."""
     if not tags:
         return sequence, 0.0
-    label_mass = _strip_label(sequence, tags) if len(tags) >= len(sequence) else 0.0
+    label_mass = _strip_label(sequence, tags) if sequence and len(tags) > len(sequence) / 2 else 0.0
     pieces, done = [], 0
     for at in sorted(tags):
-        text = "".join(
-            f"[{part}]" if isinstance(part, str) else f"[{part:+.4f}]" * (abs(part) > SAME_MASS) for part in tags[at]
-        )
-        if text:
+        if text := "".join(map(_bracketed, tags[at])):
             pieces += [sequence[done:at], text + "-" if at == 0 else "-" + text if at > len(sequence) else text]
             done = at
     return "".join(pieces) + sequence[done:], label_mass
 
 
+@lru_cache(maxsize=4096)
+def _bracketed(part: float | str) -> str:
+    if isinstance(part, str):
+        return f"[{part}]"
+    # A mass that was typed as 57.02 must not claim four decimals, or it would not be recognised.
+    return f"[{f'{part:+.4f}'.removesuffix('00')}]" if abs(part) > SAME_MASS else ""
+
+
 def _strip_label(sequence: str, tags: Tags) -> float:
     """A search for the fully 15N or 13C form modifies every residue. Take that out, or the label counts twice."""
-    if not all(at in tags and letter in RESIDUES for at, letter in enumerate(sequence, 1)):
+    if not all(letter in RESIDUES and (at in tags or letter in "CU") for at, letter in enumerate(sequence, 1)):
         return 0.0
-    masses = {at: [part for part in tags[at] if not isinstance(part, str)] for at in range(1, len(sequence) + 1)}
-    for at, parts in tags.items():
-        for part in parts:
-            if at in masses and isinstance(part, str) and (named := re.fullmatch(r"Label:(15N|13C)\((\d+)\)", part)):
+    masses: dict[int, list[float]] = {}
+    names: dict[int, list[str]] = {}
+    for at in range(1, len(sequence) + 1):
+        masses[at], names[at] = [], []
+        for part in tags.get(at, ()):
+            if not isinstance(part, str):
+                masses[at].append(part)
+            elif named := _LABEL.fullmatch(part):
                 masses[at].append(int(named[2]) * HEAVY_SHIFTS[named[1][-1]])
-    for element, shift in HEAVY_SHIFTS.items():
-        heavy = {at: RESIDUES[letter][element] * shift for at, letter in enumerate(sequence, 1)}
-        if sum(abs(sum(masses[at]) - mass) < SAME_MASS for at, mass in heavy.items()) > len(sequence) / 2:
-            for at, mass in heavy.items():
-                others = [part for part in masses[at] if abs(part - mass) >= SAME_MASS]
-                names = [part for part in tags[at] if isinstance(part, str) and not part.startswith("Label:")]
-                tags[at] = [*names, *(others if len(others) < len(masses[at]) else [sum(others) - mass])]
-            return sum(heavy.values())
+            else:
+                names[at].append(part)
+    for element, true_shift in HEAVY_SHIFTS.items():
+        atoms = {at: RESIDUES[letter][element] for at, letter in enumerate(sequence, 1)}
+        # People round the shift, or lower it for a label that is not pure.
+        shift = median(min(masses[at], key=abs, default=0.0) / count for at, count in atoms.items())
+        labelled = [at for at, count in atoms.items() if any(abs(m - count * shift) < SAME_MASS for m in masses[at])]
+        if abs(shift - true_shift) < 0.06 and len(labelled) > len(sequence) / 2:
+            label_mass = 0.0
+            for at, count in atoms.items():
+                light = _less_label(masses[at], count, shift, sequence[at - 1] + "n" * (at == 1))
+                tags[at], label_mass = [*names[at], *light], label_mass + sum(masses[at]) - sum(light)
+            return label_mass
     return 0.0
+
+
+def _less_label(masses: list[float], atoms: int, shift: float, sites: str) -> list[float]:
+    """A residue's masses without its label, which may stand apart, be added to another, or have been left out."""
+    others = [mass for mass in masses if abs(mass - atoms * shift) >= SAME_MASS]
+    if len(others) == len(masses) and masses:
+        less = sum(masses) - atoms * shift
+        if _known(less, 2, sites) or not _known(sum(masses), 2, sites):
+            others = [less]
+    # The nitrogen that a heavy residue loses is heavy too.
+    return [mass + shift if _known(mass + shift, 3, sites) in _LOSE_NITROGEN else mass for mass in others]

@@ -1,6 +1,5 @@
 """Fixed modifications, which many engines leave out of the peptides that they write."""
 
-import itertools
 import re
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -39,8 +38,8 @@ class Fixed(NamedTuple):
 
 class Inferred(NamedTuple):
     fixed: tuple[Fixed, ...]
-    is_heavy: bool
-    """Whether the masses are those of the fully 15N or 13C forms."""
+    has_heavy: bool
+    """Whether many of the masses are those of the fully 15N or 13C forms."""
     agreeing: float
     """The share of the peptides whose mass is then right."""
 
@@ -55,7 +54,7 @@ def parse_fixed(rules: Sequence[str] | str) -> list[Fixed]:
                 raise InputError(
                     f"The fixed modification {excerpt(str(rule))} cannot be read. Write Carbamidomethyl@C."
                 )
-            tag = "+" * found[1][0].isdigit() + found[1]
+            tag = "+" * bool(re.fullmatch(r"[0-9.]+", found[1])) + found[1]
             fixed += [Fixed(tag, site) for site in re.findall(f"{N_TERMINUS}|[A-Z]", found[2])]
     return fixed
 
@@ -93,15 +92,13 @@ def infer_fixed(peptidoforms: Sequence[str], masses: FloatArray, measured: bool)
             peptide = Peptide(peptidoforms[at])
         except InputError:
             continue
-        bare, atoms = re.sub(rf"[A-Z]?(?:{_TAGS.pattern})+", "", peptidoforms[at]), as_molecule(peptide).reachable
+        bare = re.sub(rf"[A-Z]?(?:{_TAGS.pattern})+", "", peptidoforms[at])
         counts = (*map(bare.count, "CKR"), not peptidoforms[at].startswith("["))
-        rows.append(
-            (masses[at] - peptide.mass, *counts, *(atoms.get(each, 0) * shift for each, shift in HEAVY_SHIFTS.items()))
-        )
+        rows.append((masses[at] - peptide.mass, *counts, *_label_masses(peptide)))
     if not rows:
         return Inferred((), False, 0.0)
     missing, *columns = np.array(rows).T
-    count_of, labels = dict(zip(("C", "K", "R", N_TERMINUS), columns, strict=False)), [0.0, *columns[4:]]
+    count_of, labels = dict(zip(("C", "K", "R", N_TERMINUS), columns, strict=False)), np.array(columns[4:])
     on_cysteine = list(_ON_CYSTEINE)
     if not measured and (count_of["C"] > 0).any():
         mass = float(np.median((missing / np.maximum(count_of["C"], 1))[count_of["C"] > 0]))
@@ -112,34 +109,51 @@ def infer_fixed(peptidoforms: Sequence[str], masses: FloatArray, measured: bool)
         for tag in _ON_AMINES
         for sites in (("K", N_TERMINUS), "K", [N_TERMINUS])
     ]
-    choices = [
-        (cysteine + other, at)
-        for at, other, cysteine in itertools.product(
-            range(3), others, [(), *((Fixed(tag, "C"),) for tag in on_cysteine)]
-        )
-        if not (at and other)
-    ]
-    left = np.array(
-        [missing - labels[at] - sum(_mass(tag) * count_of[site] for tag, site in fixed) for fixed, at in choices]
-    )
+    choices = [(*cysteine, *other) for other in others for cysteine in [(), *([Fixed(t, "C")] for t in on_cysteine)]]
+    # By choice, by form (light, 15N, 13C) and by peptide: one search may have both light and heavy matches.
+    left = np.array([missing - labels - sum(_mass(tag) * count_of[site] for tag, site in fixed) for fixed in choices])
     steps = np.clip(np.rint(left / _ISOTOPE_STEP), -1, 3) * measured
+    weights = np.where(steps == 0, 1.0, 0.6) * np.array([[1.0], [0.9], [0.9]])
     for tolerance in (0.012, 0.06, 0.6)[: 3 if measured else 2]:
         agrees = np.abs(left - steps * _ISOTOPE_STEP) < tolerance
-        best = int(np.argmax((agrees * np.where(steps == 0, 1.0, 0.6)).sum(axis=1)))
-        if agrees[best].mean() > 0.6:
+        best = int(np.argmax((agrees * weights).max(axis=1).sum(axis=1)))
+        if (agreeing := float(agrees[best].any(axis=0).mean())) > 0.6:
             break
-    return Inferred(choices[best][0], choices[best][1] > 0, float(agrees[best].mean()))
+    return Inferred(choices[best], bool(agrees[best, 0].mean() < 0.98 * agreeing), agreeing)
+
+
+def _label_masses(peptide: Peptide) -> list[float]:
+    """What no label, full 15N and full 13C add."""
+    atoms = as_molecule(peptide).reachable
+    return [0.0, *(atoms.get(element, 0) * shift for element, shift in HEAVY_SHIFTS.items())]
+
+
+def light_mass(peptidoform: str, engine_mass: float) -> float | None:
+    """An engine's mass that may be that of the fully 15N or 13C form, less the label. None if there is no telling."""
+    try:
+        peptide = Peptide(peptidoform)
+    except InputError:
+        return None
+    return min((engine_mass - label for label in _label_masses(peptide)), key=lambda mass: abs(mass - peptide.mass))
 
 
 def with_unknown_mass(peptidoform: str, engine_mass: float, own: Mapping[str, Modification]) -> str:
-    """If one modification's name is not known, write it as the mass that the engine's leaves for it."""
+    """Write modifications whose names are not known as the mass that the engine's leaves for them.
+
+    >>> with_unknown_mass("G[Mine]GG[Yours]GG", Peptide("GGGGG").mass + 100.25, {})
+    '[+100.2500]?GGGGG'
+    """
     unknown, known_mass = [], 0.0
     for tag in _TAGS.findall(peptidoform):
         try:
             known_mass += modification.mass if (modification := resolve(tag[1:-1], own)) else 0.0
         except InputError:
             unknown.append(tag)
-    if len(set(unknown)) != 1:
+    sequence = _TAGS.sub("", peptidoform).strip("-?")
+    # Names on most residues are a label, which would count twice as a mass.
+    if not unknown or len(unknown) > max(len(sequence) / 2, 1):
         return peptidoform
-    bare = Peptide(_TAGS.sub("", peptidoform).strip("-?")).mass
-    return peptidoform.replace(unknown[0], f"[{(engine_mass - bare - known_mass) / len(unknown):+.4f}]")
+    left = engine_mass - Peptide(sequence).mass - known_mass
+    if len(set(unknown)) == 1:
+        return peptidoform.replace(unknown[0], f"[{left / len(unknown):+.4f}]")
+    return f"[{left:+.4f}]?" + _TAGS.sub(lambda tag: "" if tag[0] in unknown else tag[0], peptidoform).strip("-")

@@ -13,7 +13,7 @@ from typing import IO, Any
 from isotide.errors import InputError
 
 PathLike = str | os.PathLike[str]
-_RUN_EXTENSIONS = (".gz", ".mzml", ".mzxml", ".xml", ".pepxml", ".pep", ".raw", ".wiff", ".d", ".mgf")
+_RUN_EXTENSIONS = (".gz", ".mzml", ".mzxml", ".xml", ".pepxml", ".pep", ".raw", ".wiff", ".d", ".mgf", ".ms2", ".mz5")
 # Runs and tables shrink to between a half and a fiftieth, and a file made to exhaust memory to a thousandth.
 MAX_GZIP_RATIO = 200
 GZIP_ALLOWANCE_BYTES = 64 << 20

@@ -8,7 +8,7 @@ from types import ModuleType
 import numpy as np
 import polars as pl
 
-from isotide.chemistry.fixed_modifications import Fixed, infer_fixed, with_fixed
+from isotide.chemistry.fixed_modifications import Fixed, infer_fixed, light_mass, with_fixed
 from isotide.errors import InputError
 from isotide.inference.fdr import probability_q_values, target_decoy_q_values
 from isotide.io.files import PathLike, open_input
@@ -27,15 +27,16 @@ from isotide.io.searches import (
     protxml,
     sage,
 )
-from isotide.io.searches.engine_table import read_engine_table
+from isotide.io.searches.engine_files import read_engine_table
 from isotide.io.target_table import read_target_table
 from isotide.io.xml_stream import ElementError, root_name
-from isotide.records.identification import Identifications, complete, match_table
+from isotide.records.identification import Identifications, complete
 
 # An XML format has NAME, ROOT and read(path). One of tables has NAME, MARKS, COLUMNS and read(table).
 XML_FORMATS: tuple[ModuleType, ...] = (pepxml, protxml, mzidentml, idxml)
 TABLE_FORMATS: tuple[ModuleType, ...] = (sage, fragpipe, maxquant, diann, discoverer, comet, crux, percolator)
-_DECOY = r"(?i)^(?:rev_|decoy_|xxx_|reverse_|reversed_)|(?:_rev|_reversed|_decoy)$"
+_DECOY_START = r"(?i)^(?:(?:rev|decoy[0-9]*|xxx|reversed?|random|shuffled)_|decoy-|#decoy#|###r(?:ev|nd)###)"
+_DECOY = _DECOY_START + r"|_(?:rev|reversed|decoy)$"
 _START_BYTES = 1 << 18
 
 
@@ -44,7 +45,10 @@ def read_identifications(path: PathLike, *, decoy_prefix: str | None = None) -> 
     path = Path(path)
     with open_input(path) as file:
         start = file.read(_START_BYTES)
+    warnings: tuple[str, ...] = ()
     if root := root_name(path, start):
+        if root == "mzIdentML":
+            raise InputError(f"{path}: this is mzIdentML 1.0, which is not read. Export version 1.1 or later.")
         format = next((each for each in XML_FORMATS if root.encode() in each.ROOT.split()), None)
         if format is None:
             names = ", ".join(each.NAME for each in XML_FORMATS)
@@ -52,23 +56,38 @@ def read_identifications(path: PathLike, *, decoy_prefix: str | None = None) -> 
                 f"{path}: this XML, of <{root}>, holds no identifications. Give one of {names}, or a table."
             )
         try:
-            table = match_table(format.read(path))
+            table = format.read(path)
         except ElementError as error:
             raise error.in_file(path) from None
     elif mztab.is_mztab(start):
-        format, table = mztab, complete(mztab.read(path))
+        format, (table, warnings) = mztab, mztab.read(path)
     elif found := read_engine_table(path, start, TABLE_FORMATS):
-        format, table = found[0], complete(found[0].read(found[1]))
+        format, table, warnings = found[0], found[0].read(found[1]), found[1].warnings
     else:
-        return read_target_table(path)
-    table = _with_q_values(_with_gaps(_with_decoys(table, decoy_prefix)))
+        ids = read_target_table(path)
+        return replace(ids, table=_with_decoys(ids.table, decoy_prefix, _DECOY_START))
+    table = _with_q_values(_with_gaps(_with_decoys(_without_placeholders(complete(table)), decoy_prefix, _DECOY)))
     lacks_fixed = getattr(format, "LACKS_FIXED", False) and not table["engine_mass"].count()
-    return _with_missing_fixed(Identifications(path, table, True, format=format.NAME, lacks_fixed=lacks_fixed))
+    return _with_missing_fixed(Identifications(path, table, True, warnings, format.NAME, lacks_fixed))
 
 
-def _with_decoys(table: pl.DataFrame, prefix: str | None) -> pl.DataFrame:
+def _without_placeholders(table: pl.DataFrame) -> pl.DataFrame:
+    """Writers put 0 or -1 for what they do not know, and some call a score or a percentage a probability."""
+    time, probability = pl.col("rt_seconds"), pl.col("probability")
+    return table.with_columns(
+        pl.when((time >= 0) & (time > 0).any()).then(time),
+        pl.when(probability.is_between(0, 1.001).all()).then(probability.clip(0, 1)),
+        pl.when(pl.col("q_value") >= 0).then("q_value"),
+        *(
+            pl.when(pl.col(name).is_finite() & (pl.col(name) > 0)).then(name)
+            for name in ("engine_mass", "precursor_mz")
+        ),
+    )
+
+
+def _with_decoys(table: pl.DataFrame, prefix: str | None, usual: str) -> pl.DataFrame:
     """A match is a decoy if the engine says so, or if all its proteins are."""
-    pattern = f"(?i)^{pl.escape_regex(prefix)}" if prefix else _DECOY
+    pattern = f"(?i)^{pl.escape_regex(prefix)}" if prefix else usual
     by_name = pl.col("proteins").list.eval(pl.element().str.contains(pattern)).list.all() & (
         pl.col("proteins").list.len() > 0
     )
@@ -103,9 +122,14 @@ def _with_q_values(table: pl.DataFrame) -> pl.DataFrame:
 def _with_missing_fixed(ids: Identifications) -> Identifications:
     """The engine's own masses show the fixed modifications that its peptides leave out."""
     known = ids.table.drop_nulls("engine_mass").unique("peptidoform", keep="first", maintain_order=True)
-    fixed, is_heavy, _ = infer_fixed(known["peptidoform"].to_list(), known["engine_mass"].to_numpy(), measured=False)
-    table = ids.table.with_columns(engine_mass=pl.lit(None, pl.Float64)) if is_heavy else ids.table
-    return replace(ids, table=add_fixed(table, fixed))
+    fixed, has_heavy, _ = infer_fixed(known["peptidoform"].to_list(), known["engine_mass"].to_numpy(), measured=False)
+    table = add_fixed(ids.table, fixed)
+    if has_heavy:  # as Mascot's metabolic labelling gives, with no modification to show for it
+        masses = [
+            mass and light_mass(text, mass) for text, mass in table.select("peptidoform", "engine_mass").iter_rows()
+        ]
+        table = table.with_columns(engine_mass=pl.Series(masses, dtype=pl.Float64))
+    return replace(ids, table=table)
 
 
 def add_fixed(table: pl.DataFrame, fixed: tuple[Fixed, ...] | list[Fixed]) -> pl.DataFrame:

@@ -11,6 +11,7 @@ from isotide.errors import InputError, excerpt
 from isotide.io.files import open_input
 
 Element = etree._Element
+_ENTITIES = "it declares XML entities, which are not expanded. Export it again without them."
 
 
 def root_name(path: Path, start: bytes) -> str | None:
@@ -19,7 +20,7 @@ def root_name(path: Path, start: bytes) -> str | None:
     if not re.match(r"<[?!A-Za-z]", text):
         return None
     if re.search(r"<!ENTITY", text):
-        raise InputError(f"{path}: it declares XML entities, which are not expanded. Export it again without them.")
+        raise InputError(f"{path}: {_ENTITIES}")
     found = re.search(r"<(?:[\w.-]+:)?(\w[\w.-]*)[\s>/]", re.sub(r"(?s)<!--.*?-->", "", text))
     if not found:
         raise InputError(f"{path}: the XML is cut off or damaged before its first element. Copy or export it again.")
@@ -31,7 +32,11 @@ def stream_elements(path: Path, *names: str) -> Iterator[Element]:
     with open_input(path) as file:
         try:
             tags = [f"{{*}}{name}" for name in names]
-            for _, element in etree.iterparse(file, tag=tags, resolve_entities=False, no_network=True):
+            events = etree.iterparse(file, tag=tags, resolve_entities=False, no_network=True)
+            for count, (_, element) in enumerate(events):
+                declared = None if count else element.getroottree().docinfo.internalDTD
+                if declared is not None and declared.entities():
+                    raise InputError(f"{path}: {_ENTITIES}")
                 yield element
                 element.clear()
                 while (previous := element.getprevious()) is not None and (parent := element.getparent()) is not None:

@@ -34,6 +34,8 @@ def identifications(
     checked(settings)
     ids = read_identifications(search, decoy_prefix=decoy_prefix)
     warnings = list(ids.warnings)
+    if ids.lacks_fixed and len(ids):
+        warnings.append(f"{ids.format} may leave fixed modifications out of its peptides. They were not added.")
     if ids.searched and fdr < 1 and len(ids) and not ids.table["q_value"].count():
         warnings.append("The matches have no q-values, probabilities or scored decoys, so they are not filtered.")
         fdr = 1.0

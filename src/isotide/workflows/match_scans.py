@@ -5,6 +5,7 @@ import polars as pl
 
 from isotide.arrays import IntArray
 from isotide.chemistry.fixed_modifications import infer_fixed, parse_fixed
+from isotide.chemistry.modifications import define_modifications, resolve
 from isotide.errors import InputError
 from isotide.io.identifications import add_fixed
 from isotide.io.runs import Run
@@ -43,8 +44,19 @@ def with_scans(
         warnings.append(
             f"{ids.path.name} has no times, and the run lacks its scans, so peptides are sought all through it."
         )
+    if ids.searched and not (matches["charge"].fill_null(0) != 0).any():
+        raise InputError(
+            f"{ids.path}: its matches have no charges, and name no scan of {run.path} that has one. "
+            "Give the search engine's own file."
+        )
     if settings.fixed_modifications is not None:
-        return add_fixed(matches, parse_fixed(settings.fixed_modifications))
+        stated = parse_fixed(settings.fixed_modifications)
+        for each in stated:
+            try:
+                resolve(each.tag, define_modifications(settings.modifications))
+            except InputError as error:
+                raise InputError(f"The fixed modification {each}: {error}") from None
+        matches = add_fixed(matches, stated)
     return _with_inferred(matches, ids, run, settings, warnings) if ids.lacks_fixed else matches
 
 
@@ -75,21 +87,34 @@ def _find_scans(matches: pl.DataFrame, scans: FragmentScans) -> IntArray:
 def _with_inferred(
     matches: pl.DataFrame, ids: Identifications, run: Run, settings: Settings, warnings: list[str]
 ) -> pl.DataFrame:
-    known = matches.drop_nulls(["precursor_mz", "charge"])
+    """Where fixed modifications are stated, the precursors only check them."""
+    known, is_stated = matches.drop_nulls(["precursor_mz", "charge"]), settings.fixed_modifications is not None
     if known.is_empty():
+        if is_stated:
+            return matches
         raise InputError(
             f"{ids.path}: it may leave out fixed modifications, and {run.path} has no precursors to show them. "
             "State them, as in --fixed-modifications Carbamidomethyl@C, or as none."
         )
     masses = ((known["precursor_mz"] - PROTON_MASS) * known["charge"]).to_numpy()
-    fixed, _, agreeing = infer_fixed(known["peptidoform"].to_list(), masses, measured=True)
-    if agreeing < _LEAST_AGREEING and settings.check_run:
+    texts = known["peptidoform"]
+    for own in define_modifications(settings.modifications).values():  # the inference knows only the built-in names
+        texts = texts.str.replace_all(rf"(?i)\[{pl.escape_regex(own.name)}\]", f"[{own.mass:+.4f}]")
+    fixed, _, agreeing = infer_fixed(texts.to_list(), masses, measured=True)
+    # Among so many choices, one fits a peptide or two by chance.
+    if agreeing < max(_LEAST_AGREEING, min(2.5 / len(known), 0.6)) and settings.check_run:
         raise OtherRunError(
             f"{ids.path}: only {agreeing:.0%} of its peptides have the mass of their precursor in {run.path}. "
-            "Give the run that was searched, or state the --fixed-modifications."
+            f"Give the run that was searched, {'check' if is_stated else 'state'} the --fixed-modifications, "
+            "or add --no-check-run."
         )
+    shown = ", ".join(map(str, fixed))
+    if is_stated:
+        if fixed:
+            warnings.append(f"The precursor masses show {shown}, which the stated fixed modifications leave out.")
+        return matches
     warnings.append(
-        f"{ids.format} does not state fixed modifications. The precursor masses show "
-        f"{', '.join(map(str, fixed)) or 'none'}. To state them, use --fixed-modifications."
+        f"{ids.format} does not state fixed modifications. The precursor masses show {shown or 'none'}. "
+        "To state them, use --fixed-modifications."
     )
     return add_fixed(matches, fixed)

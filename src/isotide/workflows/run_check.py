@@ -33,7 +33,12 @@ def matches_of_run(ids: Identifications, run: Run, check: bool, warnings: list[s
     own = [run.name.lower(), *(run_name(name).lower() for name in run.source_names())]
     own += [name + suffix for name in own for suffix in ("_calibrated", "_uncalibrated", "_edited")]
     if chosen := next((name for name in own if name in names), None):
-        return ids.table.filter(pl.col("run").is_in([name for name in named if named[name] in (chosen, "")]))
+        if len(paths := sorted(name for name in named if named[name] == chosen)) > 1:
+            warnings.append(
+                f"{ids.path.name} has matches of both {excerpt(paths[0], 120)} and {excerpt(paths[1], 120)}. "
+                "All were taken for this run's: check that they are."
+            )
+        return ids.table.filter(pl.col("run").is_in([*paths, *(name for name in named if not named[name])]))
     listed = ", ".join(excerpt(run_name(name)) for name in sorted(named)[:3] if name) + (
         ", ..." if len(names) > 3 else ""
     )

@@ -25,28 +25,30 @@ COLUMNS = (
     *_PROTEINS,
     *_Q_VALUE,
     "Spectrum File",
+    "File ID",
+    "PSM Ambiguity",
     "Rank",
     "DeltaScore",
     "Percolator PEP",
     "PEP",
 )
-_MODIFICATION = re.compile(r"\s*(?:[A-Z]([0-9]+)|([NC])-Term(?:\(Prot\))?)\((.+)\)\s*")
+_MODIFICATION = re.compile(r"\s*(?:[A-Z]([0-9]{1,4})|([NC])-Term(?:\(Prot\))?)\((.+)\)\s*")
 
 
 def _convert(text: str) -> tuple[str, float]:
     sequence, _, listed = text.partition(" ")
+    # The sequence still has a methionine that was lost, and positions count from it.
+    lost = int("(Met-loss" in listed and sequence.startswith("M"))
+    sequence = sequence[lost:]
     tags: Tags = {}
     for part in filter(str.strip, listed.split(";")):
         found = _MODIFICATION.fullmatch(part)
         if not found:
             tags.setdefault(0, []).append(part.strip())
             continue
-        at, name = int(found[1]) if found[1] else 0 if found[2] == "N" else len(sequence) + 1, found[3]
-        if name.startswith("Met-loss") and at == 0:  # the sequence still has the methionine
-            tags.setdefault(1, []).append("Formula:C-5H-9N-1O-1S-1")
-            name = name.partition("+")[2]
-        if name:
-            tags.setdefault(at, []).append(read_tag(name, sequence[at - 1 : at], ""))
+        at = int(found[1]) - lost if found[1] else 0 if found[2] == "N" else len(sequence) + 1
+        if name := found[3].partition("+")[2] if found[3].startswith("Met-loss") else found[3]:
+            tags.setdefault(at, []).append(read_tag(name, sequence[at - 1 : at]))
     return write_proforma(sequence, tags)
 
 
@@ -58,7 +60,7 @@ def read(table: EngineTable) -> pl.DataFrame:
         _convert,
         charge=table.whole("Charge"),
         proteins=split_names(table.text(*_PROTEINS)),
-        run=table.text("Spectrum File"),
+        run=table.text("Spectrum File").fill_null(table.numbered_runs(table.text("File ID"))),
         scan=table.whole("First Scan"),
         rt_seconds=60 * table.number(*_TIME),
         precursor_mz=table.number(*_MZ),
@@ -67,5 +69,5 @@ def read(table: EngineTable) -> pl.DataFrame:
         score_gap=score * table.number("DeltaScore"),
         probability=1 - table.number("Percolator PEP", "PEP"),
         q_value=table.number(*_Q_VALUE),
-        is_best=table.number("Rank") <= 1,
+        is_best=(table.number("Rank") <= 1) & table.text("PSM Ambiguity").ne_missing("Rejected"),
     )

@@ -12,18 +12,21 @@ MARKS = [("Spectrum", "Peptide", "Assigned Modifications", "Charge")]
 COLUMNS = (
     *MARKS[0],
     *("Retention", "Observed M/Z", "Calculated Peptide Mass", "Hyperscore", "Nextscore", "Protein", "Mapped Proteins"),
-    *("Probability", "PeptideProphet Probability", "Qvalue", "Is Decoy"),
+    *("Probability", "PeptideProphet Probability", "Qvalue", "Is Decoy", "Peptide Mass"),
 )
-_MODIFICATION = re.compile(r"(?:([0-9]+)[A-Z]|([NnCc])-term)\(([-+]?[0-9]+\.?[0-9]*)\)")
-_SPECTRUM = r"^(.*)\.([0-9]+)\.[0-9]+\.[0-9]+$"
+_MODIFICATION = re.compile(r"(?:([0-9]{1,4})[A-Z]|[0-9]*([NnCc])(?:-term)?)\(([-+]?[0-9]+\.?[0-9]*)\)")
+_SPECTRUM = r"^(.*)\.([0-9]+)\.[0-9]+\.[0-9]+(?:#.*)?$"
 
 
 def _convert(text: str) -> tuple[str, float]:
     sequence, _, listed = text.partition(" ")
     tags: Tags = {}
-    for position, terminus, mass in _MODIFICATION.findall(listed):
-        at = int(position) if position else 0 if terminus in "Nn" else len(sequence) + 1
-        tags.setdefault(at, []).append(float(mass))
+    for part in filter(None, map(str.strip, listed.split(","))):
+        if found := _MODIFICATION.fullmatch(part):
+            at = int(found[1]) if found[1] else 0 if found[2] in "Nn" else len(sequence) + 1
+            tags.setdefault(at, []).append(float(found[3]))
+        else:  # it stays, as a name that is not known
+            tags.setdefault(0, []).append(part)
     return write_proforma(sequence, tags)
 
 
@@ -38,7 +41,7 @@ def read(table: EngineTable) -> pl.DataFrame:
         scan=spectrum.str.extract(_SPECTRUM, 2).cast(pl.Int64, strict=False),
         rt_seconds=table.number("Retention"),
         precursor_mz=table.number("Observed M/Z"),
-        engine_mass=table.number("Calculated Peptide Mass"),
+        engine_mass=table.number("Calculated Peptide Mass", "Peptide Mass"),
         score=score,
         score_gap=score - table.number("Nextscore"),
         probability=table.number("Probability", "PeptideProphet Probability"),

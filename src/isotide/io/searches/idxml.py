@@ -3,15 +3,21 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+import polars as pl
+
 from isotide.chemistry.engine_notation import to_proforma
 from isotide.io.searches.scores import read_scores
 from isotide.io.xml_stream import Element, number, optional_number, stream_elements, whole
-from isotide.records.identification import Identification
+from isotide.records.identification import Identification, match_table
 
 NAME, ROOT = "idXML", b"IdXML"
 
 
-def read(path: Path) -> Iterator[Identification]:
+def read(path: Path) -> pl.DataFrame:
+    return match_table(_matches(path))
+
+
+def _matches(path: Path) -> Iterator[Identification]:
     accessions: dict[str, str] = {}
     runs: list[str] = []
     for element in stream_elements(path, "ProteinIdentification", "PeptideIdentification"):
@@ -41,7 +47,9 @@ def _match(spectrum: Element, hits: list[Element], accessions: dict[str, str], r
     values = [
         sign * number(hit, "score") if own.score is None else own.score for hit, own in zip(hits, scores, strict=False)
     ]
-    merged = _parameters(spectrum).get("id_merge_index", "0")
+    about = _parameters(spectrum)
+    merged = about.get("id_merge_index", "0" if len(runs) == 1 else "")
+    run = runs[int(merged)] if merged.isdecimal() and len(merged) < 9 and int(merged) < len(runs) else ""
     return Identification(
         place=f"line {spectrum.sourceline}",
         peptidoform=to_proforma(best.get("sequence", ""), totals=True)[0],
@@ -50,8 +58,8 @@ def _match(spectrum: Element, hits: list[Element], accessions: dict[str, str], r
             dict.fromkeys(accessions[key] for key in best.get("protein_refs", "").split() if key in accessions)
         ),
         rt_seconds=optional_number(spectrum, "RT"),
-        run=runs[int(merged)] if merged.isdecimal() and int(merged) < len(runs) else "",
-        spectrum=spectrum.get("spectrum_reference") or _parameters(spectrum).get("spectrum_reference", ""),
+        run=run or about.get("file_origin", "").removesuffix(".idXML") or f"{len(runs)} merged runs" * (len(runs) > 1),
+        spectrum=spectrum.get("spectrum_reference") or about.get("spectrum_reference", ""),
         precursor_mz=optional_number(spectrum, "MZ"),
         score=values[0],
         score_gap=values[0] - values[1] if len(values) > 1 else None,

@@ -1,21 +1,40 @@
 """mzIdentML: the best match of each spectrum."""
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
+from urllib.parse import unquote
 
-from isotide.chemistry.engine_notation import Tags, write_proforma
+import polars as pl
+
+from isotide.chemistry.engine_notation import Tags, read_tag, write_proforma
 from isotide.chemistry.modifications import BY_ACCESSION
 from isotide.io.searches.engine_table import PROTON_MASS
 from isotide.io.searches.scores import read_scores
 from isotide.io.xml_stream import Element, ElementError, number, optional_number, stream_elements, whole
-from isotide.records.identification import Identification
+from isotide.records.identification import Identification, match_table
 
 NAME, ROOT = "mzIdentML", b"MzIdentML"
 _TIMES = ("MS:1000016", "MS:1000894", "MS:1001114")
 _SCAN_NUMBER = ("MS:1001115", "MS:1000797", "MS:1003057")
+_TITLE = "MS:1000796"
+_SCAN_IN_TITLE = re.compile(r"\bscans?[=:] ?([0-9]{1,9})|\.([0-9]{1,9})\.[0-9]+\.[0-9]*(?:\s|\.dta|$)", re.IGNORECASE)
+_NUMBER = re.compile(r"[0-9]+\.?[0-9]*(?:[eE][+-]?[0-9]{1,2})?")
+# No run is this many minutes long.
+_ONLY_SECONDS = 1000.0
 
 
-def read(path: Path) -> Iterator[Identification]:
+def read(path: Path) -> pl.DataFrame:
+    lacks_unit: list[bool] = []
+    table = match_table(_matches(path, lacks_unit))
+    # Writers that give no unit use either. A match with no time takes its scan's, or is sought all through the run.
+    unsure = pl.Series(lacks_unit, dtype=pl.Boolean)
+    if (table["rt_seconds"].filter(unsure) > _ONLY_SECONDS).any():
+        return table
+    return table.with_columns(rt_seconds=pl.when(~unsure).then("rt_seconds"))
+
+
+def _matches(path: Path, lacks_unit: list[bool]) -> Iterator[Identification]:
     accessions: dict[str, str] = {}
     peptides: dict[str, tuple[str, float]] = {}
     evidence: dict[str, tuple[str, bool]] = {}
@@ -40,9 +59,10 @@ def read(path: Path) -> Iterator[Identification]:
                 element.get("isDecoy") in ("true", "1"),
             )
         elif kind == "SpectraData":
-            runs[key] = element.get("location") or element.get("name", "")
+            runs[key] = unquote(element.get("location", "")) or element.get("name", "")
         elif kind == "SpectrumIdentificationResult" and (match := _match(element, peptides, evidence)):
             match.run = runs.get(element.get("spectraData_ref", ""), "")
+            lacks_unit.append(not _read_scan(element, match))
             yield match
 
 
@@ -61,7 +81,9 @@ def _peptide(element: Element) -> tuple[str, float]:
             known is not None and not known.name.startswith("Label:") and abs(known.mass - (mass or known.mass)) < 0.01
         )
         at = min(max(int(optional_number(each, "location") or 0), 0), len(letters) + 1)
-        tags.setdefault(at, []).append(known.name if known and is_named else name if mass is None else mass)
+        tags.setdefault(at, []).append(
+            known.name if known and is_named else read_tag(name, "") if mass is None else mass
+        )
     return write_proforma("".join(letters), tags)
 
 
@@ -87,7 +109,7 @@ def _match(
     ]
     charge, mz = whole(best, "chargeState"), optional_number(best, "calculatedMassToCharge")
     scores, runner_up = read_scores(_scores(best)), read_scores(_scores(items[1])).score if len(items) > 1 else None
-    match = Identification(
+    return Identification(
         place=f"line {result.sourceline}",
         peptidoform=peptidoform,
         charge=charge,
@@ -99,10 +121,22 @@ def _match(
         decoy=bool(sources) and all(is_decoy for _, is_decoy in sources),
         **scores._asdict(),
     )
-    for term in (*result.iterchildren("{*}cvParam"), *best.iterchildren("{*}cvParam")):
-        value, unit = term.get("value", ""), term.get("unitAccession", "") + term.get("unitName", "")
-        if term.get("accession") in _SCAN_NUMBER and value.isascii() and value.isdigit() and len(value) < 12:
+
+
+def _read_scan(result: Element, match: Identification) -> bool:
+    """Fill in the scan number and the time, and tell whether that has a unit."""
+    has_unit, titled = False, None
+    for term in (*result.iterfind("{*}SpectrumIdentificationItem/{*}cvParam"), *result.iterchildren("{*}cvParam")):
+        accession, value = term.get("accession"), term.get("value", "").strip()
+        if accession in _SCAN_NUMBER and value.isascii() and value.isdigit() and len(value) < 12:
             match.scan = int(value)
-        elif term.get("accession") in _TIMES and value.replace(".", "", 1).isdecimal():
-            match.rt_seconds = number(term, "value") * (60 if "min" in unit or "0000031" in unit else 1)
-    return match
+        elif accession == _TITLE and (found := _SCAN_IN_TITLE.search(value)):
+            titled = int(found[1] or found[2])
+        elif accession in _TIMES and _NUMBER.fullmatch(value):
+            unit = term.get("unitAccession", "") + term.get("unitName", "").lower()
+            match.rt_seconds = number(term, "value") * (
+                60 if "min" in unit or re.search("0000031|1000038", unit) else 1
+            )
+            has_unit = bool(unit)
+    match.scan = titled if match.scan is None else match.scan
+    return has_unit

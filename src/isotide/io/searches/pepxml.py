@@ -1,21 +1,22 @@
 """pepXML: the best match of each spectrum."""
 
-import math
+import re
 from collections.abc import Iterator
 from pathlib import Path
+from sys import intern
 from typing import NamedTuple
+
+import polars as pl
 
 from isotide.chemistry.engine_notation import SAME_MASS, UNMODIFIED_MASS, Tags, write_proforma
 from isotide.io.files import run_name
 from isotide.io.searches.engine_table import PROTON_MASS
+from isotide.io.searches.scores import read_scores
 from isotide.io.xml_stream import Element, number, optional_number, stream_elements, whole
-from isotide.records.identification import Identification
+from isotide.records.identification import Identification, match_table
 
 NAME, ROOT = "pepXML", b"msms_pipeline_analysis msms_run_summary"
-# The scores that rank matches, in order of preference. Expectation values are better when lower.
-_EXPECTATIONS = ("expect", "specevalue", "evalue", "e-value", "pvalue")
-_SCORES = ("hyperscore", "xcorr", "ionscore", "mvh", "-10lgp", "score")
-_Q_VALUES = ("q-value", "qvalue", "q_value", "percolator_qvalue", "percolator q-value")
+_SPECTRUM = re.compile(r"(.+)\.[0-9]+\.[0-9]+\.[0-9]+")
 
 
 class _Declared(NamedTuple):
@@ -26,22 +27,38 @@ class _Declared(NamedTuple):
 
 
 class _Search(NamedTuple):
-    run: str
     modifications: list[_Declared]
     monoisotopic: bool
 
 
-def read(path: Path) -> Iterator[Identification]:
-    search = _Search("", [], True)
+def read(path: Path) -> pl.DataFrame:
+    titles: list[str] = []
+    table = match_table(_matches(path, titles)).with_columns(title=pl.Series(titles, dtype=pl.String))
+    # Crux and others put several runs under one name, and then only the spectra's titles tell them apart.
+    title = pl.col("title")
+    is_mixed = (title.n_unique().is_between(2, 2 + pl.len() // 10) & (title != "").all()).over("run")
+    runs = table.select(pl.when(pl.col("run").is_in(["", "NA"]) | is_mixed).then(title).otherwise("run")).to_series()
+    # Folders are kept only where they alone tell two runs apart.
+    names = {each: run_name(each) for each in runs.unique()}
+    return table.with_columns(run=runs.replace(names) if len(set(names.values())) == len(names) else runs)
+
+
+def _matches(path: Path, titles: list[str]) -> Iterator[Identification]:
+    """``titles`` gets the run that each spectrum's title names."""
+    searches: dict[str, _Search] = {}
+    last, summary, run = _Search([], True), None, ""
     for element in stream_elements(path, "search_summary", "spectrum_query"):
+        if (parent := element.getparent()) is not summary and parent is not None:
+            searches, summary, run = {}, parent, parent.get("base_name", "")
         if element.tag.endswith("search_summary"):
-            parent = element.getparent()
-            search = _search(element, "" if parent is None else run_name(parent.get("base_name", "")))
-        elif match := _match(element, search):
+            last = searches[element.get("search_id", "1")] = _search(element)
+        elif match := _match(element, searches, last):
+            match.run = run
+            titles.append(intern(found[1]) if (found := _SPECTRUM.fullmatch(element.get("spectrum", ""))) else "")
             yield match
 
 
-def _search(summary: Element, run: str) -> _Search:
+def _search(summary: Element) -> _Search:
     declared = [
         _Declared(
             each.get("aminoacid") or each.get("terminus", "").lower(),
@@ -49,12 +66,12 @@ def _search(summary: Element, run: str) -> _Search:
             number(each, "mass"),
             # One that is fixed only at a protein's or a peptide's end is left to the matches to state.
             each.get("variable") == "N"
-            and each.get("protein_terminus", "N") in "Nn"
+            and each.get("protein_terminus", "") in (("", "N") if each.get("aminoacid") else ("", "N", "n"))
             and not each.get("peptide_terminus"),
         )
         for each in summary.iterchildren("{*}aminoacid_modification", "{*}terminal_modification")
     ]
-    return _Search(run, declared, summary.get("precursor_mass_type") != "average")
+    return _Search(declared, summary.get("precursor_mass_type") != "average")
 
 
 class _Hit:
@@ -62,43 +79,37 @@ class _Hit:
 
     def __init__(self, hit: Element) -> None:
         self.proteins = [hit.get("protein", "")]
-        self.scores: dict[str, Element] = {}
+        scores: dict[str, str] = {}
         self.totals: dict[int, float] = {}
         self.probabilities: dict[str, float] = {}
         for child in hit.iterdescendants("*"):
             tag = child.tag.rpartition("}")[2]
             if tag == "search_score":
-                self.scores[child.get("name", "").lower()] = child
+                scores[child.get("name", "")] = child.get("value", "")
             elif tag == "alternative_protein":
                 self.proteins.append(child.get("protein", ""))
             elif tag == "mod_aminoacid_mass":
-                self.totals[int(number(child, "position"))] = number(child, "mass")
+                self.totals[whole(child, "position")] = number(child, "mass")
             elif tag == "modification_info":
                 for name, position in (("mod_nterm_mass", 0), ("mod_cterm_mass", len(hit.get("peptide", "")) + 1)):
                     if total := optional_number(child, name):
                         self.totals[position] = total
             elif tag in ("peptideprophet_result", "interprophet_result"):
                 self.probabilities[tag] = number(child, "probability")
-
-    def score(self) -> float | None:
-        if self.scores:
-            for name in _EXPECTATIONS:
-                if name in self.scores:
-                    return -math.log10(max(number(self.scores[name], "value"), 1e-300))
-        return self.first(_SCORES)
-
-    def first(self, names: tuple[str, ...]) -> float | None:
-        return next((number(self.scores[name], "value") for name in names if name in self.scores), None)
+        self.scores = read_scores(scores)
 
 
-def _match(query: Element, search: _Search) -> Identification | None:
+def _match(query: Element, searches: dict[str, _Search], last: _Search) -> Identification | None:
     hits = list(query.iter("{*}search_hit"))
     if not hits:
         return None
     if len(hits) > 1:
         hits.sort(key=lambda hit: optional_number(hit, "hit_rank") or 1)
     best, charge = _Hit(hits[0]), whole(query, "assumed_charge")
-    score, runner_up = best.score(), _Hit(hits[1]).score() if len(hits) > 1 else None
+    (score, probability, q_value), runner_up = best.scores, _Hit(hits[1]).scores.score if len(hits) > 1 else None
+    result = hits[0].getparent()
+    search = last if result is None else searches.get(result.get("search_id", "1"), last)
+    prophets = best.probabilities
     peptidoform, label_mass = _peptidoform(hits[0].get("peptide", ""), best.totals, search.modifications)
     engine_mass = optional_number(hits[0], "calc_neutral_pep_mass") if search.monoisotopic else None
     precursor_mass = optional_number(query, "precursor_neutral_mass")
@@ -108,15 +119,14 @@ def _match(query: Element, search: _Search) -> Identification | None:
         charge=charge,
         proteins=tuple(dict.fromkeys(name.split()[0] for name in best.proteins if name.strip())),
         rt_seconds=optional_number(query, "retention_time_sec"),
-        run=search.run,
         scan=int(scan) if (scan := query.get("start_scan", "")).isdecimal() and len(scan) < 12 else None,
         spectrum=query.get("spectrumNativeID") or query.get("native_id", ""),
         precursor_mz=(precursor_mass + charge * PROTON_MASS) / abs(charge) if precursor_mass and charge else None,
         engine_mass=engine_mass - label_mass if engine_mass else None,
         score=score,
         score_gap=None if score is None or runner_up is None else score - runner_up,
-        probability=best.probabilities.get("interprophet_result", best.probabilities.get("peptideprophet_result")),
-        q_value=best.first(_Q_VALUES) if best.scores else None,
+        probability=prophets.get("interprophet_result", prophets.get("peptideprophet_result", probability)),
+        q_value=q_value,
     )
 
 

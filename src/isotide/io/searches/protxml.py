@@ -1,44 +1,48 @@
 """protXML: ProteinProphet's groups."""
 
-from collections.abc import Iterator
 from pathlib import Path
+
+import polars as pl
 
 from isotide.chemistry.engine_notation import to_proforma
 from isotide.errors import InputError
 from isotide.inference.protein_groups import Groups
 from isotide.io.files import first_bytes
-from isotide.io.xml_stream import Element, ElementError, optional_number, root_name, stream_elements
-from isotide.records.identification import Identification
+from isotide.io.xml_stream import Element, ElementError, optional_number, root_name, stream_elements, whole
+from isotide.records.identification import Identification, match_table
 
 NAME, ROOT = "protXML", b"protein_summary"
+LACKS_FIXED = True
 
 
-def read(path: Path) -> Iterator[Identification]:
+def read(path: Path) -> pl.DataFrame:
     """Each peptide ion once. It has no time, so is sought all through a run."""
-    found: dict[tuple[str, int], Identification] = {}
+    found: dict[tuple[str, int | None], Identification] = {}
     for group in stream_elements(path, "protein_group"):
         for protein in group.iterchildren("{*}protein"):
             for peptide in protein.iterchildren("{*}peptide"):
-                forms = [(peptide, each) for each in peptide.iterchildren("{*}indistinguishable_peptide")]
-                for parent, form in forms or [(peptide, peptide)]:
-                    modified = form.find("{*}modification_info")
-                    written = (
-                        form.get("peptide_sequence", "") if modified is None else modified.get("modified_peptide", "")
-                    )
-                    key = to_proforma(written, totals=True)[0], int(optional_number(form, "charge") or 0)
-                    match = found.setdefault(
-                        key,
-                        Identification(
-                            place=f"line {form.sourceline}",
-                            peptidoform=key[0],
-                            charge=key[1] if abs(key[1]) < 1000 else None,
-                            engine_mass=optional_number(form, "calc_neutral_pep_mass"),
-                            probability=optional_number(parent, "nsp_adjusted_probability")
-                            or optional_number(parent, "initial_probability"),
-                        ),
-                    )
+                for form in peptide.findall("{*}indistinguishable_peptide") or [peptide]:
+                    own = _match(peptide, form)
+                    match = found.setdefault((own.peptidoform, own.charge), own)
                     match.proteins = tuple(dict.fromkeys([*match.proteins, *_names(protein)]))
-    yield from found.values()
+    return match_table(found.values())
+
+
+def _match(peptide: Element, form: Element) -> Identification:
+    modified = form.find("{*}modification_info")
+    written = "" if modified is None else modified.get("modified_peptide")
+    peptidoform, label_mass = to_proforma(written or form.get("peptide_sequence", ""), totals=True)
+    mass, adjusted = (
+        optional_number(form, "calc_neutral_pep_mass"),
+        optional_number(peptide, "nsp_adjusted_probability"),
+    )
+    return Identification(
+        place=f"line {form.sourceline}",
+        peptidoform=peptidoform,
+        charge=next((whole(each, "charge") for each in (form, peptide) if each.get("charge")), None),
+        engine_mass=mass - label_mass if mass else None,
+        probability=optional_number(peptide, "initial_probability") if adjusted is None else adjusted,
+    )
 
 
 def _names(protein: Element) -> list[str]:

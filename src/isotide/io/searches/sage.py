@@ -5,8 +5,9 @@ import polars as pl
 from isotide.io.searches.engine_table import PROTON_MASS, EngineTable, split_names
 
 NAME = "Sage"
-MARKS = [("peptide", "scannr", "calcmass", "hyperscore", "proteins", "spectrum_q")]
-COLUMNS = (*MARKS[0], "filename", "rank", "label", "is_decoy", "expmass", "charge", "rt", "delta_next")
+_Q_VALUE = ("spectrum_q", "spectrum_fdr")
+MARKS = [("peptide", "scannr", "calcmass", "hyperscore", "proteins", q_value) for q_value in _Q_VALUE]
+COLUMNS = (*MARKS[0], *_Q_VALUE, "filename", "rank", "label", "is_decoy", "expmass", "charge", "rt", "delta_next")
 
 
 def read(table: EngineTable) -> pl.DataFrame:
@@ -22,7 +23,7 @@ def read(table: EngineTable) -> pl.DataFrame:
         engine_mass=table.number("calcmass"),
         score=table.number("hyperscore"),
         score_gap=table.number("delta_next"),
-        q_value=table.number("spectrum_q"),
+        q_value=table.number(*_Q_VALUE),
         decoy=table.text("label", "is_decoy").str.to_lowercase().is_in(["-1", "true"]),
         is_best=table.number("rank") <= 1,
     )

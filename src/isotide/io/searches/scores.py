@@ -3,26 +3,25 @@
 import math
 import re
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import NamedTuple
 
-# In order of preference. Expectation values are better when lower.
-_EXPECTATIONS = ("specevalue", "expect", "expectationvalue", "evalue", "pvalue", "omssa", "omssascore")
-_SCORES = (
-    "percolatorscore",
-    "hyperscore",
-    "xcorr",
-    "ionscore",
-    "mvh",
-    "10lgp",
-    "peptidescore",
-    "amandascore",
-    "score",
-    "psmscore",
-    "mascot",
+# In order of preference. Expectation values are better when lower. OpenMS names some by their accessions.
+_EXPECTATIONS = (
+    *("specevalue", "1002052", "expect", "expectationvalue", "1002257", "evalue"),
+    *("pvalue", "exactpvalue", "omssa", "omssascore"),
 )
-_Q_VALUES = ("qvalue", "psmlevelqvalue", "percolatorqvalue", "fdr", "1001491", "1002354", "1002054")
-_ERRORS = ("pep", "posteriorerrorprobability", "psmlevellocalfdr", "1001493")
+_SCORES = (
+    *("percolatorscore", "hyperscore", "xcorr", "xcorrscore", "ionscore", "ionsscore", "mvh", "10lgp"),
+    *("peptidescore", "amandascore", "score", "psmscore", "mascot"),
+)
+_Q_VALUES = (
+    *("qvalue", "psmlevelqvalue", "percolatorqvalue", "targetdecoypsmqvalue", "fdr"),
+    *("1001491", "1002354", "1002054", "peptideqvalue"),
+)
+_ERRORS = ("pep", "percolatorpep", "posteriorerrorprobability", "psmlevellocalfdr", "1001493")
 _PROBABILITIES = ("probability", "psmlevelprobability", "peptideprobability", "posteriorprobability")
+_KINDS = (_EXPECTATIONS, _SCORES, _Q_VALUES, _ERRORS, _PROBABILITIES)
 
 
 class Scores(NamedTuple):
@@ -31,23 +30,30 @@ class Scores(NamedTuple):
     q_value: float | None
 
 
+@lru_cache(maxsize=1024)
+def _kind(name: str) -> tuple[int, int] | None:
+    """Its kind and its preference. Names count without the engine before a colon, and without case or punctuation."""
+    key = re.sub(r"[\W_]", "", name.lower().rpartition(":")[2].removeprefix("andromeda"))
+    if name.lower() == "sequest:probability":  # a score, despite its name
+        return None
+    return next(((kind, names.index(key)) for kind, names in enumerate(_KINDS) if key in names), None)
+
+
 def read_scores(named: Mapping[str, str]) -> Scores:
-    """Names count without the engine that stands before a colon, and without case or punctuation."""
-    values: dict[str, float] = {}
+    """The preferred score of each kind, with expectation values as ``-log10`` and error probabilities as ``1 - p``."""
+    values: list[float | None] = [None] * len(_KINDS)
+    preferences = [math.inf] * len(_KINDS)
     for name, text in named.items():
-        try:
-            value = float(text)
-        except ValueError:
-            continue
-        if math.isfinite(value):
-            values.setdefault(re.sub(r"[\W_]", "", name.lower().rpartition(":")[2].removeprefix("andromeda")), value)
-
-    def first(names: tuple[str, ...]) -> float | None:
-        return next((values[name] for name in names if name in values), None)
-
-    expectation, error = first(_EXPECTATIONS), first(_ERRORS)
+        if (found := _kind(name)) and found[1] < preferences[found[0]]:
+            try:
+                value = float(text)
+            except ValueError:
+                continue
+            if math.isfinite(value):
+                values[found[0]], preferences[found[0]] = value, found[1]
+    expectation, score, q_value, error, probability = values
     return Scores(
-        first(_SCORES) if expectation is None else -math.log10(max(expectation, 1e-300)),
-        first(_PROBABILITIES) if error is None else max(1 - error, 0.0),
-        first(_Q_VALUES),
+        score if expectation is None else -math.log10(max(expectation, 1e-300)),
+        probability if error is None else max(1 - error, 0.0),
+        q_value,
     )

@@ -1,0 +1,54 @@
+"""Large tab-separated files, read line by line so that a row that is cut short or damaged shows."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import polars as pl
+
+from isotide.errors import InputError
+from isotide.io.files import open_input
+
+_AGAIN = "Copy or export the file again."
+
+
+def read_lines(path: Path) -> tuple[pl.DataFrame, bool]:
+    """The columns ``number`` and ``line``, and whether the last line has an end."""
+    with open_input(path) as file:
+        data = file.read()
+    if (at := data.find(b"\0")) >= 0:  # as an interrupted copy leaves
+        line = data.count(b"\n", 0, at) + 1
+        raise InputError(f"{path}, line {line}: there are bytes that are not text. {_AGAIN}")
+    lines = pl.read_csv(
+        data, has_header=False, separator="\0", quote_char=None, schema={"line": pl.String}, encoding="utf8-lossy"
+    )
+    return lines.with_row_index("number", 1), data.endswith((b"\n", b"\r"))
+
+
+def split_cells(
+    path: Path, rows: pl.DataFrame, has_end: bool, headers: Sequence[str], wanted: dict[str, int], runs_on: bool = False
+) -> tuple[pl.DataFrame, tuple[str, ...]]:
+    """The ``wanted`` columns and ``place_``, and any warnings. The last column may run on to the end of its row."""
+    width = max(at for at, name in enumerate(headers, 1) if name.strip())
+    counts = rows["line"].str.count_matches("\t", literal=True) + 1
+    # Writers may leave out empty cells at the end of a row, but then not in the last row alone.
+    is_short = counts <= width // 2
+    if len(rows) and counts[-1] < min([width, *counts.head(-1).unique()]) - 2 * has_end:
+        is_short[-1] = True
+    for number in rows["number"].filter(is_short).head(1):
+        raise InputError(f"{path}, line {number}: the row is cut short. {_AGAIN}")
+    long = rows.filter((counts > width) & (not runs_on))
+    for number in long.filter(pl.col("line").str.strip_chars_end().str.count_matches("\t") >= width)["number"].head(1):
+        raise InputError(f"{path}, line {number}: the row has more cells than the {width} headers. {_AGAIN}")
+    warnings = () if has_end or rows.is_empty() else (_check_last_cell(path, rows),)
+    cells = pl.col("line").str.splitn("\t", width if runs_on else max(wanted.values()) + 2)
+    columns = {key: pl.col("cells").struct.field(f"field_{at}") for key, at in wanted.items()}
+    return rows.select("number", cells=cells).select(place_=pl.format("line {}", "number"), **columns), warnings
+
+
+def _check_last_cell(path: Path, rows: pl.DataFrame) -> str:
+    """Engines end every line. One with no end is cut off if its last cell is only the start of another row's."""
+    number, line = rows.row(-1)
+    last, others = line.rpartition("\t")[2], rows["line"].head(-1).str.extract(r"\t([^\t]*)$")
+    if not (others == last).any() and others.str.starts_with(last).any():
+        raise InputError(f"{path}, line {number}: the row is cut short. {_AGAIN} If it is whole, end the line.")
+    return f"{path.name}, line {number}: the last line has no end. Check that the file is not cut off."
