@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 from isotide.arrays import FloatArray
 from isotide.errors import InputError, excerpt, suggestion
-from isotide.io.spectrum_table import read_spectrum, spectrum_in
-from isotide.io.tables import is_number, normal_header, read_grids
+from isotide.io.spectrum_table import MZ, read_spectrum, spectrum_in
+from isotide.io.table_numbers import is_number
+from isotide.io.tables import normal_header, read_grids
 from isotide.io.time_column import seconds_in
 
 _ROLES = {
@@ -98,11 +99,13 @@ def _from_columns(path: Path) -> list[ExchangeSpectrum]:
         if len(used) % 2:
             raise table.error(table.header_line, "there is an odd number of columns. Give m/z and intensity in pairs.")
         spectra = []
+        names = dict(enumerate(grid.rows[start - 1][1])) if start - 1 > above[-1] else {}
         for first, second in zip(used[::2], used[1::2], strict=True):
             title = table.headers[first] or table.headers[second]
             if not title:
                 raise table.error(table.header_line, f"the spectrum in column {first + 1} has no title. Give it one.")
-            spectra.append(ExchangeSpectrum(title, path, *spectrum_in(table, first, second)))
+            pair = (second, first) if MZ.fullmatch(normal_header(names.get(second, ""))) else (first, second)
+            spectra.append(ExchangeSpectrum(title, path, *spectrum_in(table, *pair)))
         return _numbered(spectra)
     raise InputError(f"{path}: there are no titled pairs of m/z and intensity columns. Put each title above its m/z.")
 

@@ -21,9 +21,9 @@ _LABEL = ("isotope_label", "isotopologue", "isotope", "labelled_atoms", "c_label
 _AREA = ("area", "intensity", "peak_area", "abundance")
 _ABOUT = re.compile(r"adduct|charge|derivative|resolution|notes?|rt|mz|m_z")
 _COUNT_COLUMN = re.compile(r"(?:13c|15n|2h|18o|34s|c13|n15|d) ?#", re.IGNORECASE)
-_NAMED = re.compile(r"((?:[A-Z][a-z]?[0-9]*)+)[-_ ]label((?:[-_ ][0-9]+)+)", re.IGNORECASE)
+_NAMED = re.compile(r"((?:[A-Z][a-z]?[0-9]*)+)[-_\s]label((?:[-_\s][0-9]+)+)", re.IGNORECASE)
 _COUNTED = re.compile(r"(?:m\s*\+?\s*)?([0-9]+)(?:[.,]0+)?", re.IGNORECASE)
-_PARENT = re.compile(r"(?:[A-Z][0-9]+[ _-]?)?parent", re.IGNORECASE)
+_PARENT = re.compile(r"(?:[A-Z][0-9]+[\s_-]?)?parent", re.IGNORECASE)
 
 
 @dataclass

@@ -5,7 +5,8 @@ from collections.abc import Collection
 
 from isotide.arrays import FloatArray
 from isotide.errors import excerpt
-from isotide.io.tables import Table, is_missing, is_number
+from isotide.io.table_numbers import is_number
+from isotide.io.tables import Table, is_missing
 
 # El-MAVEN's columns that are not samples.
 EL_MAVEN = re.compile(

@@ -1,6 +1,5 @@
 """Tables that people type or save: one reader for their headers and their numbers."""
 
-import math
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -13,14 +12,12 @@ from isotide.arrays import FloatArray
 from isotide.errors import InputError, excerpt
 from isotide.io.files import open_input
 from isotide.io.table_files import choose_separator, decode, split_lines
+from isotide.io.table_numbers import Style, is_number, read_number, style_of
 from isotide.io.workbooks import Rows, is_workbook, read_workbook
 
 HEADER_SEARCH_LINES = 30
 _MISSING = {"", "na", "n/a", "nan", "#n/a", "null", "none", "-", "–", "—", "n.d.", "nd", "n/f"}
-_NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
-_THOUSANDS_OR_DECIMAL = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
-_DECIMAL_COMMA = re.compile(r"[+-]?[0-9]*,[0-9]+(?:[eE][+-]?[0-9]+)?")
-_DECIMAL_POINT = re.compile(r"[+-]?[0-9]*\.[0-9]+(?:[eE][+-]?[0-9]+)?")
+_TOTALS = {"total", "totals", "grand_total", "sum"}
 
 
 def normal_header(text: str) -> str:
@@ -34,10 +31,6 @@ def normal_header(text: str) -> str:
 
 def is_missing(text: str) -> bool:
     return text.lower() in _MISSING
-
-
-def is_number(text: str) -> bool:
-    return _NUMBER.fullmatch(text.replace(",", ".").replace("−", "-")) is not None
 
 
 @dataclass(frozen=True)
@@ -77,31 +70,27 @@ class Table:
         return ["" if column is None else cells[column] for _, cells in self.rows]
 
     @cached_property
-    def _has_decimal_commas(self) -> bool:
-        """Whether some number's comma can only be a decimal one, and no number has a decimal point."""
-        cells = [cell for _, row in self.rows for cell in row if "," in cell or "." in cell]
-        is_sure = any(_DECIMAL_COMMA.fullmatch(cell) and not _THOUSANDS_OR_DECIMAL.fullmatch(cell) for cell in cells)
-        return is_sure and not any(map(_DECIMAL_POINT.fullmatch, cells))
+    def _style(self) -> Style:
+        cells = [cell for _, row in self.rows for cell in row]
+        # Most tables have no comma at all, and are large.
+        return style_of(cells if any("," in cell or cell.count(".") > 1 for cell in cells) else ())
 
     def numbers(self, column: int | None) -> list[float | None]:
-        """A column's numbers, None where one is missing. Decimal commas are read where they can only be that."""
+        """A column's numbers, None where one is missing. Its own, or else the table's, show what a comma means."""
         if column is None:
             return [None] * len(self.rows)
         texts, name = self.texts(column), self.headers[column] or f"column {column + 1}"
-        with_comma = [text for text in texts if "," in text]
-        decimal_comma = bool(with_comma) and not any("." in text for text in texts)
-        decimal_comma = decimal_comma and (
-            not all(map(_THOUSANDS_OR_DECIMAL.fullmatch, with_comma)) or self._has_decimal_commas
-        )
-        numbers: list[float | None] = []
-        for (line, _), text in zip(self.rows, texts, strict=True):
-            plain = (text.replace(",", ".") if decimal_comma else text).replace("−", "-")
-            if _NUMBER.fullmatch(plain) and math.isfinite(number := float(plain)):
-                numbers.append(number)
-            elif is_missing(text):
-                numbers.append(None)
-            else:
-                raise self.error(line, f"{name} is {excerpt(text)}. Write a plain number with a decimal point.")
+        marks, has_groups = self._style
+        mark = "," if "," in marks and (style_of(texts).marks or marks) == {","} else "."
+        numbers = [read_number(text, mark, has_groups and len(marks) == 1) for text in texts]
+        for (line, _), text, number in zip(self.rows, texts, numbers, strict=True):
+            if number is None and not is_missing(text):
+                remedy = (
+                    "Use one decimal mark throughout, and none between thousands."
+                    if is_number(text)
+                    else "Write a plain number with a decimal point."
+                )
+                raise self.error(line, f"{name} is {excerpt(text)}. {remedy}")
         return numbers
 
     def intensities(self, column: int) -> FloatArray:
@@ -128,6 +117,9 @@ class Grid:
         """The rows from ``start`` on, under the row ``header``. Cells beyond a header are columns with no name."""
         header_line, headers = (self.rows[start][0], []) if header is None else self.rows[header]
         body = [(line, cells) for line, cells in self.rows[start:] if cells[: len(headers)] != headers or not headers]
+        warnings = self.warnings
+        if len(body) > 1 and normal_header(next(filter(None, body[-1][1]))) in _TOTALS:
+            warnings += (f"{self.path.name}, line {body.pop()[0]}: the row of totals was left out.",)
         if not body:
             raise InputError(f"{self.path}, line {header_line}: there is a header but no rows. Add at least one.")
         line, last = body[-1]
@@ -139,7 +131,7 @@ class Grid:
             )
         width = max(len(headers), *(len(cells) for _, cells in body))
         rows = [(line, cells + [""] * (width - len(cells))) for line, cells in body]
-        return Table(self.path, header_line, headers + [""] * (width - len(headers)), rows, self.warnings)
+        return Table(self.path, header_line, headers + [""] * (width - len(headers)), rows, warnings)
 
 
 def read_grids(path: Path, spaces: bool = False) -> Iterator[Grid]:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from isotide.errors import excerpt
 from isotide.io.tables import Table, is_missing, normal_header, read_table
+from isotide.io.time_column import ONLY_SECONDS
 from isotide.records.identification import Identification, Identifications, match_table
 
 PEPTIDE = (
@@ -42,9 +43,10 @@ def read_target_table(path: Path) -> Identifications:
         for each in matches
     ):
         raise table.error(table.header_line, "no charges or adducts. Add a column named charge or adduct.")
-    for match, rt_seconds in zip(matches, _rt_seconds(table), strict=True):
+    warnings = list(table.warnings)
+    for match, rt_seconds in zip(matches, _rt_seconds(table, warnings), strict=True):
         match.rt_seconds = rt_seconds
-    return Identifications(path, match_table(matches), searched=False, warnings=table.warnings)
+    return Identifications(path, match_table(matches), searched=False, warnings=tuple(warnings))
 
 
 def molecules_in(table: Table) -> Iterator[Identification]:
@@ -84,7 +86,7 @@ def molecules_in(table: Table) -> Iterator[Identification]:
         yield match
 
 
-def _rt_seconds(table: Table) -> list[float | None]:
+def _rt_seconds(table: Table, warnings: list[str]) -> list[float | None]:
     units = {at: found[1] for at, name in enumerate(table.headers) if (found := _TIME.fullmatch(normal_header(name)))}
     # A plain name comes before one such as start_rt_min.
     for column, unit in sorted(units.items(), key=lambda item: len(table.headers[item[0]])):
@@ -93,5 +95,8 @@ def _rt_seconds(table: Table) -> list[float | None]:
     for column in units:
         if any(table.texts(column)) and re.match(r"(rt|ret|time$)", normal_header(table.headers[column])):
             name = excerpt(table.headers[column])
+            if not units[column] and max(time or 0 for time in table.numbers(column)) > ONLY_SECONDS:
+                warnings.append(f"The column {name} has no unit. Its times are too long for minutes, so are seconds.")
+                return table.numbers(column)
             raise table.error(table.header_line, f"the column {name} has no unit. Name it rt_min or rt_seconds.")
     return table.numbers(None)

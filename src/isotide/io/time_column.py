@@ -7,6 +7,8 @@ from dataclasses import replace
 from isotide.errors import excerpt
 from isotide.io.tables import Table, normal_header
 
+# No run is this many minutes long, so a retention time beyond it is in seconds.
+ONLY_SECONDS = 600.0
 _UNITS = {
     "seconds": (1, ("s", "sec", "secs", "second", "seconds")),
     "minutes": (60, ("min", "mins", "minute", "minutes")),
@@ -59,8 +61,9 @@ def read_times(table: Table, column: int) -> tuple[list[float], str | None]:
     unit = _UNIT_OF.get(named[1] or named[2]) if named else None
     split = {text: _WITH_UNIT.fullmatch(text) for text in set(table.texts(column))}
     written = [_UNIT_OF[found[2].lower()] if (found := split[text]) else None for text in table.texts(column)]
-    bare = [(line, [found[1] if (found := split[cells[column]]) else cells[column]]) for line, cells in table.rows]
-    numbers = replace(table, headers=[table.headers[column]], rows=bare).numbers(0)
+    # The other columns stay, since they may show what a comma means.
+    bare = [(line, [found[1] if (found := split[row[column]]) else row[column], *row]) for line, row in table.rows]
+    numbers = replace(table, headers=[table.headers[column], *table.headers], rows=bare).numbers(0)
     used = Counter(each for each, number in zip(written, numbers, strict=True) if each and number)
     is_mixed = unit is None and len(used) > 1
     unit = unit or min(used, key=lambda each: (-used[each], _UNITS[each][0]), default=None)

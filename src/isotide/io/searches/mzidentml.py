@@ -11,6 +11,7 @@ from isotide.chemistry.engine_notation import Tags, read_tag, write_proforma
 from isotide.chemistry.modifications import BY_ACCESSION
 from isotide.io.searches.engine_table import PROTON_MASS
 from isotide.io.searches.scores import read_scores
+from isotide.io.time_column import ONLY_SECONDS
 from isotide.io.xml_stream import Element, ElementError, number, optional_number, stream_elements, whole
 from isotide.records.identification import Identification, match_table
 
@@ -20,8 +21,6 @@ _SCAN_NUMBER = ("MS:1001115", "MS:1000797", "MS:1003057")
 _TITLE = "MS:1000796"
 _SCAN_IN_TITLE = re.compile(r"\bscans?[=:] ?([0-9]{1,9})|\.([0-9]{1,9})\.[0-9]+\.[0-9]*(?:\s|\.dta|$)", re.IGNORECASE)
 _NUMBER = re.compile(r"[0-9]+\.?[0-9]*(?:[eE][+-]?[0-9]{1,2})?")
-# No run is this many minutes long.
-_ONLY_SECONDS = 1000.0
 
 
 def read(path: Path) -> pl.DataFrame:
@@ -29,7 +28,7 @@ def read(path: Path) -> pl.DataFrame:
     table = match_table(_matches(path, lacks_unit))
     # Writers that give no unit use either. A match with no time takes its scan's, or is sought all through the run.
     unsure = pl.Series(lacks_unit, dtype=pl.Boolean)
-    if (table["rt_seconds"].filter(unsure) > _ONLY_SECONDS).any():
+    if (table["rt_seconds"].filter(unsure) > ONLY_SECONDS).any():
         return table
     return table.with_columns(rt_seconds=pl.when(~unsure).then("rt_seconds"))
 
