@@ -38,6 +38,7 @@ TABLE_FORMATS: tuple[ModuleType, ...] = (sage, fragpipe, maxquant, diann, discov
 _DECOY_START = r"(?i)^(?:(?:rev|decoy[0-9]*|xxx|reversed?|random|shuffled)_|decoy-|#decoy#|###r(?:ev|nd)###)"
 _DECOY = _DECOY_START + r"|_(?:rev|reversed|decoy)$"
 _START_BYTES = 1 << 18
+_MOST_SAMPLED = 20_000
 
 
 def read_identifications(path: PathLike, *, decoy_prefix: str | None = None) -> Identifications:
@@ -60,15 +61,18 @@ def read_identifications(path: PathLike, *, decoy_prefix: str | None = None) -> 
         except ElementError as error:
             raise error.in_file(path) from None
     elif mztab.is_mztab(start):
-        format, (table, warnings) = mztab, mztab.read(path)
+        table, warnings = mztab.read(path)
+        format, table = mztab, complete(table)
     elif found := read_engine_table(path, start, TABLE_FORMATS):
-        format, table, warnings = found[0], found[0].read(found[1]), found[1].warnings
+        format, table, warnings = found[0], complete(found[0].read(found[1])), found[1].warnings
     else:
         ids = read_target_table(path)
         return replace(ids, table=_with_decoys(ids.table, decoy_prefix, _DECOY_START))
-    table = _with_q_values(_with_gaps(_with_decoys(_without_placeholders(complete(table)), decoy_prefix, _DECOY)))
+    table = _with_gaps(_with_decoys(_without_placeholders(table), decoy_prefix, _DECOY))
     lacks_fixed = getattr(format, "LACKS_FIXED", False) and not table["engine_mass"].count()
-    return _with_missing_fixed(Identifications(path, table, True, warnings, format.NAME, lacks_fixed))
+    table = _with_missing_fixed(table)
+    # The q-values come last: they are one piece, and the next step would copy all the other columns to match.
+    return Identifications(path, _with_q_values(table), True, warnings, format.NAME, lacks_fixed)
 
 
 def _without_placeholders(table: pl.DataFrame) -> pl.DataFrame:
@@ -119,17 +123,18 @@ def _with_q_values(table: pl.DataFrame) -> pl.DataFrame:
     return table.with_columns(q_value=pl.Series(q_values, nan_to_null=True))
 
 
-def _with_missing_fixed(ids: Identifications) -> Identifications:
+def _with_missing_fixed(table: pl.DataFrame) -> pl.DataFrame:
     """The engine's own masses show the fixed modifications that its peptides leave out."""
-    known = ids.table.drop_nulls("engine_mass").unique("peptidoform", keep="first", maintain_order=True)
+    known = table.select("peptidoform", "engine_mass").gather_every(1 + len(table) // _MOST_SAMPLED)
+    known = known.drop_nulls().unique("peptidoform", keep="first", maintain_order=True)
     fixed, has_heavy, _ = infer_fixed(known["peptidoform"].to_list(), known["engine_mass"].to_numpy(), measured=False)
-    table = add_fixed(ids.table, fixed)
+    table = add_fixed(table, fixed)
     if has_heavy:  # as Mascot's metabolic labelling gives, with no modification to show for it
         masses = [
             mass and light_mass(text, mass) for text, mass in table.select("peptidoform", "engine_mass").iter_rows()
         ]
         table = table.with_columns(engine_mass=pl.Series(masses, dtype=pl.Float64))
-    return replace(ids, table=table)
+    return table
 
 
 def add_fixed(table: pl.DataFrame, fixed: tuple[Fixed, ...] | list[Fixed]) -> pl.DataFrame:

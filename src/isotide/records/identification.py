@@ -61,7 +61,9 @@ def match_table(matches: Iterable[Identification]) -> pl.DataFrame:
     while some := list(islice(rows, _ROWS_AT_ONCE)):
         columns = dict(zip(SCHEMA, zip(*some, strict=True), strict=True))
         proteins = pl.Series(["\t".join(names) or None for names in columns["proteins"]], dtype=pl.String)
-        parts.append(complete(pl.DataFrame(columns | {"proteins": proteins.str.split("\t")}, SCHEMA)))
+        part = complete(pl.DataFrame(columns | {"proteins": proteins.str.split("\t")}, SCHEMA))
+        # Half the columns are empty or constant, and all parts can share one copy of those.
+        parts.append(part.with_columns(earlier for earlier in parts[-1] if earlier.equals(part[earlier.name])))
     return pl.concat(parts)
 
 

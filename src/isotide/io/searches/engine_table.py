@@ -14,6 +14,8 @@ from isotide.errors import InputError, excerpt
 from isotide.io.tables import normal_header
 
 PROTON_MASS = NUCLIDES["1H"].mass - ELECTRON_MASS
+_EXACT = r"^(?:[A-Z]+\[[+-][1-9][0-9]{0,3}\.[0-9]{2}[0-9]{0,4}[1-9]\])*[A-Z]*$"
+_BARE_RESIDUE = r"[ABD-TV-Z](?:[A-Z]|$)"
 _NO_NUMBER = ["", "nan", "na", "n/a", "null", "-", "inf", "-inf", "infinity", "-infinity", "n. def."]
 
 
@@ -72,7 +74,9 @@ class EngineTable:
         """A table of these fields, with the peptides as ProForma and the engine's mass less any label."""
         for at in peptides.is_null().arg_true().head(1):
             raise self.error(at, "the row has no peptide, so the file is damaged. Export it again.")
-        written = peptides.filter(~peptides.str.contains("^[A-Z]+$")).unique()
+        # ProForma with exact masses needs no work, unless every residue has one, as in a search for the heavy form.
+        is_ready = peptides.str.contains(_EXACT) & peptides.str.contains(_BARE_RESIDUE)
+        written = peptides.filter(~is_ready).unique()
         converted = pl.DataFrame(
             [*map(convert, written.to_list())], {"peptidoform": pl.String, "label": pl.Float64}, orient="row"
         )
@@ -85,8 +89,10 @@ class EngineTable:
 
 def split_names(text: pl.Series, separators: str = ";") -> pl.Series:
     """Each protein by its first word."""
-    names = text.str.extract_all(f"[^{separators}]+").list.eval(pl.element().str.extract(r"(\S+)").drop_nulls())
-    return names.list.unique(maintain_order=True)
+    word = rf"[^\s{separators}]"
+    if text.str.contains(rf"{word}[^\S\t]+{word}").any():
+        text = text.str.replace_all(rf"({word})[^\S\t][^{separators}]*", "$1")
+    return text.str.extract_all(f"{word}+").list.unique(maintain_order=True)
 
 
 def without_flanks(peptides: pl.Series) -> pl.Series:

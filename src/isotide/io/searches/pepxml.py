@@ -33,11 +33,15 @@ class _Search(NamedTuple):
 
 def read(path: Path) -> pl.DataFrame:
     titles: list[str] = []
-    table = match_table(_matches(path, titles)).with_columns(title=pl.Series(titles, dtype=pl.String))
+    table = match_table(_matches(path, titles))
+    runs = table["run"]
+    titled: dict[str, set[str]] = {}
+    for run, title in set(zip(runs, titles, strict=True)):
+        titled.setdefault(run, set()).add(title)
     # Crux and others put several runs under one name, and then only the spectra's titles tell them apart.
-    title = pl.col("title")
-    is_mixed = (title.n_unique().is_between(2, 2 + pl.len() // 10) & (title != "").all()).over("run")
-    runs = table.select(pl.when(pl.col("run").is_in(["", "NA"]) | is_mixed).then(title).otherwise("run")).to_series()
+    mixed = [run for run, own in titled.items() if "" not in own and 1 < len(own) <= 2 + len(table) // 10]
+    if (by_title := runs.is_in(["", "NA", *mixed])).any():
+        runs = pl.Series(titles).zip_with(by_title, runs)
     # Folders are kept only where they alone tell two runs apart.
     names = {each: run_name(each) for each in runs.unique()}
     return table.with_columns(run=runs.replace(names) if len(set(names.values())) == len(names) else runs)
