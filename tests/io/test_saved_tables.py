@@ -227,6 +227,11 @@ def test_times_too_long_for_minutes_are_seconds(tmp_path):
     assert "'RT' has no unit" in ids.warnings[0]
 
 
+def test_the_limit_on_lines(tmp_path):
+    with pytest.raises(InputError, match="over 5,000,000 lines"):
+        spectrum(save(tmp_path, "1\n" * 5_000_001))
+
+
 def test_intensity_before_mz(tmp_path):
     assert spectrum(save(tmp_path, "Signal,m/z\n900,132.1\n450,133.1\n")) == [[132.1, 900], [133.1, 450]]
     swapped = "undeut,,30 s,\nintensity,mz,intensity,mz\n900,132.1,10,132.2\n"

@@ -131,6 +131,15 @@ def test_entities_are_refused(tmp_path, padding):
         read(tmp_path, pepxml({"run": [query(hit("&p;", inner="&s;"))]}).replace("\n", declared, 1))
 
 
+def test_limits_of_xml(tmp_path, monkeypatch):
+    with pytest.raises(InputError, match=r"line 3: .*depth"):
+        read(tmp_path, pepxml({"run": [query("<a>" * 300 + "</a>" * 300)]}))
+    monkeypatch.setattr("isotide.io.xml_stream.MAX_TAGS_AND_ATTRIBUTES", 10_000)
+    assert len(read(tmp_path, pepxml({"run": [query(hit("AK"))] * 2000}))) == 2000
+    with pytest.raises(InputError, match=r"near byte .* limit of 10,000 tags"):
+        read(tmp_path, gzip.compress(pepxml({"run": [query("<a/>" * 20_000)]}).encode()))
+
+
 def test_an_outside_dtd_is_not_read(tmp_path):
     dtd = write(tmp_path / "outside.dtd", '<!ATTLIST spectrum_query start_scan CDATA "7">')
     text = pepxml({"run": [query(hit("AK"))]}).replace("\n", f'<!DOCTYPE a SYSTEM "{dtd.as_uri()}">', 1)

@@ -16,6 +16,7 @@ from isotide.io.table_numbers import Style, is_number, read_number, style_of
 from isotide.io.workbooks import Rows, is_workbook, read_workbook
 
 HEADER_SEARCH_LINES = 30
+MAX_LINES = 5_000_000
 _MISSING = {"", "na", "n/a", "nan", "#n/a", "null", "none", "-", "–", "—", "n.d.", "nd", "n/f"}
 _TOTALS = {"total", "totals", "grand_total", "sum"}
 
@@ -141,6 +142,8 @@ def read_grids(path: Path, spaces: bool = False) -> Iterator[Grid]:
     if is_workbook(data):
         yield from (Grid(path, rows) for rows in read_workbook(path, data).values() if rows)
         return
+    if max(data.count(b"\n"), data.count(b"\r")) > MAX_LINES:
+        raise InputError(f"{path}: it has over {MAX_LINES:,} lines, the limit for a table. Split it.")
     lines, warnings = decode(path, data)
     separator = choose_separator(lines, spaces)
     unfinished = len(lines) if lines and not lines[-1].endswith("\n") else None

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterator
 from pathlib import Path
+from typing import IO
 
 from lxml import etree
 
@@ -11,6 +12,8 @@ from isotide.errors import InputError, excerpt
 from isotide.io.files import open_input
 
 Element = etree._Element
+# All that stands between two elements that are wanted is held in memory, at about 200 bytes for each of these.
+MAX_TAGS_AND_ATTRIBUTES = 5_000_000
 _ENTITIES = "it declares XML entities, which are not expanded. Export it again without them."
 
 
@@ -27,18 +30,35 @@ def root_name(path: Path, start: bytes) -> str | None:
     return found[1]
 
 
+class _Counted:
+    def __init__(self, path: Path, file: IO[bytes]) -> None:
+        self.path, self.file, self.held = path, file, 0
+
+    def read(self, size: int) -> bytes:
+        data = self.file.read(size)
+        self.held += data.count(b"<") + data.count(b"=")
+        if self.held > MAX_TAGS_AND_ATTRIBUTES:
+            raise InputError(
+                f"{self.path}, near byte {self.file.tell():,}: one match or protein group has more than the limit of "
+                f"{MAX_TAGS_AND_ATTRIBUTES:,} tags and attributes. Export the file again."
+            )
+        return data
+
+
 def stream_elements(path: Path, *names: str) -> Iterator[Element]:
     """Each element with one of these names, in any namespace. It is emptied when the next is asked for."""
     with open_input(path) as file:
         try:
             tags = [f"{{*}}{name}" for name in names]
-            events = etree.iterparse(file, tag=tags, resolve_entities=False, no_network=True)
+            counted = _Counted(path, file)
+            events = etree.iterparse(counted, tag=tags, resolve_entities=False, no_network=True)
             for count, (_, element) in enumerate(events):
                 declared = None if count else element.getroottree().docinfo.internalDTD
                 if declared is not None and declared.entities():
                     raise InputError(f"{path}: {_ENTITIES}")
                 yield element
                 element.clear()
+                counted.held = 0
                 while (previous := element.getprevious()) is not None and (parent := element.getparent()) is not None:
                     parent.remove(previous)
         except etree.XMLSyntaxError as error:

@@ -20,9 +20,10 @@ def read(path: Path) -> pl.DataFrame:
 def _matches(path: Path) -> Iterator[Identification]:
     accessions: dict[str, str] = {}
     runs: list[str] = []
-    for element in stream_elements(path, "ProteinIdentification", "PeptideIdentification"):
-        if element.tag.endswith("ProteinIdentification"):
-            accessions |= {hit.get("id", ""): hit.get("accession", "") for hit in element.iterchildren("{*}ProteinHit")}
+    for element in stream_elements(path, "ProteinHit", "ProteinIdentification", "PeptideIdentification"):
+        if element.tag.endswith("ProteinHit"):
+            accessions[element.get("id", "")] = element.get("accession", "")
+        elif element.tag.endswith("ProteinIdentification"):
             runs = [name.strip() for name in _parameters(element).get("spectra_data", "").strip("[]").split(",")]
         elif hits := list(element.iterchildren("{*}PeptideHit")):
             yield _match(element, hits, accessions, runs)
