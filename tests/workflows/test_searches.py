@@ -124,6 +124,19 @@ def test_a_file_of_several_runs_is_split(run, tmp_path):
     assert "both '/mutant/day1' and '/wild/day1'" in warnings(isotide.quantify(run, ids, "15N"))
 
 
+def test_protein_groups_from_protxml_that_writes_i_for_l(tmp_path):
+    text = (
+        '<protein_summary><protein_group><protein protein_name="B" probability="1">'
+        '<indistinguishable_protein protein_name="A"/><peptide peptide_sequence="IESGAMDIEK"/></protein>'
+        '<protein protein_name="C" probability="0"><peptide peptide_sequence="IESGAMDIEK"/></protein>'
+        "</protein_group></protein_summary>"
+    )
+    results = isotide.identifications(percolator(tmp_path), proteins=write(tmp_path / "prot.xml", text))
+    assert results.identifications["protein_group"].to_list() == [None, "A;B", None]
+    assert results.protein_groups.rows() == [("A;B", 1, 1, 1, 0.001)]
+    assert "may leave fixed modifications out" in results.analysis["warnings"][0]
+
+
 def test_bsa_from_pepxml_comet_text_and_idxml(reference):
     folder = reference / "data/runs/bsa"
     pep, text, idxml = (

@@ -114,7 +114,7 @@ def infer_fixed(peptidoforms: Sequence[str], masses: FloatArray, measured: bool)
     left = np.array([missing - labels - sum(_mass(tag) * count_of[site] for tag, site in fixed) for fixed in choices])
     steps = np.clip(np.rint(left / _ISOTOPE_STEP), -1, 3) * measured
     weights = np.where(steps == 0, 1.0, 0.6) * np.array([[1.0], [0.9], [0.9]])
-    for tolerance in (0.012, 0.06, 0.6)[: 3 if measured else 2]:
+    for tolerance in (0.012, 0.06, 0.6) if measured else (0.012, 0.02):
         agrees = np.abs(left - steps * _ISOTOPE_STEP) < tolerance
         best = int(np.argmax((agrees * weights).max(axis=1).sum(axis=1)))
         if (agreeing := float(agrees[best].any(axis=0).mean())) > 0.6:

@@ -12,6 +12,7 @@ import polars as pl
 from isotide.inference.protein_groups import Groups, assign_peptides, parsimonious_groups, with_groups
 from isotide.inference.proteins import protein_fractions
 from isotide.io.results_folder import write_tsv
+from isotide.io.searches.protxml import spelled_as
 from isotide.records.columns import conform
 from isotide.records.course import Pool, Sample, course_fractions
 from isotide.workflows.course_runs import CourseRuns
@@ -31,7 +32,7 @@ def group_peptides(course: CourseRuns, groups: Groups | None, razor: bool) -> tu
     for name in course.good():
         targets = course.kept.table(course.identified[name].key, "targets").filter("is_peptide")
         pairs = pl.concat([pairs, targets.select(sequence="name", protein="protein")]).unique()
-    chosen = parsimonious_groups(pairs) if groups is None else groups
+    chosen = parsimonious_groups(pairs) if groups is None else spelled_as(groups, pairs["sequence"])
     owners, sequences = assign_peptides(chosen, razor), set(pairs["sequence"])
     listed = sequences.intersection(sequence for members in chosen.values() for sequence in members)
     counts = {

@@ -56,7 +56,10 @@ def identifications(
         rank=pl.int_range(pl.len()) + 1,
     )
     source = Path(proteins) if proteins else ids.path if ids.format == protxml.NAME else None
-    groups = protxml.read_protein_groups(source) if source else parsimonious_groups(ranked)
+    if source:
+        groups = protxml.spelled_as(protxml.read_protein_groups(source), ranked["sequence"])
+    else:
+        groups = parsimonious_groups(ranked)
     ranked = with_groups(ranked, assign_peptides(groups))
     members = pl.DataFrame(
         [(name, each) for name, own in groups.items() for each in own],

@@ -5,7 +5,7 @@ import polars as pl
 
 from isotide.arrays import IntArray
 from isotide.chemistry.fixed_modifications import infer_fixed, parse_fixed
-from isotide.chemistry.modifications import define_modifications, resolve
+from isotide.chemistry.modifications import define_modifications
 from isotide.errors import InputError
 from isotide.io.identifications import add_fixed
 from isotide.io.runs import Run
@@ -50,13 +50,7 @@ def with_scans(
             "Give the search engine's own file."
         )
     if settings.fixed_modifications is not None:
-        stated = parse_fixed(settings.fixed_modifications)
-        for each in stated:
-            try:
-                resolve(each.tag, define_modifications(settings.modifications))
-            except InputError as error:
-                raise InputError(f"The fixed modification {each}: {error}") from None
-        matches = add_fixed(matches, stated)
+        matches = add_fixed(matches, parse_fixed(settings.fixed_modifications))
     return _with_inferred(matches, ids, run, settings, warnings) if ids.lacks_fixed else matches
 
 

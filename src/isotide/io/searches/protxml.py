@@ -1,5 +1,6 @@
 """protXML: ProteinProphet's groups."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 import polars as pl
@@ -69,3 +70,12 @@ def read_protein_groups(path: Path) -> Groups:
     if not groups:
         raise InputError(f"{path}: it has no protein with a probability above 0. Check the search.")
     return groups
+
+
+def spelled_as(groups: Groups, sequences: Iterable[str]) -> Groups:
+    """The groups with those of these sequences that they list with I for every L, as ProteinProphet may."""
+    listed = {sequence for own in groups.values() for sequence in own}
+    spellings: dict[str, list[str]] = {}
+    for sequence in set(sequences) - listed:
+        spellings.setdefault(sequence.replace("L", "I"), []).append(sequence)
+    return {name: {*own, *(other for each in own for other in spellings.get(each, ()))} for name, own in groups.items()}
