@@ -100,6 +100,12 @@ def test_fixed_modifications_from_precursors(extra, expected, has_heavy):
     assert (list(map(str, fixed)), *rest) == (expected, has_heavy, 1)
 
 
+def test_an_unusual_mass_on_cysteine_takes_three_peptides():
+    masses = np.array([mass(text, 221.0817 * text.count("C")) for text in PEPTIDES])
+    assert list(map(str, infer_fixed(PEPTIDES, masses, measured=False).fixed)) == ["+221.0817@C"]
+    assert infer_fixed(PEPTIDES[:4], masses[:4], measured=False).fixed == ()
+
+
 @pytest.mark.parametrize("rule", ["Carbamidomethyl@C", "Carbamidomethyl (C)", "<[UNIMOD:4]@C>", "57.021464@C"])
 def test_stated_fixed_modifications(rule):
     assert named(with_fixed("ACK", parse_fixed([rule]))) == "AC[Carbamidomethyl]K"

@@ -25,6 +25,7 @@ _SILAC = (
 )
 _ISOTOPE_STEP = 1.00335
 _SAMPLE = 1000
+_LEAST_WITNESSES = 3
 
 
 class Fixed(NamedTuple):
@@ -101,8 +102,11 @@ def infer_fixed(peptidoforms: Sequence[str], masses: FloatArray, measured: bool)
     count_of, labels = dict(zip(("C", "K", "R", N_TERMINUS), columns, strict=False)), np.array(columns[4:])
     on_cysteine = list(_ON_CYSTEINE)
     if not measured and (count_of["C"] > 0).any():
-        mass = float(np.median((missing / np.maximum(count_of["C"], 1))[count_of["C"] > 0]))
-        on_cysteine.append(recognise(Modification(f"{mass:+.4f}", {}, mass), "C", {}).name)
+        each_cysteine = (missing / np.maximum(count_of["C"], 1))[count_of["C"] > 0]
+        mass = float(np.median(each_cysteine))
+        # Any wrong mass of one peptide could be put down to its cysteine.
+        if (np.abs(each_cysteine - mass) < 0.012).sum() >= _LEAST_WITNESSES:
+            on_cysteine.append(recognise(Modification(f"{mass:+.4f}", {}, mass), "C", {}).name)
     others: list[tuple[Fixed, ...]] = [(), *((Fixed(lysine, "K"), Fixed(arginine, "R")) for lysine, arginine in _SILAC)]
     others += [
         tuple(Fixed(tag, site) for site in sites)
@@ -112,6 +116,8 @@ def infer_fixed(peptidoforms: Sequence[str], masses: FloatArray, measured: bool)
     choices = [(*cysteine, *other) for other in others for cysteine in [(), *([Fixed(t, "C")] for t in on_cysteine)]]
     # By choice, by form (light, 15N, 13C) and by peptide: one search may have both light and heavy matches.
     left = np.array([missing - labels - sum(_mass(tag) * count_of[site] for tag, site in fixed) for fixed in choices])
+    # The first choices have no other tag. A tag and a label together would explain almost any mass.
+    left[len(on_cysteine) + 1 :, 1:] = np.inf
     steps = np.clip(np.rint(left / _ISOTOPE_STEP), -1, 3) * measured
     weights = np.where(steps == 0, 1.0, 0.6) * np.array([[1.0], [0.9], [0.9]])
     for tolerance in (0.012, 0.06, 0.6) if measured else (0.012, 0.02):

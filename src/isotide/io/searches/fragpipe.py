@@ -1,6 +1,7 @@
 """FragPipe's psm.tsv. Its list of assigned modifications has the fixed ones too, and its times are in seconds."""
 
 import re
+from functools import lru_cache
 
 import polars as pl
 
@@ -18,15 +19,23 @@ _MODIFICATION = re.compile(r"(?:([0-9]{1,4})[A-Z]|[0-9]*([NnCc])(?:-term)?)\(([-
 _SPECTRUM = r"^(.*)\.([0-9]+)\.[0-9]+\.[0-9]+(?:#.*)?$"
 
 
+@lru_cache(maxsize=4096)
+def _placed(listed: str) -> tuple[tuple[int, float | str], ...]:
+    """Each modification with its position, which is -1 for the C terminus."""
+    placed: list[tuple[int, float | str]] = []
+    for part in filter(None, map(str.strip, listed.split(","))):
+        if found := _MODIFICATION.fullmatch(part):
+            placed.append((int(found[1]) if found[1] else 0 if found[2] in "Nn" else -1, float(found[3])))
+        else:  # it stays, as a name that is not known
+            placed.append((0, part))
+    return tuple(placed)
+
+
 def _convert(text: str) -> tuple[str, float]:
     sequence, _, listed = text.partition(" ")
     tags: Tags = {}
-    for part in filter(None, map(str.strip, listed.split(","))):
-        if found := _MODIFICATION.fullmatch(part):
-            at = int(found[1]) if found[1] else 0 if found[2] in "Nn" else len(sequence) + 1
-            tags.setdefault(at, []).append(float(found[3]))
-        else:  # it stays, as a name that is not known
-            tags.setdefault(0, []).append(part)
+    for at, tag in _placed(listed):
+        tags.setdefault(len(sequence) + 1 if at < 0 else at, []).append(tag)
     return write_proforma(sequence, tags)
 
 
