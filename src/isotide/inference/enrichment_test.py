@@ -10,12 +10,13 @@ from isotide.chemistry.labels import Label
 from isotide.inference import natural_fit as at
 from isotide.inference.fdr import benjamini_hochberg
 from isotide.inference.formula_space import MASS_PER_CARBON, families
-from isotide.inference.peak_costs import FLOOR_NOISE, MOST_UNDER_READING
+from isotide.inference.peak_costs import MOST_UNDER_READING
 from isotide.records.cluster import Clusters, Errors, Ladder
 
 # Beyond this mass a natural compound's lightest peak is too weak to be sure of.
 _HEAVIEST = 3000.0
 _USUAL_NOISE, _NOISE_LIMITS = 0.1, (0.05, 0.2)
+_FLOOR_NOISE_LIMITS, _WEAK, _ENOUGH_WEAK = (0.15, 0.45), (1.8, 4.0), 60
 _FOREIGN_SHARE = 0.1
 # A compound has at least this M+1 for each Da of its mass.
 _LEAST_FIRST_ISOTOPE = 0.0108 / 40
@@ -66,26 +67,39 @@ def learn_errors(clusters: Clusters, saturation: float, spacing_ppm: float, tole
     ratios = np.sort(second / (first * mass)[strong])
     dropout = (np.count_nonzero(ratios < _LEAST_FIRST_ISOTOPE / 2) + 0.5) / (len(strong) + 25)
     usual = ratios[:: max(1, len(ratios) // _USUAL_RATIOS)].copy()
-    errors = Errors(
-        saturation, spacing_ppm, tolerance_ppm, _USUAL_NOISE, float(np.clip(dropout, *_DROPOUT_LIMITS)), usual
-    )
+    dropout = float(np.clip(dropout, *_DROPOUT_LIMITS))
+    errors = Errors(saturation, spacing_ppm, tolerance_ppm, _USUAL_NOISE, _FLOOR_NOISE_LIMITS[1], dropout, usual)
 
-    chosen = np.flatnonzero(
-        (sizes >= 3) & (clusters.mz * clusters.charge < _HEAVIEST) & (first < errors.saturation / 3)
-    )
-    third = starts[chosen] + 2
-    chosen = chosen[(clusters.peak[third] == 2) & (clusters.intensity[third] > _STRONG * clusters.floor[chosen])]
-    if len(chosen) < _ENOUGH_CLUSTERS:
+    least, surplus = _second_isotopes(clusters, saturation)
+    if np.count_nonzero(least > _STRONG) < _ENOUGH_CLUSTERS:
         return errors
-    # With n carbons, M+2 / M0 is at least (M+1 / M0)**2 * (1 - 1 / n) / 2. So what falls short of that is noise.
+    # The surplus has 6 times a peak's variance.
+    noise = float(np.clip(_scatter(surplus[least > _STRONG]) / 6**0.5, *_NOISE_LIMITS))
+    is_weak = (least > _WEAK[0]) & (least < _WEAK[1])
+    if np.count_nonzero(is_weak & (surplus < 0)) < _ENOUGH_WEAK / 4 or np.count_nonzero(is_weak) < _ENOUGH_WEAK:
+        return errors._replace(noise=noise)
+    added = max(_scatter(surplus[is_weak]) ** 2 - 6 * noise**2, 0) ** 0.5 * np.median(least[is_weak])
+    return errors._replace(noise=noise, floor_noise=float(np.clip(1.5 * added, *_FLOOR_NOISE_LIMITS)))
+
+
+def _second_isotopes(clusters: Clusters, saturation: float) -> tuple[FloatArray, FloatArray]:
+    """The least M+2 of each carbon-rich compound, in floors, and the log of the measured one over that.
+
+    With n carbons, ``M+2 / M0 >= (M+1 / M0)**2 * (1 - 1 / n) / 2``. So what falls short of that is noise.
+    """
+    starts = clusters.starts[:-1]
+    is_plain = (clusters.mz * clusters.charge < _HEAVIEST) & (clusters.intensity[starts] < saturation / 3)
+    chosen = np.flatnonzero((np.diff(clusters.starts) >= 3) & is_plain)
+    chosen = chosen[clusters.peak[starts[chosen] + 2] == 2]
     zero, one, two = (clusters.intensity[starts[chosen] + k] for k in range(3))
     carbons = np.maximum(one / zero / families().light[0, 0], 2)
-    surplus = np.log(2 * two * zero / one**2 / (1 - 1 / carbons))[(carbons > _CARBON_RICH) & (one < zero)]
-    if len(surplus) < _ENOUGH_CLUSTERS:
-        return errors
-    # The surplus has 6 times a peak's variance. Other atoms raise it evenly, so the median shortfall is 0.55 sd.
-    shortfall = np.median(np.r_[-surplus[surplus < 0], 0.0])
-    return errors._replace(noise=float(np.clip(shortfall / 0.55 / 6**0.5, *_NOISE_LIMITS)))
+    least, is_rich = one**2 / zero * (1 - 1 / carbons) / 2, (carbons > _CARBON_RICH) & (one < zero)
+    return (least / clusters.floor[chosen])[is_rich], np.log(two / least)[is_rich]
+
+
+def _scatter(surplus: FloatArray) -> float:
+    """Other atoms raise the surplus evenly, so the median shortfall is 0.55 sd."""
+    return float(np.median(np.r_[-surplus[surplus < 0], 0.0]) / 0.55)
 
 
 def has_true_masses(clusters: Clusters) -> bool:
@@ -160,10 +174,10 @@ def _least_seen(clusters: Clusters, fits: FloatArray, errors: Errors, label: Lab
     floor = clusters.floor / first
     most = np.fmax(np.maximum(fits[:, at.MOST_CARBONS], carbons) * MOST_UNDER_READING, mass / MASS_PER_CARBON)
     margin = np.exp(_SEEN_Z * errors.noise)
-    rise = most * carbon * margin + _SEEN_Z * FLOOR_NOISE * floor - carbons * carbon
+    rise = most * carbon * margin + _SEEN_Z * errors.floor_noise * floor - carbons * carbon
     sites = {"C": carbons, "N": np.maximum(fits[:, at.NITROGENS] / 2, 1)}.get(label.element, 1.5 * carbons)
     odds = label.natural_abundance + rise / sites
     one = carbons * carbon
     third = one**3 / 6 + one**2 / 2 * family[:, 1] + one * family[:, 2] + family[:, 3]
-    needed = np.hypot(third * (margin**2 - 1), np.maximum(_SEEN_Z * FLOOR_NOISE * floor, 0.003))
+    needed = np.hypot(third * (margin**2 - 1), np.maximum(_SEEN_Z * errors.floor_noise * floor, 0.003))
     return np.array([odds / (1 + odds), needed / (1 + needed)])

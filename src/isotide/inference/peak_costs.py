@@ -16,8 +16,8 @@ from isotide.signal.isotope_clusters import CARBON_DEFECT
 
 MOST_UNDER_READING = 2.2
 SATURATION_COST = 6.0
-# The noise of a weak peak, as a share of the floor; and side lobes and ringing, as a share of the tallest peak.
-FLOOR_NOISE, _RINGING = 0.45, 5e-4
+# Side lobes and ringing, as a share of the tallest peak.
+_RINGING = 5e-4
 # Student's t, in which rare large errors cost less than in a normal distribution.
 _DEGREES = 8.0
 # A peak in the wrong place for the label, such as of boron or a metal, is no evidence of it.
@@ -93,7 +93,7 @@ def explain(
     ``seen`` has rows of intensity, defect and chance. ``limits`` holds the floor, the tallest peak and a spacing's sd.
     """
     floor, tallest, sd = limits[0], limits[1], limits[2]
-    added = math.hypot(FLOOR_NOISE * floor, _RINGING * tallest) / errors.noise
+    added = math.hypot(errors.floor_noise * floor, _RINGING * tallest) / errors.noise
     noise = mishaps = excesses = stranger = 0.0
     stranger_at = 0
     for k in range(seen.shape[1]):

@@ -46,6 +46,8 @@ class Errors(NamedTuple):
     """The largest error of a peak's own mass."""
     noise: float
     """Relative."""
+    floor_noise: float
+    """What is added to that in weak peaks, as a share of the floor."""
     dropout: float
     """How often a peak that should be seen is missing or far too small."""
     first_isotopes: FloatArray

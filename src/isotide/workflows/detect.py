@@ -105,6 +105,7 @@ def _judge_sample(
             verdict: int((enriched["verdict"] == verdict).sum()) for verdict in ("enriched", "natural", "undecided")
         },
         "noise": round(errors.noise, 4),
+        "floor_noise": round(errors.floor_noise, 4),
         "dropout": round(errors.dropout, 4),
         "floor": float(f"{np.median(sample.clusters.floor):.4g}"),
         "spacing_sd_ppm": round(sample.spacing_ppm, 3),

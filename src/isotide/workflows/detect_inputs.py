@@ -124,13 +124,16 @@ def _series_features(store: ScanStore, series: Series, tolerance_ppm: float) -> 
 
 
 def _from_patterns(name: str, patterns: list[Pattern], floor: float | None) -> Sample:
-    """Each pattern has a scale of its own, and so a floor of its own. Leading zeros are peaks below that floor."""
+    """Each pattern may have a scale of its own, and so a floor of its own. Leading zeros are peaks below that floor."""
     heads, peaks = [], []
+    heights = np.concatenate([each.intensity[each.intensity > 0] for each in patterns])
+    table_floor = np.quantile(heights, _FLOOR_QUANTILE) if len(heights) >= _MANY_FEATURES else 0.0
     for each in patterns:
         blank = np.flatnonzero(np.isnan(each.intensity))
         intensity = np.nan_to_num(each.intensity)
         measured = len(intensity) if not len(blank) or intensity[blank[0] :].any() else int(blank[0])
-        own_floor = floor or _SMALL_TABLE_FLOOR * intensity.max() or 1.0
+        weakest = intensity[intensity > 0].min(initial=table_floor)
+        own_floor = floor or max(_SMALL_TABLE_FLOOR * intensity.max(), weakest) or 1.0
         intensity[0] = intensity[0] or own_floor
         seen = np.flatnonzero(intensity)
         lightest = (
