@@ -3,7 +3,7 @@ from pathlib import Path
 
 import isotide
 
-LAYERS = ["chemistry", "theory", "records", "signal", "inference", "io", "workflows", "plots", "cli"]
+LAYERS = ["chemistry", "theory", "records", "signal", "inference", "io", "workflows", "plots", "web", "cli"]
 
 
 def test_a_package_imports_only_from_those_before_it():

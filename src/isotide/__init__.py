@@ -7,6 +7,7 @@ from isotide.errors import InputError
 from isotide.version import __version__
 
 if TYPE_CHECKING:
+    from isotide import plots
     from isotide.chemistry.peptide import Peptide
     from isotide.inference.binomial import BinomialTest, binomial_test
     from isotide.io.identifications import read_identifications
@@ -14,21 +15,30 @@ if TYPE_CHECKING:
     from isotide.io.runs import read_run
     from isotide.records.populations import EnvelopeFit, Population
     from isotide.records.results import Results
+    from isotide.reporting import with_report
     from isotide.theory.batch import Patterns, patterns
     from isotide.theory.exchange import exchange_pattern
     from isotide.theory.fine import FineStructure, Isotopologue, fine_structure, isotopologues
     from isotide.theory.nominal import Pattern, pattern
     from isotide.theory.outcomes import Outcome, most_probable
     from isotide.theory.peak_shapes import Spectrum, spectrum
-    from isotide.workflows.correct import correct
-    from isotide.workflows.detect import detect
-    from isotide.workflows.exchange import exchange
+    from isotide.workflows.correct import correct as _correct
+    from isotide.workflows.detect import detect as _detect
+    from isotide.workflows.exchange import exchange as _exchange
     from isotide.workflows.fit import fit_envelope, fit_spectrum
-    from isotide.workflows.identifications import identifications
-    from isotide.workflows.quantify import quantify
-    from isotide.workflows.rates import rates
+    from isotide.workflows.identifications import identifications as _identifications
+    from isotide.workflows.quantify import quantify as _quantify
+    from isotide.workflows.rates import rates as _rates
     from isotide.workflows.simulate import simulate
-    from isotide.workflows.turnover import turnover
+    from isotide.workflows.turnover import turnover as _turnover
+
+    correct = with_report(_correct)
+    detect = with_report(_detect)
+    exchange = with_report(_exchange)
+    identifications = with_report(_identifications)
+    quantify = with_report(_quantify)
+    rates = with_report(_rates)
+    turnover = with_report(_turnover)
 
 # Each name is imported when first used, so that the command's help starts at once.
 _MODULES = {
@@ -65,6 +75,7 @@ _MODULES = {
     "spectrum": "theory.peak_shapes",
     "turnover": "workflows.turnover",
 }
+_WITH_REPORT = ("correct", "detect", "exchange", "identifications", "quantify", "rates", "turnover")
 __all__ = [
     "BinomialTest",
     "EnvelopeFit",
@@ -93,6 +104,7 @@ __all__ = [
     "most_probable",
     "pattern",
     "patterns",
+    "plots",
     "quantify",
     "rates",
     "read_identifications",
@@ -105,9 +117,12 @@ __all__ = [
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> object:
+        if name == "plots":
+            return import_module("isotide.plots")
         if name not in _MODULES:
             raise AttributeError(f"module 'isotide' has no attribute {name!r}")
-        globals()[name] = getattr(import_module(f"isotide.{_MODULES[name]}"), name)
+        found = getattr(import_module(f"isotide.{_MODULES[name]}"), name)
+        globals()[name] = import_module("isotide.reporting").with_report(found) if name in _WITH_REPORT else found
         return globals()[name]
 
     def __dir__() -> list[str]:

@@ -26,12 +26,13 @@ def correct(
     ] = None,
     derivatives: Annotated[Path | None, typer.Option(metavar="FILE", help="The same for derivatives.")] = None,
     overwrite: opt.OverwriteOption = False,
+    report: opt.ReportOption = True,
     format: opt.FormatOption = opt.Format.table,
 ) -> None:
     """Correct isotopologue areas for natural abundance and the tracer's purity."""
+    from isotide import correct as run_correct
     from isotide.cli.summary import print_ending, print_result
     from isotide.compiled import when_compiling
-    from isotide.workflows.correct import correct as run_correct
     from isotide.workflows.progress import COMPILING
 
     with showing_progress() as progress, when_compiling(lambda: progress(COMPILING, 0, 0)):
@@ -46,5 +47,6 @@ def correct(
             derivatives=derivatives,
             output=output,
             overwrite=overwrite,
+            report=report,
         )
     print_result(format, results.analysis, results.corrected, lambda: print_ending(results))

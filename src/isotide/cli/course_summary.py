@@ -7,7 +7,8 @@ from isotide.cli.display import print_table
 from isotide.cli.options import Format
 from isotide.cli.summary import print_result
 from isotide.io.results_folder import read_result_table
-from isotide.workflows.statements import all_warnings, course_statements
+from isotide.records.results import all_warnings
+from isotide.workflows.statements import alignment_in_words, course_statements, enrichment_in_words
 
 _MOST_RUNS = 30
 
@@ -29,21 +30,12 @@ def print_course(format: Format, folder: Path, analysis: dict[str, Any]) -> None
 
 
 def _row(run: dict[str, Any]) -> list[str]:
-    alignment, label = run["alignment"], run["label"]
     return [
         run["name"],
         f"{run['targets']:,}",
         f"{run['statuses'].get('ok', 0):,}",
         f"{run['transfers']['ok']:,}",
-        f"sd {alignment['sd_seconds']:.1f} s"
-        if alignment
-        else "reference"
-        if run["reference_run"] == run["name"]
-        else "none",
-        "no label"
-        if not label["found"]
-        else "unknown"
-        if label["enrichment"] is None
-        else f"{label['enrichment']:.3f}",
+        alignment_in_words(run),
+        enrichment_in_words(run["label"]),
         "kept" if run["kept_from_before"] else "",
     ]

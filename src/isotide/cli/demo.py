@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from isotide.cli.display import print_table, showing_progress
-from isotide.cli.options import Format, OverwriteOption
+from isotide.cli.options import Format, OverwriteOption, ReportOption
 
 _SHOWN_PROTEINS = 6
 
@@ -14,6 +14,7 @@ _SHOWN_PROTEINS = 6
 def demo(
     folder: Annotated[Path, typer.Argument(help="Where to put the data and the results.")] = Path("isotide-demo"),
     overwrite: OverwriteOption = False,
+    report: ReportOption = True,
 ) -> None:
     """Simulate a small time course of two conditions, analyse it, and compare with the truth."""
     from isotide.cli.course_summary import print_course
@@ -26,6 +27,10 @@ def demo(
     )
     with showing_progress() as progress:
         results, compared = run_demo(folder, overwrite, progress)
+    if report:
+        from isotide.web.report import add_report
+
+        add_report(folder / "results")
     ok = compared.filter(status="ok")
     print()
     print_course(Format.table, folder / "results", results.analysis)
@@ -47,4 +52,5 @@ def demo(
     )
     errors = (ok["rate"] / ok["rate_true"] - 1).abs()
     print(f"\nOf the {len(ok)} rates, {(errors <= 0.1).sum()} are within 10% of the true rate.")
-    print(f"Start with {folder / 'results' / 'rates.tsv'}, which opens in any spreadsheet.")
+    first = f"{folder / 'results' / 'report.html'} in a browser" if report else folder / "results" / "rates.tsv"
+    print(f"Open {first}, or look into each value with: isotide view {folder / 'results'}")

@@ -20,12 +20,13 @@ def detect(
     time_unit: Annotated[str | None, typer.Option(metavar="seconds|minutes", help="If the table does not say.")] = None,
     threads: opt.ThreadsOption = None,
     overwrite: opt.OverwriteOption = False,
+    report: opt.ReportOption = True,
     quiet: opt.QuietOption = False,
     format: opt.FormatOption = opt.Format.table,
 ) -> None:
     """Find the enriched compounds in each sample, with no control and no formulas."""
+    from isotide import detect as run_detect
     from isotide.cli.summary import print_ending, print_result
-    from isotide.workflows.detect import detect as run_detect
 
     with showing_progress(quiet) as progress:
         results = run_detect(
@@ -33,6 +34,7 @@ def detect(
             label,
             output=output,
             overwrite=overwrite,
+            report=report,
             fdr=fdr,
             tolerance_ppm=tolerance_ppm,
             noise=noise,

@@ -26,12 +26,13 @@ def exchange(
     ] = None,
     tolerance_ppm: opt.OffsetOption = None,
     overwrite: opt.OverwriteOption = False,
+    report: opt.ReportOption = True,
     format: opt.FormatOption = opt.Format.table,
 ) -> None:
     """Measure deuterium uptake and its populations, corrected for back-exchange."""
+    from isotide import exchange as run_exchange
     from isotide.cli.summary import print_ending, print_result
     from isotide.compiled import when_compiling
-    from isotide.workflows.exchange import exchange as run_exchange
     from isotide.workflows.progress import COMPILING
 
     with showing_progress() as progress, when_compiling(lambda: progress(COMPILING, 0, 0)):
@@ -41,6 +42,7 @@ def exchange(
             charge,
             output=output,
             overwrite=overwrite,
+            report=report,
             undeuterated=undeuterated,
             fully_deuterated=fully_deuterated,
             populations=opt.number_or_word(populations),

@@ -15,14 +15,15 @@ def identifications(
     decoy_prefix: opt.DecoyPrefixOption = None,
     proteins: opt.ProteinsOption = None,
     overwrite: opt.OverwriteOption = False,
+    report: opt.ReportOption = True,
     format: opt.FormatOption = opt.Format.table,
 ) -> None:
     """Rank a search's matches, filter them by q-value and group them by protein."""
+    from isotide import identifications as filtered
     from isotide.cli.summary import print_ending, print_result
-    from isotide.workflows.identifications import identifications as filtered
 
     fdr = 0.01 if fdr is None else fdr
     results = filtered(
-        search, output=output, overwrite=overwrite, fdr=fdr, decoy_prefix=decoy_prefix, proteins=proteins
+        search, output=output, overwrite=overwrite, report=report, fdr=fdr, decoy_prefix=decoy_prefix, proteins=proteins
     )
     print_result(format, results.analysis, results.identifications, lambda: print_ending(results))

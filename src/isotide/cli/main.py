@@ -19,6 +19,7 @@ from isotide.cli import (
     rates,
     simulate,
     turnover,
+    view,
 )
 from isotide.errors import InputError
 from isotide.version import __version__
@@ -30,6 +31,7 @@ for command in (
     quantify.quantify,
     turnover.turnover,
     rates.rates,
+    view.view,
     fit.fit,
     exchange.exchange,
     detect.detect,

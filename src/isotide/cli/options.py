@@ -17,6 +17,7 @@ class Format(StrEnum):
 FormatOption = Annotated[Format, typer.Option("--format", help="How to print the result.")]
 OutputOption = Annotated[Path, typer.Option("--output", "-o", metavar="FOLDER", help="The folder to write.")]
 OverwriteOption = Annotated[bool, typer.Option("--overwrite", help="Replace an earlier output in that folder.")]
+ReportOption = Annotated[bool, typer.Option("--report/--no-report", help="Write report.html in that folder.")]
 QuietOption = Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")]
 LabelOption = Annotated[str | None, typer.Option(metavar="LABEL", help="15N, 13C, 18O, 34S, 2H or D2O.")]
 SitesOption = Annotated[int | None, typer.Option(help="Sites per molecule, such as 2 for 18O at the C terminus.")]

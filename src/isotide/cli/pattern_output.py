@@ -78,7 +78,7 @@ def plot_calculated(results: Named, path: Path) -> None:
 
     def draw(each: Calculated, ax: "Axes") -> "Axes":
         if each.spectrum:
-            return plot_spectrum(each.spectrum, ax)
+            return plot_spectrum(each.spectrum, ax=ax)
         return plot_sticks(
             np.array(each.columns["mz"]), np.array(each.columns["probability"]), each.about["charge"], ax
         )

@@ -32,18 +32,26 @@ def quantify(
     threads: opt.ThreadsOption = None,
     settings: opt.SettingsOption = None,
     overwrite: opt.OverwriteOption = False,
+    report: opt.ReportOption = True,
     quiet: opt.QuietOption = False,
     format: opt.FormatOption = opt.Format.table,
 ) -> None:
     """Measure each peptide's or compound's labelled fraction in a run."""
-    from isotide.cli.summary import print_result, print_summary
+    from isotide import quantify as run_quantify
+    from isotide.cli.summary import print_ending, print_result
     from isotide.records.settings import RULES
-    from isotide.workflows.quantify import quantify as run_quantify
 
     chosen = opt.chosen_settings(context, RULES)
     with showing_progress(quiet) as progress:
         results = run_quantify(
-            run, ids, output=output, overwrite=overwrite, settings_file=settings, progress=progress, **chosen
+            run,
+            ids,
+            output=output,
+            overwrite=overwrite,
+            report=report,
+            settings_file=settings,
+            progress=progress,
+            **chosen,
         )
     table = results.peptides if len(results.peptides) else results.compounds
-    print_result(format, results.analysis, table, lambda: print_summary(results))
+    print_result(format, results.analysis, table, lambda: print_ending(results))

@@ -18,11 +18,12 @@ def rates(
     pool_rate: opt.PoolRateOption = None,
     reference: opt.ReferenceOption = None,
     overwrite: opt.OverwriteOption = False,
+    report: opt.ReportOption = True,
     format: opt.FormatOption = opt.Format.table,
 ) -> None:
     """Fit turnover rates to labelled fractions, without reading spectra."""
+    from isotide import rates as fit
     from isotide.cli.course_summary import print_course
-    from isotide.workflows.rates import rates as fit
 
     settings = {"model": model, "growth_rate": growth_rate, "pool_rate": pool_rate, "reference": reference}
-    print_course(format, output, fit(table, output=output, overwrite=overwrite, **settings).analysis)
+    print_course(format, output, fit(table, output=output, overwrite=overwrite, report=report, **settings).analysis)

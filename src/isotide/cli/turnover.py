@@ -40,6 +40,7 @@ def turnover(
     threads: opt.ThreadsOption = None,
     settings: opt.SettingsOption = None,
     overwrite: opt.OverwriteOption = False,
+    report: opt.ReportOption = True,
     quiet: opt.QuietOption = False,
     format: opt.FormatOption = opt.Format.table,
 ) -> None:
@@ -57,6 +58,10 @@ def turnover(
     values = gather_settings(opt.chosen_settings(context, rules), settings, rules)
     with showing_progress(quiet) as progress:
         analysis = write_turnover(samples, output, values, ids, proteins, scheduler, overwrite, progress)
+    if report:
+        from isotide.web.report import add_report
+
+        analysis["files"] = add_report(output)
     print_course(format, output, analysis)
     for failure in analysis["failed"]:
         print(

@@ -65,9 +65,9 @@ def learn_errors(clusters: Clusters, saturation: float, spacing_ppm: float, tole
     after = np.minimum(starts[strong] + 1, len(clusters.peak) - 1)
     second = np.where((sizes[strong] > 1) & (clusters.peak[after] == 1), clusters.intensity[after], 0)
     ratios = np.sort(second / (first * mass)[strong])
-    dropout = (np.count_nonzero(ratios < _LEAST_FIRST_ISOTOPE / 2) + 0.5) / (len(strong) + 25)
+    lost = (np.count_nonzero(ratios < _LEAST_FIRST_ISOTOPE / 2) + 0.5) / (len(strong) + 25)
     usual = ratios[:: max(1, len(ratios) // _USUAL_RATIOS)].copy()
-    dropout = float(np.clip(dropout, *_DROPOUT_LIMITS))
+    dropout = float(np.clip(lost, *_DROPOUT_LIMITS))
     errors = Errors(saturation, spacing_ppm, tolerance_ppm, _USUAL_NOISE, _FLOOR_NOISE_LIMITS[1], dropout, usual)
 
     least, surplus = _second_isotopes(clusters, saturation)

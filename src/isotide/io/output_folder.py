@@ -79,5 +79,9 @@ def staged(folder: Path, manifest: str, overwrite: bool) -> Iterator[Path]:
 def write_manifest(folder: Path, manifest: str, content: dict[str, object], elsewhere: Iterable[str] = ()) -> None:
     """``elsewhere`` are files that belong to the output but are not yet in this folder."""
     content["files"] = sorted([*list_files(folder), *elsewhere])
+    write_json(folder / manifest, content)
+
+
+def write_json(path: Path, content: dict[str, object]) -> None:
     text = json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False)
-    (folder / manifest).write_text(text + "\n", encoding="utf-8", errors="backslashreplace", newline="\n")
+    path.write_text(text + "\n", encoding="utf-8", errors="backslashreplace", newline="\n")

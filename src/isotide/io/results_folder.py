@@ -1,7 +1,7 @@
 """The results folder: its tables, its evidence and analysis.json."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
@@ -11,14 +11,14 @@ import polars as pl
 from isotide.errors import InputError
 from isotide.io.files import PathLike
 from isotide.io.kept_runs import write_parquet
-from isotide.io.output_folder import staged, write_manifest
-from isotide.io.spreadsheet_text import FORMULA_START
+from isotide.io.output_folder import staged, write_json, write_manifest
+from isotide.io.spreadsheet_text import FORMULA_START, as_text
 from isotide.records.columns import TABLES
 from isotide.records.results import Results
 from isotide.version import __version__
 
 FORMAT_VERSION = 2
-MANIFEST = "analysis.json"
+MANIFEST, REPORT = "analysis.json", "report.html"
 _EVIDENCE = "evidence"
 _DAMAGE = (OSError, ValueError, KeyError, TypeError, AttributeError, IndexError)
 
@@ -85,6 +85,19 @@ def write_tables(folder: Path, tables: Mapping[str, pl.DataFrame], analysis: dic
             write_tsv(table, folder / f"{name}.tsv")
 
 
+def add_file(folder: Path, name: str, content: bytes) -> list[str]:
+    """Add a file to finished results, and return all their files. It is listed first, so it is never a stranger."""
+    analysis = json.loads((folder / MANIFEST).read_bytes())
+    partial, analysis["files"] = folder / f".{MANIFEST}.partial", sorted({*analysis["files"], name})
+    try:
+        write_json(partial, analysis)
+        partial.replace(folder / MANIFEST)
+    finally:
+        partial.unlink(missing_ok=True)
+    (folder / name).write_bytes(content)
+    return list(analysis["files"])
+
+
 def read_analysis(folder: Path) -> dict[str, Any]:
     """The content of analysis.json, with what a folder of an earlier format lacks filled in."""
     if not (folder / MANIFEST).is_file():
@@ -130,3 +143,10 @@ def read_result_table(folder: Path, analysis: dict[str, Any], name: str) -> pl.D
     if len(table) != rows:
         raise InputError(f"{path}: it has {len(table)} rows, and {rows} were written. Run the analysis again.")
     return table.with_columns(pl.col(pl.String).str.strip_prefix("'"))
+
+
+def read_rows_where(folder: Path, name: str, column: str, values: Sequence[str]) -> pl.DataFrame:
+    """From a table that was just written, and may be too large to hold."""
+    rows = pl.scan_csv(folder / f"{name}.tsv", separator="\t", schema=TABLES[name], glob=False)
+    found = rows.filter(pl.col(column).is_in([as_text(value) for value in values])).collect(engine="streaming")
+    return found.with_columns(pl.col(pl.String).str.strip_prefix("'"))

@@ -2,9 +2,12 @@
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 
 from isotide.arrays import FloatArray
-from isotide.plots.figures import BLUE, ORANGE
+from isotide.plots.figures import BLUE, ORANGE, add_legend, axes
+from isotide.theory.fine import FineStructure
+from isotide.theory.nominal import Pattern
 from isotide.theory.peak_shapes import Spectrum
 
 # The axis spans the peaks above this share of the tallest.
@@ -22,6 +25,26 @@ def _finish(ax: Axes, mz: FloatArray, height: FloatArray, charge: int, y_label: 
     return ax
 
 
+def draw_bars(
+    ax: Axes,
+    x: FloatArray,
+    height: FloatArray,
+    width: float,
+    colour: str,
+    name: str | None = None,
+    bottom: FloatArray | float = 0.0,
+) -> None:
+    """As one collection, which is drawn many times faster than a patch for each bar."""
+    sides, levels = width * np.array([-0.5, -0.5, 0.5, 0.5]), np.array([0, 1, 1, 0])
+    corners = np.stack([x[:, None] + sides, np.reshape(bottom, (-1, 1)) + height[:, None] * levels], axis=2)
+    ax.add_collection(PolyCollection(list(corners[height != 0]), facecolor=colour, linewidth=0, label=name))
+
+
+def plot_pattern(pattern: Pattern | FineStructure, *, ax: Axes | None = None) -> Axes:
+    """A result of ``pattern``, ``exchange_pattern`` or ``fine_structure``."""
+    return plot_sticks(pattern.mz, pattern.probability, pattern.charge, axes(ax))
+
+
 def plot_sticks(mz: FloatArray, probability: FloatArray, charge: int, ax: Axes) -> Axes:
     if len(mz) > _MOST_STICKS:
         # Of the sticks that would be drawn on top of each other, only the tallest shows.
@@ -33,11 +56,12 @@ def plot_sticks(mz: FloatArray, probability: FloatArray, charge: int, ax: Axes) 
     return _finish(ax, mz, probability, charge, "Probability")
 
 
-def plot_spectrum(spectrum: Spectrum, ax: Axes) -> Axes:
-    relative = 100 * spectrum.intensity / spectrum.intensity.max()
+def plot_spectrum(spectrum: Spectrum, *, ax: Axes | None = None) -> Axes:
+    """A result of ``spectrum``: its profile and its centroids."""
+    ax, relative = axes(ax), 100 * spectrum.intensity / spectrum.intensity.max()
     ax.plot(spectrum.mz, relative, color=BLUE, linewidth=1, label="Profile")
     heights = np.interp(spectrum.centroid_mz, spectrum.mz, relative)
     shown = heights >= 100 * _VISIBLE
     ax.plot(spectrum.centroid_mz[shown], heights[shown], ".", color=ORANGE, label="Centroids", clip_on=False)
-    ax.legend(frameon=False)
+    add_legend(ax, loc="best")
     return _finish(ax, spectrum.mz, relative, spectrum.charge, "Intensity (% of the tallest)")

@@ -12,6 +12,7 @@ from isotide.errors import InputError
 from isotide.records.columns import conform
 from isotide.records.settings import BOOLEAN_RULE, Rule, checked, one_of, within
 
+SIGNIFICANT_Q = 0.05
 RATE_STATUSES = {
     "ok": "measured",
     "too_slow": "too slow for the sampled times, so there is only an upper bound",
@@ -68,6 +69,10 @@ COURSE_RULES = {
     "shared_peptides": one_of("exclude", "razor"),
     "transfer": BOOLEAN_RULE,
 }
+
+
+def per_time(unit: str | None) -> str:
+    return f"per {unit.removesuffix('s') if unit else 'unit of time'}"
 
 
 def make_course_settings(values: Mapping[str, Any]) -> CourseSettings:

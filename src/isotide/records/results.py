@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from html import escape
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,25 @@ import polars as pl
 
 from isotide.errors import InputError
 from isotide.records.columns import TABLES
+
+_MOST_NAMED, _SHOWN_ROWS = 3, 8
+
+
+def all_warnings(analysis: dict[str, Any]) -> list[str]:
+    """Those of the whole analysis, and then those of its runs, each once."""
+    runs_of: dict[str, list[str]] = {}
+    parts = [*analysis["runs"], *analysis.get("samples", ())]
+    for run in parts:
+        for warning in run["warnings"]:
+            runs_of.setdefault(warning, []).append(run["name"])
+    if len(parts) == 1:
+        return [*analysis["warnings"], *runs_of]
+    return [*analysis["warnings"], *(f"{_listed(names)}: {warning}" for warning, names in runs_of.items())]
+
+
+def _listed(names: list[str]) -> str:
+    more = f" and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else ""
+    return ", ".join(names[:_MOST_NAMED]) + more
 
 
 def _no_rows(name: str) -> Callable[[], pl.DataFrame]:
@@ -57,3 +77,11 @@ class Results:
     def __repr__(self) -> str:
         counts = ", ".join(f"{count} {name}" for name in TABLES if (count := len(getattr(self, name))))
         return f"<results: {counts or 'no rows'}{f' in {self.folder}' if self.folder else ''}>"
+
+    def _repr_html_(self) -> str:
+        """For Jupyter: the warnings, and the start of the main table."""
+        parts = [f"<p>{escape(repr(self)[1:-1])}</p>"]
+        parts += [f"<p><b>Warning:</b> {escape(warning)}</p>" for warning in all_warnings(self.analysis)]
+        if main := next((name for name in ("rates", *TABLES) if len(getattr(self, name))), None):
+            parts += [f"<p>The start of <code>.{main}</code>:</p>", getattr(self, main).head(_SHOWN_ROWS)._repr_html_()]
+        return "".join(parts)

@@ -15,6 +15,7 @@ from isotide.chemistry.composition import hill_order
 from isotide.chemistry.isotopes import UserIsotopes, split_nuclide
 from isotide.chemistry.peptide import Peptide
 from isotide.errors import InputError
+from isotide.notebook import peaks_html
 from isotide.theory.multinomial import Factor, Multinomial, Pooled, TooMany
 from isotide.theory.outcomes import BLOCK, depth_of, within_limits
 from isotide.theory.selection import MAX_OUTCOMES, Selection
@@ -76,6 +77,9 @@ class FineStructure:
 
     def __len__(self) -> int:
         return len(self.mass)
+
+    def _repr_html_(self) -> str:
+        return peaks_html(self.mz, self.probability, self.charge)
 
 
 def ion_selection(ion: Species) -> tuple[Selection, list[str]]:

@@ -13,6 +13,7 @@ from isotide.chemistry.isotopes import ELECTRON_MASS, Isotopes, UserIsotopes, na
 from isotide.chemistry.peptide import Peptide
 from isotide.compiled import any_int, kernel
 from isotide.errors import InputError
+from isotide.notebook import peaks_html
 from isotide.theory.convolution import atom_polynomials, multiply, product
 from isotide.theory.fourier import product_by_fft
 from isotide.theory.plain_formulas import columns_for, count_atoms
@@ -45,6 +46,9 @@ class Pattern:
 
     def __len__(self) -> int:
         return len(self.probability)
+
+    def _repr_html_(self) -> str:
+        return peaks_html(self.mz, self.probability, self.charge)
 
 
 class Kinds(NamedTuple):

@@ -11,6 +11,7 @@ from isotide.arrays import FloatArray
 from isotide.chemistry.isotopes import UserIsotopes
 from isotide.chemistry.peptide import Peptide
 from isotide.errors import InputError
+from isotide.notebook import peaks_html
 from isotide.theory.fine import ion_selection
 from isotide.theory.multinomial import TooMany
 from isotide.theory.nominal import describe_kinds, ion_pattern
@@ -41,6 +42,9 @@ class Spectrum:
     centroid_mz: FloatArray
     centroid_intensity: FloatArray
     charge: int
+
+    def _repr_html_(self) -> str:
+        return peaks_html(self.centroid_mz, self.centroid_intensity, self.charge)
 
 
 def spectrum(

@@ -85,17 +85,36 @@ def check_design(design: pl.DataFrame, settings: CourseSettings) -> str | None:
     return settings.reference or conditions[0] if len(conditions) > 1 else None
 
 
+def growth_rate(settings: CourseSettings) -> pl.Expr:
+    """That of each row of fractions. A fold change F counts as ``ln(F) / time``."""
+    time = pl.col("time")
+    stated = pl.coalesce(pl.when(time > 0).then(pl.col("fold_change").log() / time), "growth_rate")
+    return stated.fill_null(float(settings.growth_rate or 0))
+
+
+def kinetics_of(analysis: dict[str, Any]) -> CourseSettings:
+    return make_course_settings({name: analysis["settings"].get(name) for name in _KINETIC_RULES})
+
+
+def fractions_of(results: Results, protein: str | None = None) -> pl.DataFrame:
+    """The points that the rates of these results rest on, or those of one protein."""
+    if results.samples.is_empty():
+        return results.fractions if protein is None else results.fractions.filter(protein=protein)
+    peptides = results.peptides if protein is None else results.peptides.filter(protein_group=protein)
+    pool = lagging_pool(kinetics_of(results.analysis), results.analysis["settings"], results.samples)
+    return course_fractions(peptides, results.samples, pool)
+
+
 def fit_fractions(
     fractions: pl.DataFrame, settings: CourseSettings, design: pl.DataFrame, analysis: dict[str, Any]
 ) -> dict[str, pl.DataFrame]:
     """The tables of rates. What else the fit shows is added to ``analysis``."""
-    reference, time = check_design(design, settings), pl.col("time")
+    reference = check_design(design, settings)
     conditions = fractions.select(pl.col("condition").drop_nulls().unique())
     if len(conditions):
         # A sample of time 0 with no condition is the start of them all.
         common = fractions.filter(pl.col("condition").is_null()).drop("condition").join(conditions, how="cross")
         fractions = pl.concat([fractions.drop_nulls("condition"), common.select(fractions.columns)])
-    growth_rate = pl.coalesce(pl.when(time > 0).then(pl.col("fold_change").log() / time), "growth_rate")
     points = fractions.select(
         "protein",
         "time",
@@ -103,7 +122,7 @@ def fit_fractions(
         sample=pl.struct("time", pl.coalesce("replicate", "run", pl.lit(""))).rank("dense"),
         fraction="labelled_fraction",
         variance=stated_variance(),
-        growth_rate=growth_rate.fill_null(float(settings.growth_rate or 0)),
+        growth_rate=growth_rate(settings),
     )
     fitted = rate_tables(points, settings, reference)
     statuses = fitted.tables["rates"]["status"].value_counts().sort("count", "status", descending=True)

@@ -4,31 +4,70 @@ from typing import Any
 
 import polars as pl
 
-from isotide.records.course import RATE_STATUSES
+from isotide.records.course import RATE_STATUSES, SIGNIFICANT_Q, per_time
 from isotide.records.results import Results
+from isotide.records.status import STATUSES
 
-_SIGNIFICANT_Q = 0.05
-_MOST_NAMED = 3
-
-
-def all_warnings(analysis: dict[str, Any]) -> list[str]:
-    """Those of the whole analysis, and then those of its runs, each once."""
-    runs_of: dict[str, list[str]] = {}
-    parts = [*analysis["runs"], *analysis.get("samples", ())]
-    for run in parts:
-        for warning in run["warnings"]:
-            runs_of.setdefault(warning, []).append(run["name"])
-    if len(parts) == 1:
-        return [*analysis["warnings"], *runs_of]
-    return [*analysis["warnings"], *(f"{_listed(names)}: {warning}" for warning, names in runs_of.items())]
+_ENOUGH_FOR_QUARTILES = 5
 
 
-def _listed(names: list[str]) -> str:
-    more = f" and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else ""
-    return ", ".join(names[:_MOST_NAMED]) + more
+def findings(results: Results) -> list[str]:
+    command = results.analysis["command"]
+    if command in ("turnover", "rates"):
+        return course_statements(results.analysis, results.rates, results.comparisons)
+    return _quantify_statements(results) if command == "quantify" else _table_statements(results)
 
 
-def table_statements(results: Results) -> list[str]:
+def _quantify_statements(results: Results) -> list[str]:
+    (run,), settings = results.analysis["runs"], results.analysis["settings"]
+    kinds = " and ".join(kind for kind in ("peptides", "compounds") if len(getattr(results, kind)))
+    statements = [f"{run['name']}: measured {run['statuses'].get('ok', 0):,} of {run['targets']:,} {kinds}."]
+    statements += [
+        f"{count:,} {status}: {STATUSES[status]}." for status, count in run["statuses"].items() if status != "ok"
+    ]
+    if run["dropped"]["decoys"] or run["dropped"]["above_fdr"]:
+        statements.append(
+            f"Left out of {run['identifications']:,} matches: {run['dropped']['decoys']:,} decoys, "
+            f"and {run['dropped']['above_fdr']:,} above {100 * settings['fdr']:g}% FDR."
+        )
+    if run["targets"] == run["statuses"].get("not_found", 0) + run["statuses"].get("invalid", 0):
+        return [*statements, "Nothing was found, so there is no enrichment."]
+    statements.append(_describe_label(settings["label"], run["label"]))
+    ok = pl.concat(table.filter(status="ok")["labelled_fraction"] for table in (results.peptides, results.compounds))
+    if len(ok) >= _ENOUGH_FOR_QUARTILES and run["label"]["found"]:
+        low, median, high = (ok.quantile(share, "linear") for share in (0.25, 0.5, 0.75))
+        statements.append(f"The median labelled fraction is {median:.3f}, and half lie from {low:.3f} to {high:.3f}.")
+    return statements
+
+
+def enrichment_in_words(label: dict[str, Any]) -> str:
+    return (
+        "no label" if not label["found"] else "unknown" if label["enrichment"] is None else f"{label['enrichment']:.3f}"
+    )
+
+
+def alignment_in_words(run: dict[str, Any]) -> str:
+    if run["alignment"]:
+        return f"sd {run['alignment']['sd_seconds']:.1f} s"
+    return "reference" if run["reference_run"] == run["name"] else "none"
+
+
+def _describe_label(name: str, label: dict[str, Any]) -> str:
+    if not label["found"]:
+        return f"No {name} label was found."
+    if label["enrichment"] is None:
+        return f"There is {name} label, but its enrichment could not be learned."
+    source = {"given": "as given", "learned": "learned from the run", "median": "the median of the labelled rows"}
+    if label["shape"] == "two":
+        lower, upper = (population["enrichment"] for population in label["populations"])
+        return f"{name} enrichment: two labelled populations, at {lower:.3f} and {upper:.3f}, {source['learned']}."
+    text = f"{name} enrichment: {label['enrichment']:.3f}, {source[label['source']]}."
+    if label["shape"] == "broad":
+        text += f" The labelled population is broad (sd {label['populations'][0]['sd_within_peptide']:.3f})."
+    return text
+
+
+def _table_statements(results: Results) -> list[str]:
     """For identifications, detect, correct and exchange."""
     analysis, settings = results.analysis, results.analysis["settings"]
     if analysis["command"] == "identifications":
@@ -71,8 +110,8 @@ def course_statements(analysis: dict[str, Any], rates: pl.DataFrame, comparisons
         text = f"{f'{condition}: ' if condition else ''}{len(ok):,} of {len(own):,} proteins have a rate."
         if len(ok):
             rate, half_life = ok.select(pl.col("rate", "half_life").median()).row(0)
-            per = unit.replace("s of", " of").removesuffix("s")
-            text += f" The median {kind} is {rate:.3g} per {per}, a half-life of {half_life:.3g} {unit}."
+            per = per_time(analysis["time_unit"])
+            text += f" The median {kind} is {rate:.3g} {per}, a half-life of {half_life:.3g} {unit}."
         statements.append(text)
     statements += [
         f"{count:,} {status}: {RATE_STATUSES[status]}."
@@ -84,10 +123,10 @@ def course_statements(analysis: dict[str, Any], rates: pl.DataFrame, comparisons
         fills = f"fills at a rate of {pool['pool_rate']:.3g}" if pool["pool_rate"] else "shows no lag"
         statements.append(f"The precursor pool{where} {fills}.")
     for (condition, reference), own in comparisons.group_by("condition", "reference", maintain_order=True):
-        changed = own.filter(pl.col("q_value") < _SIGNIFICANT_Q)["ratio"]
+        changed = own.filter(pl.col("q_value") < SIGNIFICANT_Q)["ratio"]
         statements.append(
             f"Of {own['q_value'].count():,} proteins compared, {(changed > 1).sum():,} turn over faster in {condition} "
-            f"than in {reference} and {(changed < 1).sum():,} slower (q < {_SIGNIFICANT_Q})."
+            f"than in {reference} and {(changed < 1).sum():,} slower (q < {SIGNIFICANT_Q})."
         )
     return statements
 

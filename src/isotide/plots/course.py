@@ -1,0 +1,101 @@
+"""Time courses, and rates between conditions."""
+
+import numpy as np
+import polars as pl
+from matplotlib.axes import Axes
+
+from isotide.errors import InputError
+from isotide.plots.figures import (
+    BLUE,
+    GREY,
+    ORANGE,
+    add_legend,
+    axes,
+    plain,
+    plain_log_ticks,
+    rows_of,
+    say,
+    series_style,
+    set_title,
+)
+from isotide.records.course import SIGNIFICANT_Q, per_time
+from isotide.records.results import Results
+from isotide.workflows.course_curves import Course, fitted_courses
+
+_MOST_POINTS = 3000
+_MOST_IN_LEGEND = 8
+
+
+def plot_time_course(results: Results, protein: str, *, ax: Axes | None = None) -> Axes:
+    """The peptides' fractions in each condition, the fitted curve, and the band of the rate's 95% interval."""
+    courses, unit = fitted_courses(results, rows_of(results.rates, "protein", protein)), results.analysis["time_unit"]
+    ax, last = axes(ax), max(course.time[-1] for course in courses)
+    conditions = results.rates["condition"].unique(maintain_order=True).sort().to_list()
+    for at, course in enumerate(courses):
+        style = series_style(conditions.index(course.rate["condition"]))
+        points = course.points.gather_every(1 + len(course.points) // _MOST_POINTS)
+        # Conditions are set a little apart, so that one does not hide another.
+        time = points["time"].to_numpy() + 0.008 * last * (at - (len(courses) - 1) / 2)
+        name = _describe(course, unit) if at < _MOST_IN_LEGEND else None
+        ax.plot(time, points["labelled_fraction"], linestyle="", markersize=4, alpha=0.6, label=name, **style)
+        if course.band is not None:
+            ax.fill_between(course.time, *course.band, color=style["color"], alpha=0.2, linewidth=0)
+        if course.fraction is not None:
+            ax.plot(course.time, course.fraction, color=style["color"], linewidth=1.3)
+    settings = results.analysis["settings"]
+    lags = results.analysis["command"] == "turnover" and (settings["model"] == "lagging" or settings["pool_rate"])
+    ax.set(
+        xlabel=f"Time ({unit})" if unit else "Time (in the table's unit)",
+        ylabel="Label taken up" if lags else "Labelled fraction",
+    )
+    ax.set(ylim=(-0.04, 1.08 + 0.08 * min(len(courses), _MOST_IN_LEGEND)), yticks=np.linspace(0, 1, 6))
+    add_legend(ax)
+    set_title(ax, protein)
+    return ax
+
+
+def _describe(course: Course, unit: str | None) -> str:
+    rate, name = course.rate, f"{plain(course.rate['condition'], 24)}: " if course.rate["condition"] else ""
+    low, high = rate["half_life_low"], rate["half_life_high"]
+    unit = f" {unit}" if unit else ""
+    if rate["status"] == "ok":
+        return f"{name}half-life {rate['half_life']:.3g}{unit} ({low:.3g} to {high:.3g})"
+    if rate["status"] in ("too_slow", "too_fast") and (low or high):
+        return f"{name}half-life {f'over {low:.3g}' if low else f'under {high:.3g}'}{unit}"
+    return f"{name}{rate['status'].replace('_', ' ')}"
+
+
+def plot_comparison(results: Results, condition: str | None = None, *, ax: Axes | None = None) -> Axes:
+    """Each protein's rate in a condition against that in the reference, marked where q is under 0.05."""
+    if results.comparisons.is_empty():
+        raise InputError("These results compare no conditions.")
+    compared = rows_of(results.comparisons, "condition", condition)
+    names, rates = (
+        compared.select("reference", "condition").row(0),
+        results.rates.select("protein", "condition", "rate"),
+    )
+    both = (
+        compared.drop_nulls("q_value")
+        .join(rates, on=["protein", "condition"])
+        .join(rates.rename({"condition": "reference"}), on=["protein", "reference"], suffix="_reference")
+    )
+    ax, per = axes(ax), per_time(results.analysis["time_unit"])
+    set_title(ax, f"{names[1]} against {names[0]}")
+    if both.is_empty():
+        return say(ax, "No protein has a rate in both")
+    x, y, q_value = both.select(pl.col("rate_reference", "rate", "q_value")).to_numpy().T
+    ends, differs = (min(x.min(), y.min()) / 1.4, max(x.max(), y.max()) * 1.4), q_value < SIGNIFICANT_Q
+    ax.plot(ends, ends, color=GREY, linewidth=0.8)
+    for name, colour, marker, chosen in (
+        ("No difference shown", GREY, "o", ~differs),
+        (f"Faster, q < {SIGNIFICANT_Q}", ORANGE, "^", differs & (y > x)),
+        (f"Slower, q < {SIGNIFICANT_Q}", BLUE, "v", differs & (y <= x)),
+    ):
+        label, many = f"{name} ({chosen.sum():,})", len(x) > _MOST_POINTS
+        ax.plot(x[chosen], y[chosen], marker, color=colour, markersize=4, alpha=0.7, label=label, rasterized=many)
+    ax.set(xscale="log", yscale="log", xlim=ends, ylim=ends)
+    ax.set(xlabel=f"Rate in {plain(names[0], 24)} ({per})", ylabel=f"Rate in {plain(names[1], 24)} ({per})")
+    for axis in (ax.xaxis, ax.yaxis):
+        plain_log_ticks(axis, *ends)
+    add_legend(ax, loc="lower right")
+    return ax

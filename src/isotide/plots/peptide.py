@@ -1,0 +1,229 @@
+"""The four panels behind one peptide's or compound's labelled fraction."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import polars as pl
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.ticker import FuncFormatter
+
+from isotide.arrays import BoolArray, FloatArray
+from isotide.chemistry.labels import parse_label
+from isotide.errors import InputError
+from isotide.plots.figures import (
+    BLACK,
+    BLUE,
+    GREY,
+    ORANGE,
+    PALE,
+    PINK,
+    add_legend,
+    axes,
+    plain,
+    power_of_ten,
+    rows_of,
+    say,
+    set_title,
+)
+from isotide.plots.patterns import draw_bars
+from isotide.records.results import Results
+
+_TITLES = ("Chromatograms", "Regression of each channel", "Weights over enrichment", "Envelope and fit")
+# Channels below this share of the tallest are left out of the chromatograms.
+_VISIBLE = 0.01
+_HEADROOM = 1.35
+# The regressions use the scans where the profile is above this share of its top; for a Gaussian, that is 2 sd.
+_IN_PEAK = 0.135
+
+
+class _Evidence(NamedTuple):
+    row: dict[str, Any]
+    values: dict[str, FloatArray]
+    settings: dict[str, Any]
+    is_classic: bool
+    m0: int
+    is_covered: BoolArray
+    """By another molecule, so that the fit took the channel only as an upper bound."""
+
+    def chromatograms(self) -> FloatArray:
+        return self.values["intensity"].reshape(len(self.values["mz"]), -1)
+
+    def kinds(self) -> list[tuple[str, str, BoolArray]]:
+        """The name, colour and channels of each kind of chromatogram, in the order of drawing."""
+        fitted, natural, envelope = (
+            np.nan_to_num(self.values[name]) for name in ("fitted", "natural_part", "envelope")
+        )
+        if not fitted.any():
+            return [("Channels", GREY, np.arange(len(fitted)) != self.m0 - 1)]
+        shown = np.fmax(fitted, envelope * self.is_classic) > _VISIBLE * fitted.max()
+        shown[self.m0 - 1] = False
+        own, is_natural = shown & ~self.is_covered, natural > np.fmax(fitted, envelope * self.is_classic) / 2
+        kinds = [
+            ("With a neighbour", PALE, shown & self.is_covered),
+            ("Labelled", ORANGE, own & ~is_natural),
+            ("Natural", BLUE, own & is_natural),
+        ]
+        return [kind for kind in kinds if kind[2].any()]
+
+
+def plot_peptide(
+    results: Results, peptide: str | int, *, run: str | None = None, charge: int | None = None, ax: Any = None
+) -> Any:
+    """Chromatograms, regressions, weights and envelope of a row of ``peptides`` or ``compounds``.
+
+    ``peptide`` is its peptidoform, sequence or name, or its number in the column ``target``. Of several charges or
+    forms, the largest is drawn. ``ax`` is four axes, or one to divide in four.
+    """
+    row = _find_row(results, peptide, run, charge)
+    if ax is None:
+        from matplotlib import pyplot
+
+        figure, ax = pyplot.subplots(2, 2, figsize=(10, 7), layout="constrained")
+        figure.suptitle(plain(describe_row(row), 120), fontsize="medium")
+    panels = _divided(ax) if isinstance(ax, Axes) else list(np.ravel(ax))
+    if len(panels) != len(_TITLES):
+        raise InputError(f"This figure has four panels, and {len(panels)} axes were given. Give four, or one.")
+    evidence = _read_evidence(results, row)
+    for panel, title, draw in zip(panels, _TITLES, (_chromatograms, _regressions, _weights, _envelope), strict=True):
+        set_title(axes(panel), title)
+        if evidence and evidence.values["intensity"].any() and (row["area"] or draw is _chromatograms):
+            draw(panel, evidence)
+        else:
+            say(panel, "No signal" if draw is _chromatograms else "Nothing was fitted")
+    return ax
+
+
+def describe_row(row: dict[str, Any]) -> str:
+    name = row.get("peptidoform") or row.get("name") or row.get("formula") or ""
+    charge = f" {abs(row['charge'])}{'+' if row['charge'] > 0 else '−'}" if row["charge"] else ""
+    fraction = "" if row["labelled_fraction"] is None else f"{row['labelled_fraction']:.1%} labelled, "
+    return f"{name}{charge} in {row['run']}: {fraction}{row['status']}"
+
+
+def _find_row(results: Results, wanted: str | int, run: str | None, charge: int | None) -> dict[str, Any]:
+    tables = [table for table in (results.peptides, results.compounds) if len(table)]
+    if not tables:
+        raise InputError("These results were not measured from runs, so they hold no evidence.")
+    for table in tables:
+        if isinstance(wanted, str):
+            names = [name for name in ("peptidoform", "sequence", "name", "formula") if name in table.columns]
+            found = next((rows for name in names if len(rows := table.filter(pl.col(name) == wanted))), table.clear())
+        else:
+            found = table.filter(target=int(wanted))
+        if len(found := found if charge is None else found.filter(charge=charge)):
+            return rows_of(found, "run", run).sort("area", descending=True, nulls_last=True).row(0, named=True)
+    raise InputError(f"These results have no peptide or compound {wanted!r}{f' of charge {charge}' if charge else ''}.")
+
+
+def _divided(ax: Axes) -> list[Axes]:
+    ax.set_axis_off()
+    return [ax.inset_axes((left, bottom, 0.41, 0.35)) for bottom in (0.6, 0.08) for left in (0.07, 0.58)]
+
+
+def _read_evidence(results: Results, row: dict[str, Any]) -> _Evidence | None:
+    if row["status"] == "invalid" or (stored := results.evidence(row["run"], row["target"])).is_empty():
+        return None
+    values = {name: stored[name][0].to_numpy().astype(float) for name in stored.columns[2:]}
+    settings = results.analysis["settings"]
+    m0 = max(int(np.argmin(np.nan_to_num(np.abs(values["mz"] - row["mz"]), nan=np.inf))), 1)
+    is_covered = (values["trust"] < 0.5) & (values["envelope"] > values["fitted"])
+    return _Evidence(row, values, settings, settings["method"] == "classic", m0, is_covered)
+
+
+def _tallest_own(evidence: _Evidence) -> float:
+    """The height at the apex of the tallest channel that is the molecule's own."""
+    values, is_own = evidence.values, ~evidence.is_covered
+    is_own[evidence.m0 - 1] = False
+    heights = np.nan_to_num(values["slope"] * values["profile"].max() + np.nan_to_num(values["intercept"]))
+    return float(heights[is_own].max(initial=0))
+
+
+def _intensity_axis(ax: Axes, evidence: _Evidence) -> float:
+    """Scale the axis to the molecule's own channels, however tall its neighbours are. Returns the divisor."""
+    own = _tallest_own(evidence) or evidence.chromatograms().max()
+    scale, factor = power_of_ten(own)
+    ax.set(ylim=(0, 1.08 * _HEADROOM * own / scale), ylabel=f"Intensity ({factor})" if factor else "Intensity")
+    return scale
+
+
+def _lines(x: FloatArray, rows: FloatArray, **style: Any) -> LineCollection:
+    return LineCollection([np.column_stack([x, y]) for y in rows], **style)
+
+
+def _chromatograms(ax: Axes, evidence: _Evidence) -> None:
+    seconds, profile, scale = evidence.values["rt_seconds"], evidence.values["profile"], _intensity_axis(ax, evidence)
+    traces = evidence.chromatograms() / scale
+    for name, colour, chosen in evidence.kinds():
+        ax.add_collection(_lines(seconds, traces[chosen], color=colour, linewidth=1, label=name))
+    ax.plot(seconds, traces[evidence.m0 - 1], ":", color=PINK, linewidth=2, label="M−1")
+    if evidence.row["area"]:
+        tallest = 1.0 if evidence.is_classic else _tallest_own(evidence)
+        name = "Gaussian on M0" if evidence.is_classic else "Elution profile"
+        ax.plot(seconds, profile * tallest / scale, "--", color=BLACK, linewidth=1.3, label=name)
+    ax.set(xlabel="Retention time (s)", xlim=(seconds[0] - 0.5, seconds[-1] + 0.5))
+    ax.locator_params(nbins=6)
+    add_legend(ax, ncols=3, frameon=True, edgecolor="none")
+
+
+def _regressions(ax: Axes, evidence: _Evidence) -> None:
+    values, scale = evidence.values, _intensity_axis(ax, evidence)
+    traces, profile = evidence.chromatograms() / scale, values["profile"]
+    inside = profile - profile.min() >= _IN_PEAK * np.ptp(profile)
+    x = (traces[evidence.m0] if evidence.is_classic else profile)[inside]
+    ends = np.array([0, x.max()])
+    slopes = values["slope"] if evidence.is_classic else values["slope"] / scale
+    lines = slopes[:, None] * ends + np.nan_to_num(values["intercept"])[:, None] / scale
+    for _, colour, chosen in [*evidence.kinds(), ("", PINK, np.arange(len(traces)) == evidence.m0 - 1)]:
+        ax.add_collection(_lines(ends, lines[chosen & ~np.isnan(slopes)], color=colour, linewidth=0.8))
+        ax.plot(np.tile(x, chosen.sum()), traces[chosen][:, inside].ravel(), ".", color=colour, markersize=4)
+    factor = ax.get_ylabel().removeprefix("Intensity")
+    ax.set_xlabel(f"Intensity of M0{factor}" if evidence.is_classic else "Elution profile (1 at the apex)")
+    ax.set_xlim(0, 1.04 * x.max() or 1)
+    ax.locator_params(nbins=6)
+
+
+def _weights(ax: Axes, evidence: _Evidence) -> None:
+    weights, label = np.nan_to_num(evidence.values["weights"]), parse_label(evidence.settings["label"])
+    top = (evidence.is_classic and evidence.settings["max_enrichment"]) or 1.0
+    grid, shares = np.linspace(label.natural_abundance, top, len(weights)), 100 * weights / (weights.sum() or 1)
+    width = min(0.7 * (grid[1] - grid[0]), 0.05 * top)
+    draw_bars(ax, grid[:1], shares[:1], width, BLUE, "Natural")
+    draw_bars(ax, grid[1:], shares[1:], width, ORANGE, "Labelled")
+    if (enrichment := evidence.row["label_enrichment"]) is not None:
+        ax.plot(
+            [enrichment] * 2, [0, shares.max()], "--", color=BLACK, linewidth=1, label=f"Enrichment {enrichment:.3f}"
+        )
+    ax.set(xlabel=f"{label.nuclide} enrichment (atom fraction)", ylabel="Share of molecules (%)")
+    ax.set(xlim=(-0.04 * top, 1.04 * top), ylim=(0, 1.2 * shares.max() or 1))
+    ax.set_yticks([tick for tick in ax.get_yticks() if 0 <= tick <= min(100, ax.get_ylim()[1])])
+    add_legend(ax, ncols=3)
+
+
+def _envelope(ax: Axes, evidence: _Evidence) -> None:
+    mz, before = evidence.values["mz"], evidence.m0 - 1
+    envelope, natural, fitted = (
+        np.nan_to_num(evidence.values[name]) for name in ("envelope", "natural_part", "fitted")
+    )
+    is_own = ~evidence.is_covered & (np.arange(len(mz)) != before)
+    top = max(fitted.max(), envelope[is_own].max(initial=0))
+    shown = np.flatnonzero(np.fmax(fitted, envelope * is_own) > _VISIBLE * top / 2)
+    first, last, step = min(shown[0], before), min(shown[-1] + 1, len(mz) - 1), mz[1] - mz[0]
+    # A neighbour's bar stops short of the legend.
+    envelope, natural, fitted = (np.minimum(100 * each / top, 108) for each in (envelope, natural, fitted))
+    own = np.where(is_own, envelope, np.minimum(envelope, fitted))
+    natural = np.minimum(natural, own)
+    if (covered := evidence.is_covered & (np.arange(len(mz)) != before))[first : last + 1].any():
+        draw_bars(ax, mz[covered], envelope[covered], 0.7 * step, PALE, "A neighbour")
+    draw_bars(ax, mz, natural, 0.7 * step, BLUE, "Natural part")
+    draw_bars(ax, mz, own - natural, 0.7 * step, ORANGE, "Heavy part", natural)
+    draw_bars(ax, mz, -fitted, 0.7 * step, "#555555", "Fit, mirrored")
+    draw_bars(ax, mz[[before]], envelope[[before]], 0.7 * step, PINK)
+    ax.plot(mz[before], min(envelope[before], 100) + 8, "v", color=PINK, markersize=6, label="M−1")
+    ax.axhline(0, color=BLACK, linewidth=0.6)
+    ax.set(xlabel="m/z", ylabel="Area (% of the tallest)", xlim=(mz[first] - step, mz[last] + step), ylim=(-108, 165))
+    ax.set_yticks(range(-100, 101, 50))
+    ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{abs(value):g}"))
+    ax.ticklabel_format(axis="x", useOffset=False, style="plain")
+    ax.locator_params(axis="x", nbins=6)
+    add_legend(ax, ncols=3)

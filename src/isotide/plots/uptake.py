@@ -1,0 +1,46 @@
+"""The uptake curve of hydrogen exchange."""
+
+from typing import Any
+
+import numpy as np
+import polars as pl
+from matplotlib.axes import Axes
+
+from isotide.errors import InputError
+from isotide.plots.figures import BLUE, GREY, ORANGE, add_legend, axes, plain, plain_log_ticks, say, set_title
+from isotide.records.results import Results
+
+
+def plot_uptake(results: Results, *, ax: Axes | None = None) -> Axes:
+    """Each spectrum's deuterium over time and, where it has several populations, theirs, with area for share."""
+    if results.exchange.is_empty():
+        raise InputError("These results are not of hydrogen exchange.")
+    ax, spectra = axes(ax), results.exchange.filter(role="sample")
+    set_title(ax, f"Uptake of {results.analysis['settings']['peptide']}")
+    if spectra.is_empty():
+        return say(ax, "There are only controls")
+    if is_timed := not spectra["time_seconds"].null_count():
+        spectra = spectra.with_columns(x="time_seconds").sort("x")
+    else:
+        spectra = spectra.with_row_index("x")
+    means = spectra.group_by("x", maintain_order=True).agg(pl.col("deuterium").mean())
+    ax.plot(means["x"], means["deuterium"], color=BLUE, linewidth=1 if is_timed else 0)
+    ax.plot(spectra["x"], spectra["deuterium"], "o", color=BLUE, markersize=4, label="All molecules", zorder=3)
+    parts = results.populations.join(spectra.filter(pl.col("populations") > 1).select("spectrum", "x"), on="spectrum")
+    if len(parts):
+        style: dict[str, Any] = {"facecolor": "none", "edgecolor": ORANGE, "label": "Populations (area: share)"}
+        ax.scatter(parts["x"], parts["deuterium"], s=130 * parts["share"].to_numpy(), **style)
+    if (control := results.analysis["exchange"]["control_deuterium"]) is not None:
+        ax.axhline(control, color=GREY, linestyle="--", linewidth=1, label="Fully deuterated")
+        relative = ax.secondary_yaxis("right", (lambda y: np.asarray(y) / control, lambda y: np.asarray(y) * control))
+        relative.set_ylabel("Relative uptake")
+        relative.set_ticks(np.linspace(0, 1, 6))
+    x, top = spectra["x"].to_numpy(), max(control or 0.5, *spectra["deuterium"], *parts["deuterium"])
+    if not is_timed:
+        ax.set_xticks(x, [plain(title, 12) for title in spectra["spectrum"]], rotation=30, ha="right", fontsize="small")
+    elif x[0] > 0 and x[-1] > 30 * x[0]:
+        ax.set_xscale("log")
+        plain_log_ticks(ax.xaxis, x[0], x[-1])
+    ax.set(xlabel="Time in deuterium (s)" if is_timed else "", ylabel="Deuterium (Da)", ylim=(-0.04 * top, 1.3 * top))
+    add_legend(ax, ncols=2)
+    return ax

@@ -1,0 +1,36 @@
+"""Workflows know nothing of pages, so the report is added to them here, for the API and the command alike."""
+
+import inspect
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, ParamSpec, Protocol, cast, overload
+
+from isotide.records.results import Results
+
+_P = ParamSpec("_P")
+
+
+class Job(Protocol[_P]):
+    @overload
+    def __call__(self, *args: _P.args, **kwargs: _P.kwargs) -> Results: ...
+    @overload
+    def __call__(self, *args: Any, report: bool, **kwargs: Any) -> Results: ...
+
+
+def with_report(workflow: Callable[_P, Results]) -> Job[_P]:
+    @wraps(workflow)
+    def job(*args: Any, report: bool = True, **kwargs: Any) -> Results:
+        results = workflow(*args, **kwargs)
+        if report and results.folder:
+            from isotide.web.report import add_report  # Matplotlib takes long to import
+
+            results.analysis["files"] = add_report(results.folder)
+        return results
+
+    signature = inspect.signature(workflow)
+    keyword = inspect.Parameter("report", inspect.Parameter.KEYWORD_ONLY, default=True, annotation=bool)
+    parameters = sorted([*signature.parameters.values(), keyword], key=lambda parameter: parameter.kind)
+    vars(job)["__signature__"] = signature.replace(parameters=parameters)
+    job.__doc__ = f"{inspect.getdoc(workflow)}\n\nThe ``output`` folder gets a report.html, unless ``report`` is false."
+    job.__module__ = "isotide"  # where pickle looks for it
+    return cast(Job[_P], job)

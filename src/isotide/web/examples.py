@@ -1,0 +1,56 @@
+"""The fits that a summary shows. They are chosen by rank, so that they are typical and not the best."""
+
+from functools import partial
+
+import polars as pl
+
+from isotide import plots
+from isotide.plots.peptide import describe_row
+from isotide.records.results import Results
+from isotide.web import drawings
+from isotide.web.drawings import Drawing
+
+_TYPICAL, _POOR = 0.5, 0.95
+
+
+def _at_rank(rows: pl.DataFrame, column: str, ranks: tuple[float, ...] = (_TYPICAL, _POOR)) -> pl.DataFrame:
+    order = rows[column].arg_sort()
+    return rows[list(dict.fromkeys(order[int(rank * len(rows))] for rank in ranks))] if len(rows) else rows
+
+
+def _usable(rows: pl.DataFrame) -> pl.DataFrame:
+    ok = rows.filter(status="ok")
+    return ok if len(ok) else rows.drop_nulls("residual")
+
+
+def example_proteins(rates: pl.DataFrame) -> list[str]:
+    return _at_rank(_usable(rates), "residual")["protein"].unique(maintain_order=True).to_list()
+
+
+def examples(results: Results) -> list[tuple[str, Drawing]]:
+    """Each with its caption."""
+    chosen, peptides, ranks = [], results.peptides, (_TYPICAL, _POOR)
+    if proteins := example_proteins(results.rates):
+        caption = "A protein with the median residual" + ", and one at the 95th percentile" * (len(proteins) > 1)
+        panels = [partial(plots.plot_time_course, results, protein) for protein in proteins]
+        chosen.append(
+            (f"{caption}. Points are peptides; the band is the rate's 95% interval.", drawings.side_by_side(panels))
+        )
+        middling = pl.col("labelled_fraction").is_between(0.2, 0.8)
+        peptides = peptides.filter(pl.col("protein_group").is_in(proteins)).filter(middling | ~middling.any())
+    measured = _usable(peptides if len(peptides) else results.compounds)
+    rows = _at_rank(measured, "residual", ranks[: 1 if proteins else 2]).iter_rows(named=True)
+    for row, kind in zip(
+        rows, ("A typical fit, with the median residual", "A poor one, at the 95th percentile"), strict=False
+    ):
+        chosen.append((f"{kind}. {describe_row(row)}.", drawings.of_target(results, row["run"], row["target"])))
+    for verdict in ("enriched", "natural"):
+        for row in _at_rank(results.enriched.filter(verdict=verdict), "p_value", (_TYPICAL,)).iter_rows(named=True):
+            caption = f"The {verdict} cluster with the median p-value, {row['p_value']:.2g}, in {row['sample']}."
+            chosen.append((caption, drawings.of_cluster(results, row["sample"], row["cluster"])))
+    if titles := _at_rank(results.exchange.filter(role="sample"), "residual")["spectrum"].to_list():
+        panels = [partial(plots.plot_populations, results, title) for title in titles]
+        chosen.append(("Spectra with the median residual and at the 95th percentile.", drawings.side_by_side(panels)))
+    for compound in results.corrected.drop_nulls("fraction")["compound"].head(1):
+        chosen.append(("The first compound.", drawings.of_compound(results, compound)))
+    return chosen

@@ -1,0 +1,96 @@
+"""The tables that the report and the viewer list."""
+
+from typing import NamedTuple
+
+import polars as pl
+
+from isotide.records.results import Results
+from isotide.web.columns import filled_columns
+
+
+class Listing(NamedTuple):
+    title: str
+    columns: str
+    """Separated by spaces."""
+    foremost: str | None = None
+    """Where not all rows fit, those first in this column are kept; with a minus, those last in it."""
+    page: str | None = None
+    """That of one row."""
+    key: tuple[str, ...] = ()
+    filtered_by: str | None = None
+    """The table whose rows the filters remove."""
+
+
+_FRACTION = "labelled_fraction labelled_fraction_low labelled_fraction_high"
+_MEASURED = f"{_FRACTION} label_enrichment area heavy_correlation minus_one_ratio residual q_value status"
+_RATE = "rate rate_low rate_high half_life"
+_OF_PROTEIN = ("protein", ("protein",), "peptides")
+_OF_TARGET = ("peptide", ("run", "target"))
+
+LISTINGS = {
+    "rates": Listing("Proteins", f"protein condition {_RATE} peptides points residual status", "-points", *_OF_PROTEIN),
+    "comparisons": Listing(
+        "Comparisons",
+        "protein condition reference ratio ratio_low ratio_high p_value q_value status",
+        "p_value",
+        *_OF_PROTEIN,
+    ),
+    "proteins": Listing("Proteins", f"protein run peptides {_FRACTION}", "-peptides", *_OF_PROTEIN),
+    "peptides": Listing("Peptides", f"peptidoform charge protein run {_MEASURED}", "-area", *_OF_TARGET, "peptides"),
+    "peptide_rates": Listing(
+        "Peptide rates", f"protein sequence condition {_RATE} points residual status", "-points", *_OF_PROTEIN
+    ),
+    "compounds": Listing(
+        "Compounds", f"name formula adduct run {_MEASURED} mean_enrichment", "-area", *_OF_TARGET, "compounds"
+    ),
+    "enriched": Listing(
+        "Compounds",
+        "name mz rt_seconds sample verdict p_value q_value carbons peaks intensity excess_fraction excess_peaks",
+        "p_value",
+        "cluster",
+        ("sample", "cluster"),
+        "enriched",
+    ),
+    "exchange": Listing(
+        "Spectra",
+        "spectrum role time_seconds deuterium relative_uptake populations residual status",
+        page="spectrum",
+        key=("spectrum",),
+    ),
+    "corrected": Listing(
+        "Isotopologues",
+        "compound sample labelled_atoms labelled_atoms_2 fraction mean_enrichment mean_enrichment_2 residual status",
+        page="compound",
+        key=("compound",),
+    ),
+    "protein_groups": Listing("Proteins", "protein peptides own_peptides matches q_value", "-peptides"),
+    "identifications": Listing(
+        "Matches",
+        "rank peptidoform charge protein run scan rt_seconds score score_gap q_value",
+        "rank",
+        filtered_by="identifications",
+    ),
+}
+_MAIN = {"turnover": "rates", "rates": "rates", "quantify": "peptides", "identifications": "identifications"}
+
+
+def listed_tables(results: Results) -> dict[str, str]:
+    """The titles of those that have rows, the main one first."""
+    names = [name for name in LISTINGS if len(getattr(results, name))] or [
+        _MAIN.get(results.analysis["command"], "enriched")
+    ]
+    titles = {name: LISTINGS[name].title for name in names}
+    return titles | {"proteins": "Proteins by run"} if {"rates", "proteins"} <= set(names) else titles
+
+
+def listed_columns(results: Results, name: str) -> list[str]:
+    """Less those that say nothing: empty ones, and the run if there is only one."""
+    columns = filled_columns(getattr(results, name), LISTINGS[name].columns.split())
+    return [column for column in columns if column != "run" or len(results.analysis["runs"]) != 1]
+
+
+def foremost_rows(table: pl.DataFrame, name: str, count: int) -> pl.DataFrame:
+    if (by := LISTINGS[name].foremost) is None or (len(table) <= count and by != "p_value"):
+        return table.head(count)
+    order = pl.arg_sort_by(by.lstrip("-"), descending=by[0] == "-", nulls_last=True, maintain_order=True)
+    return table[table.select(order.head(count)).to_series()]

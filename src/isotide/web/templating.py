@@ -1,0 +1,21 @@
+"""Pages from templates. Every value is escaped."""
+
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+
+@cache
+def _environment() -> Environment:
+    loader = PackageLoader("isotide.web")
+    return Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
+
+
+def fill(template: str, **values: Any) -> str:
+    return _environment().get_template(template).render(values)
+
+
+def static_text(name: str) -> str:
+    return files("isotide.web").joinpath("static", name).read_text(encoding="utf-8")
