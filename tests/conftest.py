@@ -1,10 +1,15 @@
 import os
 from pathlib import Path
 
+import polars as pl
 import pytest
+from compounds import feature_table
+from hostile import HOSTILE_NAMES
 from hypothesis import settings
 
 import isotide
+from isotide.records.simulation import Simulation
+from isotide.workflows.demo import simulate_course
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
@@ -26,3 +31,23 @@ def small_run(tmp_path_factory):
     folder = tmp_path_factory.mktemp("small") / "data"
     truth = isotide.simulate(folder, peptides=40, run_seconds=240, absent_share=0)
     return folder / "simulated.mzML", folder / "ids.tsv", truth
+
+
+@pytest.fixture(scope="session")
+def course_folder(tmp_path_factory):
+    """The results of a small time course of two conditions, in which some proteins have the HOSTILE_NAMES."""
+    data = tmp_path_factory.mktemp("course") / "data"
+    simulation = Simulation(enrichment=0.9, peptides=48, background=2.0, run_seconds=160.0, cycle_seconds=1.5)
+    simulate_course(data, simulation, (0, 2, 8), False, lambda *_: None)
+    names = {f"SIM{number:04d}": name for number, name in enumerate(HOSTILE_NAMES, 2)}
+    for path in data.glob("*.ids.tsv"):
+        ids = pl.read_csv(path, separator="\t")
+        ids.with_columns(pl.col("protein").replace(names)).write_csv(path, separator="\t")
+    return isotide.turnover(data / "samples.tsv", "15N", output=data.parent / "results").folder
+
+
+@pytest.fixture(scope="session")
+def detected_folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("detected")
+    feature_table(150, 0.3, samples=2, share=0.3, run_seconds=20_000)[0].write_csv(folder / "features.csv")
+    return isotide.detect(folder / "features.csv", output=folder / "results").folder

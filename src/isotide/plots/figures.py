@@ -38,7 +38,7 @@ def axes(ax: Axes | None) -> Axes:
 def plain(text: str, longest: int = 60) -> str:
     """A user's text for a label. Matplotlib reads ``$`` as mathematics, and leaves ``_name`` out of legends."""
     text = "".join(character if character.isprintable() else " " for character in text)
-    text = text if len(text) <= longest else text[: longest - 1] + "…"
+    text = text if len(text) <= longest else f"{text[: longest // 2]}…{text[1 - longest // 2 :]}"
     return " " * text.startswith("_") + text.replace("$", r"\$")
 
 

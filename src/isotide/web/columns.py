@@ -1,5 +1,6 @@
 """Tables as people read them: headings, meanings and rounded cells."""
 
+import re
 from collections.abc import Mapping, Sequence
 from functools import cache
 from importlib.resources import files
@@ -11,6 +12,8 @@ from isotide.records.course import RATE_STATUSES, per_time
 from isotide.records.status import STATUSES
 
 _LONGEST_CELL = 80
+# As in 1.5e+06, 1.5e-06, 150. and -0.00
+_PADDING = re.compile(r"(?<=e)\+0?|(?<=e-)0|\.$|^-(?=0\.0*$)")
 
 
 class Column(NamedTuple):
@@ -27,7 +30,7 @@ class Column(NamedTuple):
             return "yes" if value else "no"
         if isinstance(value, str):
             return value if len(value) <= longest else value[: longest - 1] + "…"
-        return format(value, self.format).replace("e+0", "e").replace("e+", "e").replace("e-0", "e-")
+        return _PADDING.sub("", format(value, self.format))
 
 
 class Shown(NamedTuple):

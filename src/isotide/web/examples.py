@@ -29,20 +29,18 @@ def example_proteins(rates: pl.DataFrame) -> list[str]:
 
 def examples(results: Results) -> list[tuple[str, Drawing]]:
     """Each with its caption."""
-    chosen, peptides, ranks = [], results.peptides, (_TYPICAL, _POOR)
+    chosen, peptides = [], results.peptides
+    kinds = {"A typical fit, with the median residual": _TYPICAL, "A poor one, at the 95th percentile": _POOR}
     if proteins := example_proteins(results.rates):
         caption = "A protein with the median residual" + ", and one at the 95th percentile" * (len(proteins) > 1)
-        panels = [partial(plots.plot_time_course, results, protein) for protein in proteins]
+        caption += ". Points are peptides; the band is the rate's 95% interval."
         chosen.append(
-            (f"{caption}. Points are peptides; the band is the rate's 95% interval.", drawings.side_by_side(panels))
+            (caption, drawings.side_by_side([partial(plots.plot_time_course, results, each) for each in proteins]))
         )
-        middling = pl.col("labelled_fraction").is_between(0.2, 0.8)
+        middling, kinds = pl.col("labelled_fraction").is_between(0.2, 0.8), {"One of those points": _TYPICAL}
         peptides = peptides.filter(pl.col("protein_group").is_in(proteins)).filter(middling | ~middling.any())
     measured = _usable(peptides if len(peptides) else results.compounds)
-    rows = _at_rank(measured, "residual", ranks[: 1 if proteins else 2]).iter_rows(named=True)
-    for row, kind in zip(
-        rows, ("A typical fit, with the median residual", "A poor one, at the 95th percentile"), strict=False
-    ):
+    for row, kind in zip(_at_rank(measured, "residual", tuple(kinds.values())).to_dicts(), kinds, strict=False):
         chosen.append((f"{kind}. {describe_row(row)}.", drawings.of_target(results, row["run"], row["target"])))
     for verdict in ("enriched", "natural"):
         for row in _at_rank(results.enriched.filter(verdict=verdict), "p_value", (_TYPICAL,)).iter_rows(named=True):

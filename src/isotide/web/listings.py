@@ -22,7 +22,7 @@ class Listing(NamedTuple):
 
 
 _FRACTION = "labelled_fraction labelled_fraction_low labelled_fraction_high"
-_MEASURED = f"{_FRACTION} label_enrichment area heavy_correlation minus_one_ratio residual q_value status"
+_MEASURED = f"status {_FRACTION} label_enrichment area heavy_correlation minus_one_ratio residual q_value"
 _RATE = "rate rate_low rate_high half_life"
 _OF_PROTEIN = ("protein", ("protein",), "peptides")
 _OF_TARGET = ("peptide", ("run", "target"))

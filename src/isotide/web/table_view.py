@@ -86,9 +86,9 @@ def _filter_panel(library: Library, name: str, query: Query, path: str) -> dict[
         "total": len(table),
         "removed": removed,
         "limits": [
-            (name, limit.title, values.get(name, ""))
+            (name, limit.title, values.get(name, ""), whole[limit.column].count() > 0)
             for name, limit in LIMITS.items()
-            if limit.column in table.columns and (whole[limit.column].count() or name in values)
+            if limit.column in table.columns
         ],
         "status_title": (column or "").capitalize(),
         "statuses": dict.fromkeys(query.filters.statuses if column else (), 0) | statuses

@@ -73,7 +73,7 @@ def write_run(
     simulation: Simulation,
     rng: np.random.Generator,
 ) -> None:
-    """Times drift from run to run, and a search finds a peptide less often as its light form fades."""
+    """Times drift from run to run, and a search finds a peptide less often and less surely as its light form fades."""
     shift, bend = rng.uniform(-_DRIFT_SECONDS, _DRIFT_SECONDS, 2)
     molecules, matches = [], []
     for number, row in enumerate(peptides):
@@ -83,8 +83,10 @@ def write_run(
             own = row | {"rt_seconds": row["rt_seconds"] + drift, "labelled_fraction": fraction}
             molecules.append(eluting(own, simulation))
         if number < simulation.peptides and rng.random() < 0.92 * (1 - fraction) + 0.03:
-            matches.append((row["peptidoform"], row["charge"], row["protein"], round(row["match_seconds"] + drift, 2)))
+            seconds, q_value = round(row["match_seconds"] + drift, 2), round(0.0001 + 0.009 * fraction**2, 5)
+            matches.append((row["peptidoform"], row["charge"], row["protein"], seconds, q_value))
     write_mzml(folder / f"{name}.mzML", acquire(molecules, simulation, rng), len(scan_times(simulation)))
     write_tsv(
-        pl.DataFrame(matches, ["peptide", "charge", "protein", "rt_seconds"], orient="row"), folder / f"{name}.ids.tsv"
+        pl.DataFrame(matches, ["peptide", "charge", "protein", "rt_seconds", "q_value"], orient="row"),
+        folder / f"{name}.ids.tsv",
     )

@@ -1,0 +1,179 @@
+import csv
+import re
+
+import openpyxl
+import polars as pl
+import pytest
+from hostile import HOSTILE_NAMES
+from playwright.sync_api import expect
+from pytest import approx
+
+import isotide
+
+
+@pytest.fixture(scope="module")
+def peptides(course_folder):
+    return isotide.load_results(course_folder).peptides
+
+
+def column(page, heading, table="#rows table"):
+    cells = page.locator(table).first.evaluate("t => [...t.rows].map(r => [...r.cells].map(c => c.textContent.trim()))")
+    return [row[cells[0].index(heading)] for row in cells[1:]]
+
+
+def expect_figure(page):
+    expect(page.locator("figure img").first).to_have_js_property("complete", True)
+    assert page.locator("figure img").first.evaluate("image => image.naturalWidth") > 400
+
+
+def download(page, name):
+    with page.expect_download() as started:
+        page.get_by_role("link", name=name, exact=True).click()
+    return started.value.path()
+
+
+def test_from_protein_to_peptide_to_figure_and_on_by_keyboard(page, viewer, course_folder, peptides):
+    own = peptides.filter(protein_group="SIM0001")
+    headings = [f"{row['peptidoform']} {row['charge']}+ in {row['run']}" for row in own.to_dicts()]
+    page.goto(viewer(course_folder))
+    page.get_by_role("link", name="SIM0001").first.click()
+    expect_figure(page)
+    assert column(page, "Peptide") == own["peptidoform"].to_list()
+    page.keyboard.press("j")
+    page.keyboard.press("Enter")
+    for key, at in ((None, 0), ("ArrowRight", 1), ("j", 2), ("ArrowLeft", 1)):
+        if key:
+            page.keyboard.press(key)
+        expect(page.locator("h1")).to_contain_text(headings[at])
+        page.wait_for_load_state()
+    expect_figure(page)
+    assert download(page, "PDF").read_bytes().startswith(b"%PDF")
+    page.reload()
+    expect(page.locator(".pager")).to_contain_text(f"2 of {len(own)}")
+    page.keyboard.press("Escape")
+    expect(page.locator("h1")).to_have_text("SIM0001")
+
+
+LIMITS = {
+    "q-value at most": "q_value",
+    "Heavy correlation at least": "heavy_correlation",
+    "M−1 ratio at most": "minus_one_ratio",
+    "Enrichment at least": "label_enrichment",
+    "Enrichment at most": "label_enrichment",
+    "Area at least": "area",
+    "Residual at most": "residual",
+}
+
+
+def test_each_filter_removes_the_rows_that_it_says(page, viewer, course_folder, peptides):
+    page.goto(viewer(course_folder) + "table/peptides")
+    for title, name in LIMITS.items():
+        values, field = peptides[name].to_list(), page.get_by_label(title)
+        limit = peptides[name].quantile(0.6, "nearest")
+        fails = [value is not None and (value > limit if "most" in title else value < limit) for value in values]
+        assert any(fails)
+        field.fill(str(limit))
+        expect(page.locator(f"#removes-{field.get_attribute('name')}")).to_have_text(f"removes {sum(fails)}")
+        assert column(page, "Peptide") == peptides.filter(~pl.Series(fails))["peptidoform"].head(50).to_list()
+        field.fill("")
+        expect(page.locator("#passing")).to_contain_text(f"All {len(peptides)} pass")
+    status = next(status for status in peptides["status"] if status != "ok")
+    page.get_by_label(status).check()
+    expect(page.locator("#removes-status")).to_have_text(f"removes {(peptides['status'] != status).sum()}")
+    page.reload()
+    assert set(column(page, "Status")) == {status}
+
+
+def test_protein_values_follow_the_filters(page, viewer, course_folder, peptides):
+    page.goto(viewer(course_folder))
+    before, limit = column(page, "Points"), peptides["area"].median()
+    page.get_by_label("Area at least").fill(str(limit))
+    expect(page.locator("#rows")).to_contain_text("computed from the peptide rows that pass")
+    passing = peptides.filter(pl.col("area") >= limit, ~pl.col("run").str.ends_with("day0"), status="ok")
+    assert sum(map(int, column(page, "Points"))) == len(passing) < sum(map(int, before))
+    page.get_by_label("Area at least").fill("1e30")
+    expect(page.locator("#rows")).to_contain_text("No row passes")
+
+
+def test_search_sorting_and_paging_are_in_the_address(page, viewer, course_folder, peptides):
+    page.goto(viewer(course_folder) + "table/peptides")
+    page.get_by_label("Search").fill("CONTROL")
+    expect(page).to_have_url(re.compile("search=CONTROL"))
+    for order in ("ascending", "descending"):
+        page.get_by_role("link", name=re.compile("^Area")).click()
+        expect(page.locator(f"th[aria-sort={order}]")).to_be_visible()
+    page.get_by_role("link", name="Next").click()
+    expect(page).to_have_url(re.compile("page=2"))
+    page.reload()
+    areas = sorted(peptides.filter(pl.col("run").str.starts_with("control"))["area"].drop_nulls(), reverse=True)
+    assert [float(area) for area in column(page, "Area")] == approx(areas[50:100], rel=0.005)
+
+
+def test_exports_hold_the_filtered_rows_and_names_stay_text(page, viewer, course_folder, peptides):
+    page.goto(viewer(course_folder) + "table/peptides?max_residual=0.02&status=ok")
+    expected = peptides.filter(pl.col("residual") <= 0.02, status="ok")
+    assert set(HOSTILE_NAMES) <= set(expected["protein"])
+    with download(page, "TSV").open(encoding="utf-8", newline="") as file:
+        rows = list(csv.DictReader(file, delimiter="\t"))
+    assert [float(row["area"]) for row in rows] == expected["area"].to_list()
+    assert {row["protein"] for row in rows if "CMD" in row["protein"]} == {"'=CMD(1)"}
+    with download(page, "xlsx").open("rb") as file:
+        book = openpyxl.load_workbook(file)
+    columns = {cells[0].value: cells[1:] for cells in book["peptides"].columns}
+    assert [cell.value for cell in columns["labelled_fraction"]] == expected["labelled_fraction"].to_list()
+    assert [(cell.value, cell.data_type, cell.hyperlink) for cell in columns["protein"]] == [
+        (name, "s", None) for name in expected["protein"]
+    ]
+    assert ("max_residual", "0.02") in book["selection"].values
+
+
+def test_hostile_names_stay_text_in_pages(page, viewer, course_folder):
+    for name in HOSTILE_NAMES:
+        page.goto(viewer(course_folder))
+        page.get_by_role("link", name=name, exact=True).first.click()
+        expect(page.locator("h1")).to_have_text(name)
+        expect_figure(page)
+
+
+def test_the_calculator_follows_the_slider(page, viewer, course_folder):
+    page.goto(viewer(course_folder) + "calculator")
+    page.get_by_label("Kind").select_option("formula")
+    page.locator("[name=molecule]").fill("N2")
+    page.locator("[name=charge]").fill("0")
+    for a in (0.25, 0.5):
+        page.get_by_role("slider").fill(str(a))
+        expect(page).to_have_url(re.compile(f"N2&charge=0&label=15N&enrichment={a}$"))
+        shares = [float(share) for share in column(page, "Probability", "#pattern table")]
+        assert shares == approx([(1 - a) ** 2, 2 * a * (1 - a), a**2], abs=1e-4)
+        expect_figure(page)
+    page.locator("[name=molecule]").fill("Xx2")
+    expect(page.locator(".warning")).to_contain_text("Xx")
+
+
+def test_detected_compounds_likewise(page, viewer, detected_folder):
+    enriched = isotide.load_results(detected_folder).enriched
+    page.goto(viewer(detected_folder))
+    page.get_by_label("enriched").check()
+    expect(page.locator("#removes-status")).to_have_text(f"removes {(enriched['verdict'] != 'enriched').sum()}")
+    page.locator("a.row").first.click()
+    expect(page.locator("h1")).to_contain_text(f"{enriched['mz'][enriched['p_value'].arg_min()]:.4f}")
+    expect_figure(page)
+
+
+def test_the_summary_and_the_method(page, viewer, course_folder):
+    page.goto(viewer(course_folder) + "summary")
+    expect(page.locator(".findings")).to_contain_text("Measured 6 runs")
+    expect_figure(page)
+    page.get_by_role("link", name="Method").click()
+    expect(page.locator("main")).to_contain_text("half-life = ln 2 / k")
+
+
+def test_the_report_works_offline_and_sorts(page, course_folder):
+    rates, table = isotide.load_results(course_folder).rates, "section:has(h2:text-is('Proteins')) table"
+    page.goto((course_folder / "report.html").as_uri())
+    expect_figure(page)
+    assert set(HOSTILE_NAMES) <= set(column(page, "Protein", table))
+    for descending in (False, True):
+        page.get_by_role("button", name="Rate (per day)").click()
+        shown = [float(rate) for rate in column(page, "Rate (per day)", table) if rate]
+        assert shown == approx(sorted(rates["rate"].drop_nulls(), reverse=descending), rel=0.005)
