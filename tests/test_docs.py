@@ -5,11 +5,13 @@ from pathlib import Path
 
 import pytest
 
+import isotide
 from isotide.records.columns import TABLES
 from isotide.records.course import RATE_STATUSES, CourseSettings
 from isotide.records.settings import Settings
 from isotide.records.simulation import Simulation
 from isotide.records.status import STATUSES
+from isotide.web.query import LIMITS
 
 ROOT = Path(__file__).parents[1]
 
@@ -32,10 +34,25 @@ DESCRIBED = {
     "correct": columns("corrected"),
     "quantify": [each.name for each in fields(Settings)],
     "turnover": [each.name for each in fields(CourseSettings)],
+    "api": [name for name in isotide.__all__ if name not in ("__version__", "plots")],
+    "figures": isotide.plots.__all__,
+    "viewer": list(LIMITS),
     "simulate": [each.name for each in fields(Simulation)],
 }
 
 
 @pytest.mark.parametrize("page", DESCRIBED)
 def test_every_status_column_and_setting_is_described(page):
-    assert set(DESCRIBED[page]) <= set(re.findall(r"`(\w+)`", (ROOT / f"docs/{page}.md").read_text(encoding="utf-8")))
+    assert set(DESCRIBED[page]) <= set(
+        re.findall(r"`(\w+)[`(]", (ROOT / f"docs/{page}.md").read_text(encoding="utf-8"))
+    )
+
+
+def test_every_link_leads_somewhere():
+    for page in (*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")):
+        for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+            target = page.parent / name if name else page
+            assert target.is_file(), f"{page.name} links to {name}"
+            if anchor:
+                headings = re.findall("^#+ (.*)", target.read_text(encoding="utf-8"), re.M)
+                assert anchor in [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings]

@@ -213,7 +213,7 @@ def _envelope(ax: Axes, evidence: _Evidence) -> None:
     envelope, natural, fitted = (np.minimum(100 * each / top, 108) for each in (envelope, natural, fitted))
     own = np.where(is_own, envelope, np.minimum(envelope, fitted))
     natural = np.minimum(natural, own)
-    if (covered := evidence.is_covered & (np.arange(len(mz)) != before))[first : last + 1].any():
+    if (covered := (envelope > own + 100 * _VISIBLE) & (np.arange(len(mz)) != before))[first : last + 1].any():
         draw_bars(ax, mz[covered], envelope[covered], 0.7 * step, PALE, "A neighbour")
     draw_bars(ax, mz, natural, 0.7 * step, BLUE, "Natural part")
     draw_bars(ax, mz, own - natural, 0.7 * step, ORANGE, "Heavy part", natural)

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from isotide import plots
+from isotide.chemistry.labels import METABOLIC_LABELS
 from isotide.chemistry.peptide import Peptide
 from isotide.errors import InputError
 from isotide.plots.figures import set_title
@@ -15,7 +16,7 @@ from isotide.web.columns import shown
 from isotide.web.drawings import Drawing
 from isotide.web.query import read_number, read_whole_number
 
-LABELS = ("none", "15N", "13C", "2H", "D2O", "18O", "34S")
+LABELS = ("none", *METABOLIC_LABELS)
 _DEFAULTS = {"molecule": "SLAMMER", "kind": "peptide", "charge": "2", "label": "15N", "enrichment": "0.3"}
 _MOST_PEAKS, _VISIBLE = 80, 1e-3
 

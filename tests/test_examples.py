@@ -1,0 +1,84 @@
+"""Every command and Python block of the manual runs, on small files of the names that it uses."""
+
+import re
+import shlex
+import shutil
+import sys
+from pathlib import Path
+
+import matplotlib
+import numpy as np
+import openpyxl
+import pytest
+from compounds import feature_table
+from courses import fraction_table, spread_rates
+
+import isotide
+from isotide.cli.main import main
+from isotide.web.library import Library
+
+matplotlib.use("agg")
+ROOT = Path(__file__).parents[1]
+NEEDS_A_CLUSTER = re.compile("--scheduler|SLURMCluster")
+
+
+def examples(page):
+    for language, block in re.findall(r"^```(sh|python)\n(.*?)^```", page.read_text(encoding="utf-8"), re.S | re.M):
+        commands = [line for line in block.splitlines() if line.startswith("isotide ")]
+        for text in commands if language == "sh" else [block] * (">>>" not in block):
+            if not NEEDS_A_CLUSTER.search(text):
+                yield language, text
+
+
+def peaks(pattern):
+    return np.column_stack([pattern.mz, 1e6 * pattern.probability])
+
+
+@pytest.fixture(scope="module")
+def files(tmp_path_factory, small_run, course_folder):
+    folder = shutil.copytree(course_folder.parent / "data", tmp_path_factory.mktemp("manual") / "files")
+    shutil.copy(small_run[0], folder / "run.mzML")
+    for name in ("search.pep.xml", "light.pep.xml", "heavy.pep.xml"):  # formats are recognised by content
+        shutil.copy(small_run[1], folder / name)
+    feature_table(60, 0.3)[0].write_csv(folder / "features.tsv", separator="\t")
+    fraction_table({"a": spread_rates(6)}).write_csv(folder / "fractions.tsv", separator="\t")
+    (folder / "areas.csv").write_text(
+        "Compound,Formula,IsotopeLabel,a\nglycine,C2H5NO2,C12 PARENT,9\nglycine,C2H5NO2,C13-label-2,1\n"
+    )
+    ions = (
+        isotide.pattern("C12HD8N", adduct="[M-H]-"),
+        isotide.pattern(isotide.Peptide("SWTLVR"), 1, labels={"15N": 0.5}),
+    )
+    np.savetxt(folder / "spectrum.txt", np.concatenate([peaks(ion) for ion in ions]))
+    book = openpyxl.Workbook()
+    for at, (title, uptake) in enumerate({"undeut": 0.0, "30 s": 0.4, "TD": 0.9}.items()):
+        book.active.cell(1, 2 * at + 1, title)
+        for (row, column), value in np.ndenumerate(
+            peaks(isotide.exchange_pattern(isotide.Peptide("DRVYIHPF"), uptake, charge=2))
+        ):
+            book.active.cell(row + 2, 2 * at + column + 1, value)
+    book.save(folder / "workbook.xlsx")
+    return folder
+
+
+PAGES = [page for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))) if any(examples(page))]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_examples_run(page, files, course_folder, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path if page.stem == "tutorial" else shutil.copytree(files, tmp_path / "files"))
+    # The browser tests run the server. Here it is enough that the folder opens.
+    monkeypatch.setattr("isotide.web.server.serve", lambda folder, *_: Library(folder))
+    if page.stem == "viewer":
+        shutil.copytree(course_folder, "results")
+    names = {"isotide": isotide}
+    for language, text in examples(page):
+        if re.search(r'-o results\b|output="results"', text):
+            shutil.rmtree("results", ignore_errors=True)
+        if language == "python":
+            exec(text, names)
+            continue
+        monkeypatch.setattr(sys, "argv", shlex.split(text, comments=True))
+        with pytest.raises(SystemExit) as stop:
+            main()
+        assert not stop.value.code, text
