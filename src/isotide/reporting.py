@@ -1,8 +1,10 @@
 """Workflows know nothing of pages, so the report is added to them here, for the API and the command alike."""
 
 import inspect
+import warnings
 from collections.abc import Callable
 from functools import wraps
+from pathlib import Path
 from typing import Any, ParamSpec, Protocol, cast, overload
 
 from isotide.records.results import Results
@@ -17,14 +19,23 @@ class Job(Protocol[_P]):
     def __call__(self, *args: Any, report: bool, **kwargs: Any) -> Results: ...
 
 
+def write_report(folder: Path, analysis: dict[str, Any]) -> None:
+    """The results are whole by now, so whatever goes wrong here is only a warning."""
+    try:
+        from isotide.web.report import add_report  # Matplotlib takes long to import
+
+        analysis["files"] = add_report(folder)
+    except Exception as error:
+        message = f"The results in {folder} are complete, but their report could not be written: {error}"
+        warnings.warn(message, RuntimeWarning, stacklevel=3)
+
+
 def with_report(workflow: Callable[_P, Results]) -> Job[_P]:
     @wraps(workflow)
     def job(*args: Any, report: bool = True, **kwargs: Any) -> Results:
         results = workflow(*args, **kwargs)
         if report and results.folder:
-            from isotide.web.report import add_report  # Matplotlib takes long to import
-
-            results.analysis["files"] = add_report(results.folder)
+            write_report(results.folder, results.analysis)
         return results
 
     signature = inspect.signature(workflow)

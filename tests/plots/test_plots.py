@@ -101,7 +101,7 @@ def test_a_bound_is_drawn_as_a_band_with_no_curve(ax, tmp_path):
     fraction_table({"a": [1e-6, 0.1, 0.2]}, noise=0.005).write_csv(tmp_path / "table.csv")
     plots.plot_time_course(isotide.rates(tmp_path / "table.csv"), "P00000", ax=ax)
     assert (len(ax.lines), len(ax.collections)) == (1, 1)
-    assert "half-life over" in ax.get_legend().get_texts()[0].get_text()
+    assert "a: over" in ax.get_legend().get_texts()[0].get_text()
 
 
 def test_a_comparison_puts_the_reference_on_x(ax, tmp_path):
@@ -143,3 +143,21 @@ def test_patterns_and_results_show_themselves_in_jupyter(course_folder):
     assert "m/z" in isotide.spectrum("H2O", 1, resolution=1000)._repr_html_()
     shown = isotide.load_results(course_folder)._repr_html_()
     assert "half_life" in shown and "&lt;script&gt;" in shown and "<script>" not in shown
+
+
+def test_corrected_bars_add_up_however_many_isotopologues_there_are(ax, tmp_path):
+    labels = ["C12 PARENT", *(f"C13-label-{count}" for count in range(1, 25))]
+    areas = pl.DataFrame({"Compound": "x", "Formula": "C24H48O2", "IsotopeLabel": labels, "a": 1.0})
+    areas.write_csv(tmp_path / "areas.csv")
+    plots.plot_corrected(isotide.correct(tmp_path / "areas.csv", "13C", resolution=100_000), "x", ax=ax)
+    assert sum(bar.get_width() for bar in ax.patches) == approx(1, abs=1e-4)
+
+
+def test_states_of_an_exchange_experiment_are_separate_series(ax, tmp_path):
+    peptide = isotide.Peptide("DRVYIHPF")
+    for title, uptake in {"undeut": 0, "apo 1 min": 0.6, "holo 1 min": 0.2, "holo 1 min rep2": 0.2, "TD": 0.9}.items():
+        pattern = isotide.exchange_pattern(peptide, uptake, charge=2)
+        np.savetxt(tmp_path / f"{title}.txt", np.column_stack([pattern.mz, 1e6 * pattern.probability]))
+    plots.plot_uptake(isotide.exchange(tmp_path, peptide, 2), ax=ax)
+    series = {line.get_label(): np.array(line.get_ydata()) for line in ax.lines}
+    assert series["apo"] / series["holo"] == approx([3, 3], rel=0.02)

@@ -177,3 +177,18 @@ def test_the_report_works_offline_and_sorts(page, course_folder):
         page.get_by_role("button", name="Rate (per day)").click()
         shown = [float(rate) for rate in column(page, "Rate (per day)", table) if rate]
         assert shown == approx(sorted(rates["rate"].drop_nulls(), reverse=descending), rel=0.005)
+
+
+def test_a_decimal_comma_is_not_taken_for_another_number(page, viewer, course_folder):
+    page.goto(viewer(course_folder) + "table/peptides?max_residual=0.05")
+    page.get_by_label("Residual at most").fill("0,05")
+    expect(page.get_by_text("Not applied").last).to_be_visible()
+    expect(page).to_have_url(re.compile("peptides$"))
+
+
+def test_significant_comparisons_can_be_listed_alone(page, viewer, course_folder):
+    differing = isotide.load_results(course_folder).comparisons.filter(pl.col("q_value") < 0.05)
+    page.goto(viewer(course_folder) + "table/comparisons")
+    page.get_by_label("Only differences").check()
+    expect(page.locator("#exports")).to_contain_text(f"Export {len(differing)} row")
+    assert set(column(page, "Protein")) == set(differing["protein"])

@@ -89,6 +89,24 @@ def test_every_column_that_a_page_shows_is_explained():
     for table, listing in LISTINGS.items():
         whole = listing.page in ("peptide", "cluster", "spectrum")
         for name in set(TABLES[table]) - {"target", "cluster"} if whole else listing.columns.split():
-            column = describe(table, name, {})
+            column = describe(table, name, {"rates": {"less_growth": False}})
             assert column.meaning
             assert bool(column.format) == TABLES[table][name].is_numeric()
+
+
+def test_a_report_that_fails_is_a_warning_and_loses_nothing(tmp_path, monkeypatch):
+    def fail(*_, **__):
+        raise OSError("no space left")
+
+    monkeypatch.setattr("isotide.web.report.fill", fail)
+    fraction_table({"a": spread_rates(3)}).write_csv(tmp_path / "fractions.csv")
+    with pytest.warns(RuntimeWarning, match="are complete, but .* no space left"):
+        isotide.rates(tmp_path / "fractions.csv", output=tmp_path / "results")
+    assert len(isotide.load_results(tmp_path / "results").rates) == 3
+
+
+def test_it_does_not_deny_a_label_that_the_classic_method_cannot_measure(reference, tmp_path):
+    data = reference / "data/runs/13c-ecoli"
+    isotide.quantify(data / "run.mzML", data / "ids.tsv", "13C", method="classic", output=tmp_path / "results")
+    assert "No 13C label" not in report_of(tmp_path / "results")
+    assert "needs a clean M0" in report_of(tmp_path / "results")

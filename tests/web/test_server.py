@@ -161,3 +161,11 @@ def test_a_link_out_of_the_folder_is_refused(tmp_path):
 def test_a_port_in_use_is_named():
     with socket.create_server(("127.0.0.1", 0)) as taken, pytest.raises(InputError, match="cannot be used"):
         serve(FORMAT_1, taken.getsockname()[1], pytest.fail)
+
+
+def test_missing_evidence_is_named_where_its_figure_would_be(viewer, tmp_path):
+    folder = Path(shutil.copytree(FORMAT_1, tmp_path / "results", ignore=shutil.ignore_patterns("*.parquet")))
+    status, figure = get(viewer(folder), "/figure/peptide.svg?run=simulated&target=0")
+    assert status == 200
+    assert "missing or damaged" in " ".join(" ".join(ElementTree.fromstring(figure).itertext()).split())
+    assert get(viewer(folder), "/summary")[0] == 200

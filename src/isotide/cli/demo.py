@@ -18,6 +18,7 @@ def demo(
 ) -> None:
     """Simulate a small time course of two conditions, analyse it, and compare with the truth."""
     from isotide.cli.course_summary import print_course
+    from isotide.reporting import write_report
     from isotide.workflows.demo import CHANGE, LABEL, run_demo
 
     print(
@@ -28,9 +29,7 @@ def demo(
     with showing_progress() as progress:
         results, compared = run_demo(folder, overwrite, progress)
     if report:
-        from isotide.web.report import add_report
-
-        add_report(folder / "results")
+        write_report(folder / "results", results.analysis)
     ok = compared.filter(status="ok")
     print()
     print_course(Format.table, folder / "results", results.analysis)

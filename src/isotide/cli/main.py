@@ -3,6 +3,7 @@
 import gc
 import io
 import sys
+import warnings
 from typing import Annotated
 
 import typer
@@ -64,6 +65,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # a Windows code page lacks characters that names may hold
+    warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
     # Commands make many small objects and almost no cycles, so frequent collection only costs time.
     gc.set_threshold(200_000, 50, 50)
     try:

@@ -52,6 +52,7 @@ def turnover(
     from isotide.io.settings_file import gather_settings
     from isotide.records.course import COURSE_RULES
     from isotide.records.settings import RULES
+    from isotide.reporting import write_report
     from isotide.workflows.turnover import write_turnover
 
     rules = RULES | COURSE_RULES
@@ -59,9 +60,7 @@ def turnover(
     with showing_progress(quiet) as progress:
         analysis = write_turnover(samples, output, values, ids, proteins, scheduler, overwrite, progress)
     if report:
-        from isotide.web.report import add_report
-
-        analysis["files"] = add_report(output)
+        write_report(output, analysis)
     print_course(format, output, analysis)
     for failure in analysis["failed"]:
         print(

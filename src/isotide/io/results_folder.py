@@ -88,13 +88,14 @@ def write_tables(folder: Path, tables: Mapping[str, pl.DataFrame], analysis: dic
 def add_file(folder: Path, name: str, content: bytes) -> list[str]:
     """Add a file to finished results, and return all their files. It is listed first, so it is never a stranger."""
     analysis = json.loads((folder / MANIFEST).read_bytes())
-    partial, analysis["files"] = folder / f".{MANIFEST}.partial", sorted({*analysis["files"], name})
+    partial, analysis["files"] = folder / f".{name}.partial", sorted({*analysis["files"], name})
     try:
         write_json(partial, analysis)
         partial.replace(folder / MANIFEST)
+        partial.write_bytes(content)
+        partial.replace(folder / name)
     finally:
         partial.unlink(missing_ok=True)
-    (folder / name).write_bytes(content)
     return list(analysis["files"])
 
 

@@ -22,11 +22,21 @@ _HEADER = re.compile(
     rf"(?:(?:label+ing|label|sampling|pulse|chase)_)?(?:time_?point|time|t)(?:_(?:in_)?({_ANY_UNIT}))?"
     r"|(minutes|hours?|days?|weeks?)"
 )
+_IN_TITLE = re.compile(rf"(?<![0-9.,])([0-9]*[.,p]?[0-9]+)[ _]?({_ANY_UNIT}|m|ms)(?![a-z])", re.IGNORECASE)
 _WITH_UNIT = re.compile(rf"(.*?[0-9.])\s*({_ANY_UNIT})\.?", re.IGNORECASE)
 
 
 def unit_seconds(word: str) -> float | None:
     return float(_UNITS[_UNIT_OF[word]][0]) if word in _UNIT_OF else None
+
+
+def state_in(title: str) -> str:
+    """What a title says besides its time and its replicate.
+
+    >>> state_in("wt_1.5min rep2"), state_in("30 s (2)")
+    ('wt', '')
+    """
+    return re.sub(r"(?i)(?<![a-z])r(?:ep[a-z]*)?[ _]?[0-9]+|\([0-9]+\)", "", _IN_TITLE.sub("", title)).strip(" _-")
 
 
 def seconds_in(title: str) -> float | None:
@@ -35,9 +45,7 @@ def seconds_in(title: str) -> float | None:
     >>> seconds_in("wt_1.5min rep2")
     90.0
     """
-    found = re.findall(
-        rf"(?<![0-9.,])([0-9]*[.,p]?[0-9]+)[ _]?({_ANY_UNIT}|m|ms)(?![a-z])", title.lower().replace("d2o", "")
-    )
+    found = _IN_TITLE.findall(title.lower().replace("d2o", ""))
     if not found:
         return 0.0 if title.strip() == "0" else None
     seconds = {"m": 60.0, "ms": 1e-3} | {word: unit_seconds(word) or 0.0 for word in _UNIT_OF}

@@ -14,6 +14,8 @@ from isotide.plots.figures import (
     BLUE,
     GREY,
     ORANGE,
+    PALE,
+    SKY,
     add_legend,
     axes,
     plain,
@@ -25,7 +27,9 @@ from isotide.plots.figures import (
 from isotide.plots.patterns import draw_bars
 from isotide.records.results import Results
 
-_MOST_SAMPLES, _MOST_FORMS = 40, 14
+_MOST_SAMPLES, _MOST_FORMS, LONGEST_SAMPLE = 40, 19, 36
+# A peak this many sd above the natural one is marked as unexplained.
+_UNEXPLAINED_Z = 3.0
 
 
 def _cluster(results: Results, cluster: int, sample: str | None) -> tuple[dict[str, Any], pl.DataFrame]:
@@ -34,6 +38,10 @@ def _cluster(results: Results, cluster: int, sample: str | None) -> tuple[dict[s
         raise InputError(f"This sample has no cluster {cluster}. Take the number from the column cluster.")
     row = rows.row(0, named=True)
     return row, results.clusters.filter(sample=row["sample"], cluster=cluster)
+
+
+def _errors(results: Results, row: dict[str, Any]) -> Any:
+    return next(each for each in results.analysis["samples"] if each["name"] == row["sample"])
 
 
 def plot_cluster(results: Results, cluster: int, *, sample: str | None = None, ax: Axes | None = None) -> Axes:
@@ -46,13 +54,18 @@ def plot_cluster(results: Results, cluster: int, *, sample: str | None = None, a
     observed, natural, excess = 100 * peaks.select("observed", "natural", "excess").fill_null(0).to_numpy().T / top
     if natural.any():
         draw_bars(ax, peak - 0.19, natural, 0.36, GREY, "Natural, best fit")
-    draw_bars(ax, peak + 0.19, observed - excess, 0.36, BLUE, "Observed")
+    errors, surplus = _errors(results, row), observed - natural - excess
+    sd = np.hypot(errors["noise"] * natural, min(100 * errors["floor_noise"] * errors["floor"] / top, 5))
+    unexplained = np.where(natural.any() & (surplus > _UNEXPLAINED_Z * sd), surplus, 0)
+    draw_bars(ax, peak + 0.19, observed - excess - unexplained, 0.36, BLUE, "Observed")
+    if unexplained.any():
+        draw_bars(ax, peak + 0.19, unexplained, 0.36, SKY, "Observed, may be another compound", natural)
     if excess.any():
         draw_bars(ax, peak + 0.19, excess, 0.36, ORANGE, "Observed, in excess", observed - excess)
     ax.set(xlabel="Mass above the lightest peak (Da)", ylabel="Intensity (% of the tallest)")
-    ax.set(xlim=(-0.7, max(peak[-1], 3) + 0.7), ylim=(0, 1.16 * max(natural.max(), 100)), yticks=range(0, 101, 25))
+    ax.set(xlim=(-0.7, max(peak[-1], 3) + 0.7), ylim=(0, 1.22 * max(natural.max(), 100)), yticks=range(0, 101, 25))
     ax.locator_params(axis="x", integer=True)
-    add_legend(ax, ncols=3)
+    add_legend(ax, ncols=2)
     return ax
 
 
@@ -62,7 +75,7 @@ def plot_carbons(results: Results, cluster: int, *, sample: str | None = None, a
     set_title(ax, "Misfit of each natural pattern")
     if row["carbons"] is None:
         return say(ax, "This cluster was not judged")
-    errors = next(each for each in results.analysis["samples"] if each["name"] == row["sample"])
+    errors = _errors(results, row)
     carbons, chi_squared = chi_squared_by_carbons(
         peaks["peak"].to_numpy(),
         peaks["observed"].to_numpy(),
@@ -76,7 +89,7 @@ def plot_carbons(results: Results, cluster: int, *, sample: str | None = None, a
     ax.axhline(len(peaks) - 1, color=GREY, linestyle=":", label="Noise alone")
     ends = min(chi_squared.min(), len(peaks) - 1) / 2, 8 * max(chi_squared.max(), len(peaks))
     likely = [row["carbons"]] * 2, [ends[0], ends[1] / 6]
-    ax.plot(*likely, "--", color=BLACK, linewidth=1, label=f"Likely: {row['carbons']} carbons")
+    ax.plot(*likely, "--", color=BLACK, linewidth=1, label=f"Likely count: {row['carbons']}")
     ax.set(xlabel="Carbon atoms", ylabel="χ²", yscale="log", ylim=ends, xlim=(0, carbons[-1] + 1))
     plain_log_ticks(ax.yaxis, *ends)
     ax.locator_params(axis="x", integer=True)
@@ -93,17 +106,25 @@ def plot_corrected(results: Results, compound: str, *, ax: Axes | None = None) -
     rows = rows.filter(pl.col("sample").is_in(samples), pl.col("fraction") > 0)
     if rows.is_empty():
         return say(ax, "No sample has a signal")
-    forms = rows.group_by(atoms).agg(pl.col("fraction").max()).top_k(_MOST_FORMS, by="fraction").sort(atoms)
+    forms = (
+        rows.group_by(atoms).agg(pl.col("fraction").max()).top_k(_MOST_FORMS, by="fraction").sort(atoms).select(atoms)
+    )
+    parts: list[tuple[str, Any, pl.DataFrame]] = [
+        (", ".join(map(str, form)), colormaps["viridis"](at / max(len(forms) - 1, 1)), rows.join(forms[at], on=atoms))
+        for at, form in enumerate(forms.rows())
+    ]
+    if len(others := rows.join(forms, on=atoms, how="anti")):
+        parts.append(("Others", PALE, others))
     left, place = np.zeros(len(samples)), np.arange(len(samples))
-    for at, form in enumerate(forms.select(atoms).rows()):
-        own = rows.filter(**dict(zip(atoms, form, strict=True))).group_by("sample").agg(pl.col("fraction").sum())
-        shares = np.array([dict(own.rows()).get(sample, 0.0) for sample in samples])
-        colour, name = colormaps["viridis"](at / max(len(forms) - 1, 1)), ", ".join(map(str, form))
+    for name, colour, own in parts:
+        by_sample = dict(own.group_by("sample").agg(pl.col("fraction").sum()).rows())
+        shares = np.array([by_sample.get(sample, 0.0) for sample in samples])
         ax.barh(place, shares, 0.8, left, color=colour, edgecolor="white", linewidth=0.4, label=name)
         left += shares
-    ax.set_yticks(
-        place, [plain(sample, 16) for sample in samples], fontsize="x-small" if len(samples) > 16 else "small"
-    )
+    names = [plain(sample, LONGEST_SAMPLE) for sample in samples]
+    if len(set(names)) < len(names):
+        names = [f"{number}. {name}" for number, name in enumerate(names, 1)]
+    ax.set_yticks(place, names, fontsize="x-small" if len(samples) > 16 else "small")
     ax.set(xlabel="Share of molecules", xlim=(0, 1.22), ylim=(len(samples) - 0.4, -0.6), xticks=np.linspace(0, 1, 6))
     add_legend(ax, loc="upper right", title=", ".join(labels), title_fontsize="small", labelspacing=0.25)
     return ax

@@ -1,5 +1,7 @@
 """Time courses, and rates between conditions."""
 
+from typing import Any
+
 import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
@@ -20,48 +22,50 @@ from isotide.plots.figures import (
 )
 from isotide.records.course import SIGNIFICANT_Q, per_time
 from isotide.records.results import Results
-from isotide.workflows.course_curves import Course, fitted_courses
+from isotide.workflows.course_curves import fitted_courses
 
 _MOST_POINTS = 3000
-_MOST_IN_LEGEND = 8
+_MOST_IN_A_COLUMN, _MOST_IN_LEGEND = 3, 12
+# The share of the axes that a line of the legend takes.
+_LEGEND_LINE = 0.07
 
 
 def plot_time_course(results: Results, protein: str, *, ax: Axes | None = None) -> Axes:
     """The peptides' fractions in each condition, the fitted curve, and the band of the rate's 95% interval."""
     courses, unit = fitted_courses(results, rows_of(results.rates, "protein", protein)), results.analysis["time_unit"]
-    ax, last = axes(ax), max(course.time[-1] for course in courses)
-    conditions = results.rates["condition"].unique(maintain_order=True).sort().to_list()
+    ax, conditions = axes(ax), results.rates["condition"].unique().sort().to_list()
+    is_crowded = len(courses) > _MOST_IN_A_COLUMN
     for at, course in enumerate(courses):
         style = series_style(conditions.index(course.rate["condition"]))
         points = course.points.gather_every(1 + len(course.points) // _MOST_POINTS)
-        # Conditions are set a little apart, so that one does not hide another.
-        time = points["time"].to_numpy() + 0.008 * last * (at - (len(courses) - 1) / 2)
-        name = _describe(course, unit) if at < _MOST_IN_LEGEND else None
-        ax.plot(time, points["labelled_fraction"], linestyle="", markersize=4, alpha=0.6, label=name, **style)
+        colour = style["color"]
+        name = _describe(course.rate, is_crowded) if at < _MOST_IN_LEGEND else None
+        ax.plot(
+            points["time"], points["labelled_fraction"], style["marker"], color=colour, mfc="none", ms=4.5, label=name
+        )
         if course.band is not None:
-            ax.fill_between(course.time, *course.band, color=style["color"], alpha=0.2, linewidth=0)
+            ax.fill_between(course.time, *course.band, color=colour, alpha=0.2, linewidth=0)
         if course.fraction is not None:
-            ax.plot(course.time, course.fraction, color=style["color"], linewidth=1.3)
-    settings = results.analysis["settings"]
+            ax.plot(course.time, course.fraction, linestyle=style["linestyle"], color=colour, linewidth=1.3)
+    settings, named = results.analysis["settings"], min(len(courses), _MOST_IN_LEGEND)
     lags = results.analysis["command"] == "turnover" and (settings["model"] == "lagging" or settings["pool_rate"])
-    ax.set(
-        xlabel=f"Time ({unit})" if unit else "Time (in the table's unit)",
-        ylabel="Label taken up" if lags else "Labelled fraction",
-    )
-    ax.set(ylim=(-0.04, 1.08 + 0.08 * min(len(courses), _MOST_IN_LEGEND)), yticks=np.linspace(0, 1, 6))
-    add_legend(ax)
+    ax.set(xlabel=f"Time ({unit or 'unit of the table'})", ylabel="Label taken up" if lags else "Labelled fraction")
+    title = "Half-life" + f" in {unit}" * bool(unit) + ", less growth" * results.analysis["rates"]["less_growth"]
+    title += f" (the first {named})" if named < len(courses) else "" if is_crowded else " (95% interval)"
+    lines = 1 + (-(-named // 3) if is_crowded else named)
+    ax.set(ylim=(-0.04, 1.04 / (1 - _LEGEND_LINE * lines)), yticks=np.linspace(0, 1, 6))
+    add_legend(ax, ncols=3 if is_crowded else 1, title=title, title_fontsize="small", alignment="left")
     set_title(ax, protein)
     return ax
 
 
-def _describe(course: Course, unit: str | None) -> str:
-    rate, name = course.rate, f"{plain(course.rate['condition'], 24)}: " if course.rate["condition"] else ""
+def _describe(rate: dict[str, Any], briefly: bool) -> str:
+    name = f"{plain(rate['condition'], 12 if briefly else 40)}: " if rate["condition"] else ""
     low, high = rate["half_life_low"], rate["half_life_high"]
-    unit = f" {unit}" if unit else ""
     if rate["status"] == "ok":
-        return f"{name}half-life {rate['half_life']:.3g}{unit} ({low:.3g} to {high:.3g})"
+        return f"{name}{rate['half_life']:.3g}" + ("" if briefly else f" ({low:.3g} to {high:.3g})")
     if rate["status"] in ("too_slow", "too_fast") and (low or high):
-        return f"{name}half-life {f'over {low:.3g}' if low else f'under {high:.3g}'}{unit}"
+        return f"{name}over {low:.3g}" if low else f"{name}under {high:.3g}"
     return f"{name}{rate['status'].replace('_', ' ')}"
 
 

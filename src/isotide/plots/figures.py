@@ -19,7 +19,7 @@ from isotide.errors import InputError, excerpt, suggestion
 BLUE, ORANGE, GREEN, PINK, SKY, AMBER = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#56B4E9", "#E69F00"
 SERIES = (BLUE, ORANGE, GREEN, PINK, SKY, AMBER)
 BLACK, GREY, PALE = "#222222", "#8C8C8C", "#C4C4C4"
-_MARKERS = "os^Dv"
+_MARKERS, _DASHES = "os^Dv", ("-", "--", ":")
 _FORMATS = (".png", ".svg", ".pdf")
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 MAX_PANELS = 12
@@ -60,8 +60,9 @@ def say(ax: Axes, message: str) -> Axes:
 
 
 def series_style(number: int) -> dict[str, Any]:
-    """Series differ in marker too, so that they survive printing in grey."""
-    return {"color": SERIES[number % len(SERIES)], "marker": _MARKERS[number % len(_MARKERS)]}
+    """Series differ in marker too, so that they survive printing in grey, and in dashes once the colours run out."""
+    turn, colour = divmod(number, len(SERIES))
+    return {"color": SERIES[colour], "marker": _MARKERS[number % len(_MARKERS)], "linestyle": _DASHES[turn % 3]}
 
 
 def power_of_ten(largest: float) -> tuple[float, str]:

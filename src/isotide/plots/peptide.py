@@ -190,12 +190,20 @@ def _weights(ax: Axes, evidence: _Evidence) -> None:
     width = min(0.7 * (grid[1] - grid[0]), 0.05 * top)
     draw_bars(ax, grid[:1], shares[:1], width, BLUE, "Natural")
     draw_bars(ax, grid[1:], shares[1:], width, ORANGE, "Labelled")
-    if (enrichment := evidence.row["label_enrichment"]) is not None:
-        ax.plot(
-            [enrichment] * 2, [0, shares.max()], "--", color=BLACK, linewidth=1, label=f"Enrichment {enrichment:.3f}"
-        )
+    row, top_share = evidence.row, shares.max()
+    if row["label_enrichment"] is not None:
+        # The weights are held to a grid, and the reported populations are not.
+        labelled, upper = 100 * row["labelled_fraction"], row["upper_share"]
+        reported = [(grid[0], 100 - labelled), (row["label_enrichment"], labelled)]
+        if upper is not None:
+            reported[1:] = (
+                (row["lower_enrichment"], labelled * (1 - upper)),
+                (row["upper_enrichment"], labelled * upper),
+            )
+        ax.plot(*np.transpose(reported), "D", color=BLACK, markerfacecolor="white", markersize=5, label="Reported")
+        top_share = max(top_share, *(share for _, share in reported))
     ax.set(xlabel=f"{label.nuclide} enrichment (atom fraction)", ylabel="Share of molecules (%)")
-    ax.set(xlim=(-0.04 * top, 1.04 * top), ylim=(0, 1.2 * shares.max() or 1))
+    ax.set(xlim=(-0.04 * top, 1.04 * top), ylim=(0, 1.2 * top_share or 1))
     ax.set_yticks([tick for tick in ax.get_yticks() if 0 <= tick <= min(100, ax.get_ylim()[1])])
     add_legend(ax, ncols=3)
 

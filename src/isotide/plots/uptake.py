@@ -1,13 +1,24 @@
 """The uptake curve of hydrogen exchange."""
 
-from typing import Any
 
 import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
 
 from isotide.errors import InputError
-from isotide.plots.figures import BLUE, GREY, ORANGE, add_legend, axes, plain, plain_log_ticks, say, set_title
+from isotide.io.time_column import state_in
+from isotide.plots.figures import (
+    BLACK,
+    GREY,
+    SERIES,
+    add_legend,
+    axes,
+    plain,
+    plain_log_ticks,
+    say,
+    series_style,
+    set_title,
+)
 from isotide.records.results import Results
 
 
@@ -23,13 +34,24 @@ def plot_uptake(results: Results, *, ax: Axes | None = None) -> Axes:
         spectra = spectra.with_columns(x="time_seconds").sort("x")
     else:
         spectra = spectra.with_row_index("x")
-    means = spectra.group_by("x", maintain_order=True).agg(pl.col("deuterium").mean())
-    ax.plot(means["x"], means["deuterium"], color=BLUE, linewidth=1 if is_timed else 0)
-    ax.plot(spectra["x"], spectra["deuterium"], "o", color=BLUE, markersize=4, label="All molecules", zorder=3)
+    spectra = spectra.with_columns(state=pl.Series([state_in(title) * is_timed for title in spectra["spectrum"]]))
+    states = spectra.partition_by("state")
+    for number, own in enumerate(states if len(states) <= len(SERIES) else [spectra.with_columns(state=pl.lit(""))]):
+        style, means = series_style(number), own.group_by("x", maintain_order=True).agg(pl.col("deuterium").mean())
+        ax.plot(
+            means["x"],
+            means["deuterium"],
+            color=style["color"],
+            linewidth=float(is_timed and len(states) <= len(SERIES)),
+        )
+        name = plain(own["state"][0], 20) or "All molecules"
+        ax.plot(own["x"], own["deuterium"], style["marker"], color=style["color"], markersize=4, label=name, zorder=3)
     parts = results.populations.join(spectra.filter(pl.col("populations") > 1).select("spectrum", "x"), on="spectrum")
     if len(parts):
-        style: dict[str, Any] = {"facecolor": "none", "edgecolor": ORANGE, "label": "Populations (area: share)"}
-        ax.scatter(parts["x"], parts["deuterium"], s=130 * parts["share"].to_numpy(), **style)
+        areas, name = 130 * parts["share"].to_numpy(), "Populations (area: share)"
+        ax.scatter(
+            parts["x"], parts["deuterium"], s=areas, facecolor="none", edgecolor=BLACK, linewidth=0.7, label=name
+        )
     if (control := results.analysis["exchange"]["control_deuterium"]) is not None:
         ax.axhline(control, color=GREY, linestyle="--", linewidth=1, label="Fully deuterated")
         relative = ax.secondary_yaxis("right", (lambda y: np.asarray(y) / control, lambda y: np.asarray(y) * control))
@@ -42,5 +64,5 @@ def plot_uptake(results: Results, *, ax: Axes | None = None) -> Axes:
         ax.set_xscale("log")
         plain_log_ticks(ax.xaxis, x[0], x[-1])
     ax.set(xlabel="Time in deuterium (s)" if is_timed else "", ylabel="Deuterium (Da)", ylim=(-0.04 * top, 1.3 * top))
-    add_legend(ax, ncols=2)
+    add_legend(ax, ncols=3)
     return ax

@@ -51,7 +51,6 @@ def calculator_view(form: dict[str, str]) -> dict[str, Any]:
     natural = _calculate(form | {"label": "none"})
     return {
         "problem": "",
-        "formula": Peptide(form["molecule"]).formula if form["kind"] == "peptide" else form["molecule"],
         "mean": calculated.mean,
         "shift": calculated.mean - natural.mean,
         "shown": shown("calculator", table, table.columns, {}),

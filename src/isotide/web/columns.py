@@ -50,6 +50,8 @@ def _known() -> dict[str, Column]:
 def describe(table: str, name: str, analysis: Mapping[str, Any]) -> Column:
     column, unit = _known().get(f"{table}.{name}") or _known()[name], analysis.get("time_unit")
     heading = column.heading.format(in_time=f" ({unit})" if unit else "", per_time=per_time(unit))
+    if name in ("rate", "half_life") and analysis["rates"]["less_growth"]:
+        heading = f"Degradation {heading[0].lower()}{heading[1:]}"
     return column._replace(name=name, heading=heading)
 
 

@@ -1,6 +1,7 @@
 """The figures of pages, as files in memory."""
 
 import io
+import textwrap
 import threading
 import warnings
 from base64 import b64encode
@@ -14,7 +15,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from isotide import plots
-from isotide.plots.figures import plain
+from isotide.plots.compounds import LONGEST_SAMPLE
+from isotide.plots.figures import plain, say
 from isotide.plots.overview import plot_spread
 from isotide.records.results import Results
 from isotide.web.columns import describe
@@ -22,7 +24,7 @@ from isotide.web.columns import describe
 MEDIA_TYPES = {"svg": "image/svg+xml", "png": "image/png", "pdf": "application/pdf"}
 # In inches: a panel with its labels, and its margins on the left, right, bottom and top.
 _PANEL, _MARGINS = (5.6, 3.4), (0.72, 0.18, 0.55, 0.35)
-_LARGEST_EMBEDDED_SVG = 400_000
+_LARGEST_EMBEDDED_SVG, _MOST_COMPARISONS = 400_000, 5
 # Text stays text, which can be searched in a page and edited in a PDF.
 _STYLE: Any = {"svg.fonttype": "none", "pdf.fonttype": 42, "svg.hashsalt": "isotide"}
 # Matplotlib's settings and fonts are shared by all threads.
@@ -56,8 +58,12 @@ def overview(results: Results) -> Drawing | None:
         panels.append(
             partial(plot_spread, half_lives, "Half-lives", label, "Proteins, in each condition", logarithmic=True)
         )
-        conditions = results.comparisons["condition"].unique(maintain_order=True).head(3)
-        panels += [partial(plots.plot_comparison, results, condition) for condition in conditions]
+        conditions = results.comparisons["condition"].unique(maintain_order=True)
+        panels += [partial(plots.plot_comparison, results, each) for each in conditions.head(_MOST_COMPARISONS)]
+        if len(conditions) > _MOST_COMPARISONS:
+            return side_by_side(panels)._replace(
+                title=f"The first {_MOST_COMPARISONS} of {len(conditions)} comparisons"
+            )
     elif len(results.enriched):
         shares = results.enriched.filter(verdict="enriched")["excess_fraction"]
         if len(shares):
@@ -90,9 +96,14 @@ def of_cluster(results: Results, sample: str, cluster: int) -> Drawing:
 
 
 def of_compound(results: Results, compound: str) -> Drawing:
-    return Drawing(
-        lambda axes: plots.plot_corrected(results, compound, ax=axes[0]), scale=1.3, side_margins=(1.4, 0.18)
-    )
+    letters = min(results.corrected.select(pl.col("sample").str.len_chars().max()).item(), LONGEST_SAMPLE)
+    margins = 0.5 + 0.075 * letters, _MARGINS[1]
+    return Drawing(lambda axes: plots.plot_corrected(results, compound, ax=axes[0]), scale=1.4, side_margins=margins)
+
+
+def of_message(text: str) -> Drawing:
+    lines = "\n".join(plain(line, 90) for line in textwrap.wrap(text, 70))
+    return Drawing(lambda axes: say(axes[0], lines).set_axis_off())
 
 
 def render(drawing: Drawing, format: str) -> bytes:
@@ -104,7 +115,9 @@ def render(drawing: Drawing, format: str) -> bytes:
         _MARGINS[2:],
     )
     whole_width, whole_height = columns * width, rows * height + 0.4 * bool(drawing.title)
-    with _DRAWING, matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+    with _DRAWING, matplotlib.rc_context(), warnings.catch_warnings():
+        matplotlib.rcdefaults()  # the user's own settings could break the margins, or need LaTeX
+        matplotlib.rcParams.update(_STYLE)
         warnings.filterwarnings("ignore", "Glyph")  # a browser has the characters that Matplotlib's font lacks
         figure, file = Figure(figsize=(whole_width, whole_height)), io.BytesIO()
         corners = [(at % 2 * width + left, (rows - 1 - at // 2) * height + bottom) for at in range(drawing.panels)]

@@ -2,6 +2,7 @@
 
 import threading
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import polars as pl
 
 from isotide.errors import InputError, excerpt
 from isotide.io.results_folder import MANIFEST, load_results
+from isotide.records.course import SIGNIFICANT_Q
 from isotide.records.results import Results
 from isotide.web.listings import LISTINGS, listed_columns, listed_tables
 from isotide.web.query import Filters, Query
@@ -42,7 +44,7 @@ class Library:
         except (KeyError, TypeError, ValueError, AttributeError, IndexError):
             raise InputError(f"{folder / MANIFEST}: the file is damaged. Run the analysis again.") from None
         self.titles = listed_tables(self.results)
-        self.order = lru_cache(maxsize=8)(self._order)
+        self._cached_order = lru_cache(maxsize=8)(self._order)
         self._refits: dict[Filters, Future[Results]] = {}
         self._worker, self._lock = ThreadPoolExecutor(1), threading.Lock()
 
@@ -83,15 +85,16 @@ class Library:
     def rows(self, name: str, query: Query, wait_seconds: float | None = None) -> tuple[pl.DataFrame, pl.Series]:
         """The whole table, and the numbers of the rows to list, in their order."""
         table = self.table(name, query.filters, wait_seconds)
-        return table, self.order(name, query.filters, query.search, query.sort, query.protein)
+        return table, self._cached_order(name, replace(query, page=1))
 
-    def _order(self, name: str, filters: Filters, search: str, sort: str, protein: str) -> pl.Series:
-        table = self.table(name, filters)
-        tests = [*filters.tests(table).values()] if LISTINGS[name].filtered_by == name else []
-        tests += [of_protein(table, protein)] if protein else []
-        tests += [_holds(table, word) for word in search.split()]
+    def _order(self, name: str, query: Query) -> pl.Series:
+        table = self.table(name, query.filters)
+        tests = [*query.filters.tests(table).values()] if LISTINGS[name].filtered_by == name else []
+        tests += [of_protein(table, query.protein)] if query.protein else []
+        tests += [pl.col("q_value") < SIGNIFICANT_Q] if query.significant and name == "comparisons" else []
+        tests += [_holds(table, word) for word in query.search.split()]
         rows = table.lazy().with_row_index("row").filter(*tests, pl.lit(True))
-        if sort := sort or ("p_value" if LISTINGS[name].foremost == "p_value" else ""):
+        if sort := query.sort or ("p_value" if LISTINGS[name].foremost == "p_value" else ""):
             if (column := sort.removeprefix("-")) not in listed_columns(self.results, name):
                 raise InputError(f"This table has no column {excerpt(column)} to sort by.")
             rows = rows.select("row", column).sort(

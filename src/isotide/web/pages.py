@@ -6,6 +6,7 @@ from typing import Any
 from urllib.parse import urlencode
 
 import polars as pl
+from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.responses import HTMLResponse, RedirectResponse, Response
 
@@ -100,7 +101,13 @@ class Pages:
 
     @cached_property
     def _summary_figures(self) -> dict[str, Any]:
-        return in_figures(self.results)
+        try:
+            return in_figures(self.results)
+        except InputError as error:
+            return {
+                "overview": None,
+                "examples": [("No fit can be drawn.", drawings.embedded(drawings.of_message(str(error))))],
+            }
 
     def summary(self, request: Request) -> Response:
         return self.page("summary.html", "summary", _query(request), **self.library.words, **self._summary_figures)
@@ -132,7 +139,13 @@ class Pages:
             drawing = calculator_drawing(read_form(request.query_params))
         if drawing is None or format not in drawings.MEDIA_TYPES:
             raise NotFoundError("There is no such figure.")
-        image, media_type = drawings.render(drawing, format), drawings.MEDIA_TYPES[format]
+        try:
+            image, media_type = drawings.render(drawing, format), drawings.MEDIA_TYPES[format]
+        except InputError as error:
+            if format != "svg":
+                raise
+            # An image is all that the page can show here.
+            image, media_type = drawings.render(drawings.of_message(str(error)), format), drawings.MEDIA_TYPES[format]
         return (
             Response(image, media_type=media_type)
             if format == "svg"
@@ -145,7 +158,7 @@ class Pages:
         rows: pl.DataFrame = table[order]
         chosen = [
             *query.filters.pairs(),
-            *((each, getattr(query, each)) for each in ("protein", "search") if getattr(query, each)),
+            *((each, getattr(query, each)) for each in ("protein", "search", "significant") if getattr(query, each)),
         ]
         file_name = f"{name}{'-filtered' * bool(chosen)}.{format}"
         if format == "xlsx":
@@ -163,8 +176,10 @@ class Pages:
         return Response(static_text(name), media_type=_STATIC[name])
 
     def problem(self, request: Request, error: Exception) -> Response:
-        code = 404 if isinstance(error, NotFoundError) else getattr(error, "status_code", 400)
-        message = getattr(error, "detail", None) or str(error)
-        return self.page(
-            "problem.html", "", Query(), code, message="There is no such page." if message == "Not Found" else message
-        )
+        if isinstance(error, InputError):
+            code, message = 404 if isinstance(error, NotFoundError) else 400, str(error)
+        elif isinstance(error, HTTPException):
+            code, message = error.status_code, "There is no such page."
+        else:
+            code, message = 500, f"A file in the folder may be damaged. If not, this is a fault in isotide: {error!r}"
+        return self.page("problem.html", "", Query(), code, message=message)

@@ -82,13 +82,17 @@ class Query:
     protein: str = ""
     """Only this protein group's rows."""
     page: int = 1
+    significant: bool = False
+    """Only the comparisons that show a difference."""
 
     def address(self, path: str, key: dict[str, Any] | None = None, **changes: Any) -> str:
         """With these changes, and on the first page unless they say otherwise."""
         query = replace(self, **{"page": 1, **changes})
         texts = {"protein": query.protein, **(key or {}), "search": query.search, "sort": query.sort}
         pairs = [(name, value) for name, value in texts.items() if value != ""] + query.filters.pairs()
-        encoded = urlencode(pairs + [("page", query.page)] * (query.page > 1))
+        encoded = urlencode(
+            pairs + [("significant", 1)] * query.significant + [("page", query.page)] * (query.page > 1)
+        )
         return f"{path}?{encoded}" if encoded else path
 
     def elsewhere(self) -> "Query":
@@ -104,4 +108,11 @@ def read_query(items: Iterable[tuple[str, str]]) -> Query:
         tuple(sorted({value for name, value in items if name == "status"})),
     )
     page = max(read_whole_number("page", given.get("page", "1")), 1)
-    return Query(filters, given.get("search", "").strip(), given.get("sort", ""), given.get("protein", ""), page)
+    return Query(
+        filters,
+        given.get("search", "").strip(),
+        given.get("sort", ""),
+        given.get("protein", ""),
+        page,
+        "significant" in given,
+    )

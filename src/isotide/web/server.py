@@ -49,7 +49,7 @@ def make_app(library: Library) -> Starlette:
     ]
     # A web page elsewhere can point a name of its own at this machine, and its requests then carry that name.
     hosts = Middleware(TrustedHostMiddleware, allowed_hosts=[LOOPBACK, "localhost"], www_redirect=False)
-    handlers = {InputError: pages.problem, HTTPException: pages.problem}
+    handlers = dict.fromkeys((InputError, HTTPException, Exception), pages.problem)
     return Starlette(routes=routes, middleware=[hosts], exception_handlers=handlers)
 
 

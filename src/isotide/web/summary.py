@@ -75,7 +75,7 @@ def _quality(analysis: dict[str, Any]) -> list[tuple[str, Shown]]:
             | {why: run["dropped"].get(why, 0) for why in _DROPPED}
             for run in runs
         ]
-        or ([{"matches": search["matches"], **search["dropped"]}] if search else []),
+        or ([{"matches": search["matches"], **search["dropped"]}] if search and search["dropped"] else []),
         "Status of the targets": [
             {"run": run["name"], "targets": run["targets"]}
             | {status: run["statuses"].get(status, 0) for status in STATUSES}

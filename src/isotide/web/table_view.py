@@ -86,7 +86,12 @@ def _filter_panel(library: Library, name: str, query: Query, path: str) -> dict[
         "total": len(table),
         "removed": removed,
         "limits": [
-            (name, limit.title, values.get(name, ""), whole[limit.column].count() > 0)
+            (
+                name,
+                "Match's " * ("protein" in table.columns and limit.column == "q_value") + limit.title,
+                values.get(name, ""),
+                whole[limit.column].count() > 0,
+            )
             for name, limit in LIMITS.items()
             if limit.column in table.columns
         ],

@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from isotide.arrays import FloatArray
+from isotide.errors import InputError, excerpt
 from isotide.inference.kinetic_models import Curves
 from isotide.records.results import Results
 from isotide.workflows.rates import fractions_of, growth_rate, kinetics_of
@@ -39,6 +40,10 @@ def _course(results: Results, rate: dict[str, Any]) -> Course:
         .agg(growth=growth_rate(kinetics_of(results.analysis)).mean())
         .sort("time")
     )
+    if growth.is_empty():
+        raise InputError(
+            f"The rate of {excerpt(rate['protein'])} has no points, so a table was changed. Run the analysis again."
+        )
     last = growth["time"][-1]
     time = last * np.linspace(1e-4, 1, 150) ** 2
     pools = {pool["condition"]: pool["pool_rate"] for pool in results.analysis["rates"].get("pools", ())}

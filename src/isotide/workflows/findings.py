@@ -48,6 +48,9 @@ def describe_label(settings: Settings, learned: LearnedLabel, rows: NDArray[Any]
         if len(labelled) > len(ok) / 4:
             median = round(float(np.median(labelled["label_enrichment"])), 4)
             described |= {"found": True, "enrichment": median, "source": "median"}
+        described["found"] |= learned.found
+        if learned.found and len(ok) < len(rows) / 4:
+            warnings.append("Few rows are ok. The classic method needs a clean M0, and the robust method does not.")
         if (learned.enrichment or 0) > (settings.max_enrichment or 1) + _DISAGREEMENT:
             warnings.append(
                 f"The grid ends at {settings.max_enrichment:g}, but the data show an enrichment of "

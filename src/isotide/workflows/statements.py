@@ -32,6 +32,8 @@ def _quantify_statements(results: Results) -> list[str]:
         )
     if run["targets"] == run["statuses"].get("not_found", 0) + run["statuses"].get("invalid", 0):
         return [*statements, "Nothing was found, so there is no enrichment."]
+    if not run["statuses"].get("ok") and not run["label"]["found"]:
+        return [*statements, "No row is ok, so it is not known whether there is label."]
     statements.append(_describe_label(settings["label"], run["label"]))
     ok = pl.concat(table.filter(status="ok")["labelled_fraction"] for table in (results.peptides, results.compounds))
     if len(ok) >= _ENOUGH_FOR_QUARTILES and run["label"]["found"]:

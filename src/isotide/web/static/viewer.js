@@ -4,7 +4,8 @@ const TYPING_MS = 250, ASK_AGAIN_MS = 400;
 let wanted = null, loading = false, timer;
 
 function formAddress() {
-  const filled = [...new FormData(form)].filter(([name, value]) => value !== "" || form.matches(".calculator"));
+  const filled = [...new FormData(form)].filter(([name, value]) =>
+    form.matches(".calculator") || (value !== "" && form.elements[name].validity?.valid !== false));
   return form.getAttribute("action") + (filled.length ? "?" + new URLSearchParams(filled) : "");
 }
 
