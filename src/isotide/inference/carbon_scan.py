@@ -14,15 +14,16 @@ def chi_squared_by_carbons(
 ) -> tuple[IntArray, FloatArray]:
     """``sum((observed - a * natural)**2 / ((noise * observed)**2 + added_noise**2))`` at the best amount a.
 
-    The natural pattern is of carbon and these heteroatoms. The sum is over the peaks that were seen. It allows for no
-    mishap such as saturation, so it shows the evidence and is not the test.
+    The natural pattern is of carbon and these heteroatoms. The sum goes up to the last peak that was seen. It allows
+    for no mishap such as saturation, so it shows the evidence and is not the test.
     """
     known, size = families(), int(peak.max()) + 1
+    observed = np.bincount(peak, observed).astype(float)
     natural = np.pad(known.pattern[family_names().index(heteroatoms)], (0, size))[:size]
     added_noise = float(np.clip(added_noise, _LEAST_ADDED_SHARE * observed.max(), _MOST_ADDED_SHARE * observed.max()))
     weights, sums = 1 / ((noise * observed) ** 2 + added_noise**2), []
     for _ in range(most_carbons):
         natural = np.convolve(natural, [1, known.light[0, 0]])[:size]
-        amount = (weights * natural[peak]) @ observed / (weights @ natural[peak] ** 2)
-        sums.append(weights @ (observed - amount * natural[peak]) ** 2)
+        amount = (weights * natural) @ observed / (weights @ natural**2)
+        sums.append(weights @ (observed - amount * natural) ** 2)
     return np.arange(1, most_carbons + 1), np.array(sums)

@@ -1,6 +1,5 @@
 """The uptake curve of hydrogen exchange."""
 
-
 import numpy as np
 import polars as pl
 from matplotlib.axes import Axes

@@ -42,9 +42,12 @@ def examples(results: Results) -> list[tuple[str, Drawing]]:
     measured = _usable(peptides if len(peptides) else results.compounds)
     for row, kind in zip(_at_rank(measured, "residual", tuple(kinds.values())).to_dicts(), kinds, strict=False):
         chosen.append((f"{kind}. {describe_row(row)}.", drawings.of_target(results, row["run"], row["target"])))
+    several = pl.col("peaks") > 2
     for verdict in ("enriched", "natural"):
-        for row in _at_rank(results.enriched.filter(verdict=verdict), "p_value", (_TYPICAL,)).iter_rows(named=True):
-            caption = f"The {verdict} cluster with the median p-value, {row['p_value']:.2g}, in {row['sample']}."
+        for row in _at_rank(
+            results.enriched.filter(verdict=verdict).filter(several | ~several.any()), "p_value", (_TYPICAL,)
+        ).iter_rows(named=True):
+            caption = f"A typical {verdict} cluster, with a p-value of {row['p_value']:.2g}, in {row['sample']}."
             chosen.append((caption, drawings.of_cluster(results, row["sample"], row["cluster"])))
     if titles := _at_rank(results.exchange.filter(role="sample"), "residual")["spectrum"].to_list():
         panels = [partial(plots.plot_populations, results, title) for title in titles]
