@@ -71,16 +71,16 @@ if __name__ == "__main__":
     parser.add_argument("--label", default="D2O")
     parser.add_argument("--enrichment", default="0.046")
     given = parser.parse_args()
-    options = ["--label", given.label, "--enrichment", given.enrichment, "--threads", "1"]
-    ours, megabytes = isotide(given.folder / "samples.tsv", options, 3)
-    count = len(rows(given.folder))
-    on_all, _ = isotide(given.folder / "samples.tsv", options[:-2], 3)
-    print(f"{count} runs on one thread: {ours:.1f} s, {megabytes:.0f} MB; on all cores: {on_all:.1f} s")
+    sheet, label = given.folder / "samples.tsv", ["--label", given.label, "--enrichment", given.enrichment]
+    # riana writes no report.
+    options = [*label, "--no-report", "--threads", "1"]
+    ways = {"one thread, no report": options, "all cores, no report": options[:-2], "all cores, with the report": label}
+    ours, count = {name: isotide(sheet, own, 3) for name, own in ways.items()}, len(rows(given.folder))
+    theirs = given.peer and riana_seconds(given.peer, given.folder.resolve(), given.enrichment)
+    for name, own in ways.items():
+        ours[name] = min(ours[name], isotide(sheet, own, 2))
+        beside = f"; {theirs / ours[name][0]:.0f} times faster than riana's {theirs:.0f} s" if theirs else ""
+        print(f"{count} runs, {name}: {ours[name][0]:.1f} s, {ours[name][1]:.0f} MB{beside}")
     with tempfile.TemporaryDirectory() as scratch:
-        seconds, more_megabytes = isotide(replicated(given.folder, Path(scratch), 10), options, 1)
-    print(f"{10 * count} runs: {seconds / ours:.1f} times the time, {more_megabytes / megabytes:.2f} times the memory")
-    if given.peer:
-        theirs = riana_seconds(given.peer, given.folder.resolve(), given.enrichment)
-        print(
-            f"riana: {theirs:.0f} s; isotide is {theirs / ours:.0f} times faster ({theirs / on_all:.0f} on all cores)"
-        )
+        more, few = isotide(replicated(given.folder, Path(scratch), 10), options, 1), ours["one thread, no report"]
+    print(f"{10 * count} runs: {more[0] / few[0]:.1f} times the time, {more[1] / few[1]:.2f} times the memory")

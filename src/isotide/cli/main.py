@@ -73,6 +73,9 @@ def main() -> None:
     except (InputError, OSError) as error:
         print("Error:", " ".join(str(error).splitlines()), file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
+    except MemoryError:
+        print("Error: there is not enough memory for this input.", file=sys.stderr)
+        sys.exit(1)
     finally:
         gc.freeze()
 

@@ -23,7 +23,7 @@ from isotide.web.library import Library
 from isotide.web.listings import listed_columns
 from isotide.web.query import Query, read_query
 from isotide.web.row_view import ROW_PAGES, NotFoundError, find_row, row_drawing, row_view
-from isotide.web.summary import in_figures
+from isotide.web.summary import example_images, overview_image
 from isotide.web.table_view import WAIT_SECONDS, table_view
 from isotide.web.templating import fill, static_text
 
@@ -102,7 +102,7 @@ class Pages:
     @cached_property
     def _summary_figures(self) -> dict[str, Any]:
         try:
-            return in_figures(self.results)
+            return {"overview": overview_image(self.results), "examples": example_images(self.results)}
         except InputError as error:
             return {
                 "overview": None,

@@ -1,5 +1,6 @@
 """report.html: one offline file that can be sent."""
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -19,19 +20,23 @@ from isotide.records.results import Results
 from isotide.web.columns import shown
 from isotide.web.examples import example_proteins
 from isotide.web.listings import LISTINGS, foremost_rows, listed_columns, listed_tables
-from isotide.web.summary import in_figures, in_words
+from isotide.web.summary import example_images, in_words, overview_image
 from isotide.web.templating import fill, static_text
 
 _MOST_ROWS, _MOST_BYTES = 1500, 9_000_000
+_OF_A_COURSE = ("rates", "comparisons", "samples", "compounds")
 
 
 def add_report(folder: Path) -> list[str]:
     """Write the report of a finished results folder. Returns the folder's files."""
     results = _load(folder)
+    with ThreadPoolExecutor(1) as background:
+        with_peptides = background.submit(_with_drawn_peptides, results, folder)
+        content = in_words(results) | {"overview": overview_image(results)}
+        content["examples"] = example_images(with_peptides.result())
+    content |= {"style": static_text("style.css"), "script": static_text("report.js"), "folder": folder.resolve().name}
     titles = listed_tables(results)
     names = [name for name in titles if name in ("rates", "comparisons")] if len(results.rates) else list(titles)
-    content = in_words(results) | in_figures(results)
-    content |= {"style": static_text("style.css"), "script": static_text("report.js"), "folder": folder.resolve().name}
     for count in (_MOST_ROWS, _MOST_ROWS // 5, 0):
         tables = [_table(results, name, titles[name], count) for name in names]
         page = fill("report.html", tables=tables, **content).encode(errors="replace")
@@ -41,16 +46,18 @@ def add_report(folder: Path) -> list[str]:
 
 
 def _load(folder: Path) -> Results:
-    """Of a time course's peptides, which can be millions, only those that are drawn."""
+    """Without a time course's peptides, which can be millions."""
     analysis = read_analysis(folder)
     if analysis["command"] != "turnover":
         return load_results(folder)
-    tables = {
-        name: read_result_table(folder, analysis, name) for name in ("rates", "comparisons", "samples", "compounds")
-    }
-    results = Results(**tables, analysis=analysis, folder=folder, _evidence=evidence_paths(folder, analysis))
-    drawn = example_proteins(results.rates)
-    return replace(results, peptides=read_rows_where(folder, "peptides", "protein_group", drawn)) if drawn else results
+    tables = {name: read_result_table(folder, analysis, name) for name in _OF_A_COURSE}
+    return Results(**tables, analysis=analysis, folder=folder, _evidence=evidence_paths(folder, analysis))
+
+
+def _with_drawn_peptides(results: Results, folder: Path) -> Results:
+    if results.samples.is_empty() or not (drawn := example_proteins(results.rates)):
+        return results
+    return replace(results, peptides=read_rows_where(folder, "peptides", "protein_group", drawn))
 
 
 def _table(results: Results, name: str, title: str, count: int) -> dict[str, Any]:

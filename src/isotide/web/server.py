@@ -14,6 +14,7 @@ from starlette.middleware.trustedhost import TrustedHostMiddleware
 from starlette.routing import Route
 
 from isotide.errors import InputError
+from isotide.web.drawings import of_message, render
 from isotide.web.library import Library
 from isotide.web.pages import Pages
 from isotide.web.row_view import ROW_PAGES
@@ -75,5 +76,6 @@ def serve(folder: Path, port: int | None, when_ready: Callable[[str], None]) -> 
             ws="none",
             timeout_graceful_shutdown=2,
         )
+        render(of_message("0"), "pdf")  # the first figure loads the fonts, and should not be one that is waited for
         when_ready(f"http://{LOOPBACK}:{listener.getsockname()[1]}/")
         uvicorn.Server(config).run([listener])

@@ -58,12 +58,13 @@ def in_words(results: Results) -> dict[str, Any]:
     }
 
 
-def in_figures(results: Results) -> dict[str, Any]:
+def overview_image(results: Results) -> str | None:
     whole = overview(results)
-    return {
-        "overview": whole and embedded(whole),
-        "examples": [(caption[:_LONGEST_TEXT], embedded(drawing)) for caption, drawing in examples(results)],
-    }
+    return embedded(whole) if whole else None
+
+
+def example_images(results: Results) -> list[tuple[str, str]]:
+    return [(caption[:_LONGEST_TEXT], embedded(drawing)) for caption, drawing in examples(results)]
 
 
 def _quality(analysis: dict[str, Any]) -> list[tuple[str, Shown]]:
