@@ -15,21 +15,13 @@ import pybase64
 from timing import best_seconds, run_command
 
 
-def isotide(folder, threads, repeats):
+def isotide(folder, threads, repeats, report="--no-report"):
     with tempfile.TemporaryDirectory() as scratch:
         command = [sys.executable, "-m", "isotide.cli.main", "quantify", folder / "run.mzML", "--label", "15N", "-q"]
-        command += [
-            "--ids",
-            folder / "run.pep.xml",
-            "--threads",
-            str(threads),
-            "--overwrite",
-            "-o",
-            Path(scratch, "out"),
-        ]
-        runs = [run_command(command) for _ in range(repeats)]
+        command += ["--ids", folder / "run.pep.xml", "--threads", str(threads), report]
+        runs = [run_command([*command, "--overwrite", "-o", Path(scratch, "out")]) for _ in range(repeats)]
     seconds, megabytes = min(runs)
-    print(f"isotide on {folder.name}: {seconds:.1f} s, {megabytes:.0f} MB")
+    print(f"isotide {report} on {folder.name}: {seconds:.1f} s, {megabytes:.0f} MB")
     return seconds
 
 
@@ -69,6 +61,10 @@ if __name__ == "__main__":
     print(f"floor: {floor:.2f} s; isotide takes {ours / floor:.1f} times as long")
     if given.longer:
         print(f"the longer run takes {isotide(given.longer, given.threads, 2) / ours:.1f} times as long")
+    reporting = isotide(given.folder, given.threads, 4, "--report")
     if given.peer:
         theirs = peer_seconds(given.peer, given.folder, given.threads, given.enrichment)
-        print(f"protein-turnover: {theirs:.0f} s; isotide is {theirs / ours:.0f} times faster")
+        # The peer takes minutes, so isotide is timed on both sides of it.
+        for report, before in (("--no-report", ours), ("--report", reporting)):
+            seconds = min(before, isotide(given.folder, given.threads, 4, report))
+            print(f"protein-turnover: {theirs:.0f} s; isotide {report} is {theirs / seconds:.0f} times faster")

@@ -5,12 +5,14 @@ import sys
 
 import numpy as np
 import pytest
-from builders import eluting, hit, mixture, mzml, pepxml, probability, query, term, write
+from builders import eluting, hit, mixture, mzml, pepxml, probability, query, spectrum, term, write
 from pytest import approx
 from searches import CARBAMIDOMETHYL, HEAVY_NITROGEN, PROTON, RESIDUE, mass, tabbed
 
 import isotide
 from isotide import InputError
+from isotide.records.settings import make_settings
+from isotide.workflows.match_scans import with_scans
 
 # Each peptide with its time in seconds and its labelled fraction.
 TRUTH = {"ACDLESGAK": (40, 0.2), "LESGAMDLEK": (70, 0.4), "GCLEADCSLR": (100, 0.6)}
@@ -162,3 +164,15 @@ def test_the_yardsticks_percolator_file_equals_its_pepxml(reference, tmp_path):
 def fractions_by_ion(results):
     rows = results.peptides.filter(status="ok").select("peptidoform", "charge", "labelled_fraction").rows()
     return {(peptidoform, charge): fraction for peptidoform, charge, fraction in rows}
+
+
+@pytest.mark.parametrize("factor", [1, 1 / 60, 1.01])
+def test_many_matches_end_with_the_runs_times_whatever_they_state(tmp_path, factor):
+    seconds = np.arange(1.0, 1201)
+    fragments = [spectrum(time, [], [], level=2).replace(f"t={time}", f"scan={time:.0f}") for time in seconds]
+    run = isotide.read_run(write(tmp_path / "run.mzML", mzml([spectrum(0, [500], [1]), *fragments])))
+    queries = [query(hit("AAK"), factor * time).replace(" ", f' start_scan="{time:.0f}" ', 1) for time in seconds]
+    ids = isotide.read_identifications(write(tmp_path / "search.pep.xml", pepxml({"run": "".join(queries)})))
+    assert with_scans(ids.table, ids, run, make_settings({"label": "15N"}), [])["rt_seconds"].to_list() == approx(
+        seconds
+    )

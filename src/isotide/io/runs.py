@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator, Sequence
+from itertools import takewhile
 from pathlib import Path
 from typing import NamedTuple, overload
 
@@ -42,19 +43,23 @@ class Run(Sequence[Scan]):
         self._loaded: list[Scan] | None = None
         self._fragments: FragmentScans | None = None
 
-    def fragment_scans(self) -> FragmentScans:
-        """The spectra of MS level 2 or more, without their peaks."""
-        if self._fragments is None:
-            rows = list(_format(self.path).fragments(self.path))
-            self._fragments = FragmentScans(
-                [row.id for row in rows],
-                np.array([row.number for row in rows], dtype=np.int64),
-                np.array([row.position for row in rows], dtype=np.int64),
-                np.array([row.rt_seconds for row in rows], dtype=np.float64),
-                np.array([row.precursor_mz for row in rows], dtype=np.float64),
-                np.array([row.charge for row in rows], dtype=np.int64),
-            )
-        return self._fragments
+    def fragment_scans(self, until_seconds: float | None = None) -> FragmentScans:
+        """The spectra of MS level 2 or more, without their peaks: all, or those before the first that is later."""
+        if until_seconds is None and self._fragments is not None:
+            return self._fragments
+        read = _format(self.path).fragments(self.path)
+        rows = list(read if until_seconds is None else takewhile(lambda row: row.rt_seconds <= until_seconds, read))
+        scans = FragmentScans(
+            [row.id for row in rows],
+            np.array([row.number for row in rows], dtype=np.int64),
+            np.array([row.position for row in rows], dtype=np.int64),
+            np.array([row.rt_seconds for row in rows], dtype=np.float64),
+            np.array([row.precursor_mz for row in rows], dtype=np.float64),
+            np.array([row.charge for row in rows], dtype=np.int64),
+        )
+        if until_seconds is None:
+            self._fragments = scans
+        return scans
 
     def source_names(self) -> list[str]:
         """What the header calls the run and the files that it came from."""

@@ -10,6 +10,7 @@ import polars as pl
 from isotide.chemistry.labels import parse_label
 from isotide.errors import InputError
 from isotide.records.columns import conform
+from isotide.records.results import Results
 from isotide.records.settings import BOOLEAN_RULE, Rule, checked, one_of, within
 
 SIGNIFICANT_Q = 0.05
@@ -69,6 +70,7 @@ COURSE_RULES = {
     "shared_peptides": one_of("exclude", "razor"),
     "transfer": BOOLEAN_RULE,
 }
+KINETIC_RULES = {name: COURSE_RULES[name] for name in ("model", "growth_rate", "pool_rate", "reference")}
 
 
 def per_time(unit: str | None) -> str:
@@ -111,3 +113,23 @@ def lagging_pool(kinetics: CourseSettings, measuring: Mapping[str, Any], samples
     if measuring["enrichment"] is None and samples.filter(pl.col("time") > 0)["enrichment"].null_count():
         raise InputError("A lagging pool needs its full enrichment. Give that to isotide turnover with --enrichment.")
     return Pool(parse_label(measuring["label"]).natural_abundance, measuring["enrichment"])
+
+
+def growth_rate(settings: CourseSettings) -> pl.Expr:
+    """That of each row of fractions. A fold change F counts as ``ln(F) / time``."""
+    time = pl.col("time")
+    stated = pl.coalesce(pl.when(time > 0).then(pl.col("fold_change").log() / time), "growth_rate")
+    return stated.fill_null(float(settings.growth_rate or 0))
+
+
+def kinetics_of(analysis: dict[str, Any]) -> CourseSettings:
+    return make_course_settings({name: analysis["settings"].get(name) for name in KINETIC_RULES})
+
+
+def fractions_of(results: Results, protein: str | None = None) -> pl.DataFrame:
+    """The points that the rates of these results rest on, or those of one protein."""
+    if results.samples.is_empty():
+        return results.fractions if protein is None else results.fractions.filter(protein=protein)
+    peptides = results.peptides if protein is None else results.peptides.filter(protein_group=protein)
+    pool = lagging_pool(kinetics_of(results.analysis), results.analysis["settings"], results.samples)
+    return course_fractions(peptides, results.samples, pool)

@@ -11,7 +11,7 @@ import polars as pl
 from isotide.records.course import RATE_STATUSES, per_time
 from isotide.records.status import STATUSES
 
-_LONGEST_CELL = 80
+_SHORT_CELL, _LONGEST_CELL = 14, 80
 # As in 1.5e+06, 1.5e-06, 150. and -0.00
 _PADDING = re.compile(r"(?<=e)\+0?|(?<=e-)0|\.$|^-(?=0\.0*$)")
 
@@ -38,6 +38,17 @@ class Shown(NamedTuple):
     rows: list[tuple[Any, ...]]
     statuses: dict[str, str]
     """The meanings of those in the rows."""
+
+    def cells(self, row: tuple[Any, ...]) -> list[tuple[str, str, str]]:
+        """Each one's kind, its text, and a tip where a narrow page may cut that off."""
+        cells = []
+        for column, value in zip(self.columns, row, strict=True):
+            is_long = isinstance(value, str) and len(value) > _SHORT_CELL
+            # Runs and samples often differ only at their ends.
+            kind = "wrap" if is_long and column.name in ("run", "sample") else "n" if column.format else ""
+            kind = "status" if column.name in ("status", "verdict") else kind
+            cells.append((kind, column.show(value), value[: 2 * _LONGEST_CELL] if is_long else ""))
+        return cells
 
 
 @cache

@@ -8,8 +8,8 @@ import polars as pl
 from isotide.arrays import FloatArray
 from isotide.errors import InputError, excerpt
 from isotide.inference.kinetic_models import Curves
+from isotide.records.course import fractions_of, growth_rate, kinetics_of
 from isotide.records.results import Results
-from isotide.workflows.rates import fractions_of, growth_rate, kinetics_of
 
 # Stand-ins for an open end of an interval, as rates times the last time.
 _NO_TURNOVER, _AT_ONCE = 1e-9, 1e6

@@ -16,6 +16,7 @@ from isotide.records.settings import Settings
 from isotide.workflows.run_check import SAME_MZ, OtherRunError
 
 _LEAST_AGREEING = 0.3
+_FIRST_MATCHES, _SAME_SECONDS = 200, 0.2
 
 
 def with_scans(
@@ -23,7 +24,8 @@ def with_scans(
 ) -> pl.DataFrame:
     """The matches with the run's own times where their scans are found, and with their fixed modifications."""
     names_scans = matches["scan"].count() or (matches["spectrum"] != "").any()
-    at = _find_scans(matches, run.fragment_scans()) if names_scans else np.full(len(matches), -1)
+    needs_scans = names_scans and (ids.lacks_fixed or not _times_are_the_runs(matches, run))
+    at = _find_scans(matches, run.fragment_scans()) if needs_scans else np.full(len(matches), -1)
     if (at >= 0).any():
         scans, found = run.fragment_scans(), pl.Series(at >= 0)
 
@@ -52,6 +54,21 @@ def with_scans(
     if settings.fixed_modifications is not None:
         matches = add_fixed(matches, parse_fixed(settings.fixed_modifications))
     return _with_inferred(matches, ids, run, settings, warnings) if ids.lacks_fixed else matches
+
+
+def _times_are_the_runs(matches: pl.DataFrame, run: Run) -> bool:
+    """Whether the earliest of many complete matches have their scans' times. That spares a pass over the file."""
+    if (
+        len(matches) < 5 * _FIRST_MATCHES
+        or matches["rt_seconds"].null_count()
+        or not matches["charge"].fill_null(0).ne(0).all()
+    ):
+        return False
+    first = matches.sort("rt_seconds").head(_FIRST_MATCHES)
+    stated = first["rt_seconds"].to_numpy()
+    scans = run.fragment_scans(stated[-1] + _SAME_SECONDS)
+    at = _find_scans(first, scans)
+    return bool((at >= 0).all() and np.abs(scans.rt_seconds[at] - stated).max() <= _SAME_SECONDS)
 
 
 def _find_scans(matches: pl.DataFrame, scans: FragmentScans) -> IntArray:

@@ -14,11 +14,16 @@ from isotide.inference.rate_tables import rate_tables
 from isotide.io.files import PathLike, describe_input
 from isotide.io.fraction_table import read_fraction_table
 from isotide.io.results_folder import MANIFEST, finish, new_analysis, read_analysis, read_result_table
-from isotide.records.course import COURSE_RULES, CourseSettings, course_fractions, lagging_pool, make_course_settings
+from isotide.records.course import (
+    KINETIC_RULES,
+    CourseSettings,
+    course_fractions,
+    growth_rate,
+    lagging_pool,
+    make_course_settings,
+)
 from isotide.records.results import Results
 from isotide.records.settings import checked
-
-_KINETIC_RULES = {name: COURSE_RULES[name] for name in ("model", "growth_rate", "pool_rate", "reference")}
 
 
 def rates(table: PathLike, *, output: PathLike | None = None, overwrite: bool = False, **settings: Any) -> Results:
@@ -26,11 +31,11 @@ def rates(table: PathLike, *, output: PathLike | None = None, overwrite: bool = 
 
     The settings are ``model``, ``growth_rate``, ``pool_rate`` and ``reference``. A folder's own are the defaults.
     """
-    source, folder, given = Path(table), None if output is None else Path(output), checked(settings, _KINETIC_RULES)
+    source, folder, given = Path(table), None if output is None else Path(output), checked(settings, KINETIC_RULES)
     if folder and folder.resolve() == source.resolve():
         raise InputError(f"{folder}: the rates would replace the results that they come from. Choose another folder.")
     fractions, chosen, about = (_from_folder if source.is_dir() else _from_table)(source, given)
-    kinetic = {name: value for name, value in asdict(chosen).items() if name in _KINETIC_RULES}
+    kinetic = {name: value for name, value in asdict(chosen).items() if name in KINETIC_RULES}
     inputs = [describe_input("fractions", source / MANIFEST if source.is_dir() else source)]
     analysis = new_analysis("rates", kinetic, inputs) | about
     tables = fit_fractions(fractions, chosen, fractions, analysis) | {"fractions": fractions}
@@ -44,7 +49,7 @@ def _from_folder(folder: Path, given: dict[str, Any]) -> tuple[pl.DataFrame, Cou
     )
     if fractions.is_empty() and samples.is_empty():
         raise InputError(f"{folder}: these results have no times. Give those of isotide turnover, or a table.")
-    inherited = {name: earlier["settings"].get(name) for name in _KINETIC_RULES}
+    inherited = {name: earlier["settings"].get(name) for name in KINETIC_RULES}
     inherited["reference"] = earlier["rates"].get("reference")
     if given.get("model", inherited["model"]) != inherited["model"]:
         inherited["pool_rate"] = None
@@ -83,26 +88,6 @@ def check_design(design: pl.DataFrame, settings: CourseSettings) -> str | None:
         )
         raise InputError(f"The reference {excerpt(settings.reference)} is not a condition.{hint}")
     return settings.reference or conditions[0] if len(conditions) > 1 else None
-
-
-def growth_rate(settings: CourseSettings) -> pl.Expr:
-    """That of each row of fractions. A fold change F counts as ``ln(F) / time``."""
-    time = pl.col("time")
-    stated = pl.coalesce(pl.when(time > 0).then(pl.col("fold_change").log() / time), "growth_rate")
-    return stated.fill_null(float(settings.growth_rate or 0))
-
-
-def kinetics_of(analysis: dict[str, Any]) -> CourseSettings:
-    return make_course_settings({name: analysis["settings"].get(name) for name in _KINETIC_RULES})
-
-
-def fractions_of(results: Results, protein: str | None = None) -> pl.DataFrame:
-    """The points that the rates of these results rest on, or those of one protein."""
-    if results.samples.is_empty():
-        return results.fractions if protein is None else results.fractions.filter(protein=protein)
-    peptides = results.peptides if protein is None else results.peptides.filter(protein_group=protein)
-    pool = lagging_pool(kinetics_of(results.analysis), results.analysis["settings"], results.samples)
-    return course_fractions(peptides, results.samples, pool)
 
 
 def fit_fractions(

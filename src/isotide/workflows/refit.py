@@ -6,8 +6,9 @@ from typing import Any
 import polars as pl
 
 from isotide.inference.proteins import protein_fractions
+from isotide.records.course import fractions_of, kinetics_of
 from isotide.records.results import Results
-from isotide.workflows.rates import fit_fractions, fractions_of, kinetics_of
+from isotide.workflows.rates import fit_fractions
 
 
 def with_peptides(results: Results, peptides: pl.DataFrame) -> Results:
