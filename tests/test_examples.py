@@ -38,7 +38,7 @@ def peaks(pattern):
 def files(tmp_path_factory, small_run, course_folder):
     folder = shutil.copytree(course_folder.parent / "data", tmp_path_factory.mktemp("manual") / "files")
     shutil.copy(small_run[0], folder / "run.mzML")
-    for name in ("search.pep.xml", "light.pep.xml", "heavy.pep.xml"):  # formats are recognised by content
+    for name in ("search.pep.xml", "light.pep.xml", "heavy.pep.xml", "psms.txt"):  # formats are recognised by content
         shutil.copy(small_run[1], folder / name)
     feature_table(60, 0.3)[0].write_csv(folder / "features.tsv", separator="\t")
     fraction_table({"a": spread_rates(6)}).write_csv(folder / "fractions.tsv", separator="\t")
