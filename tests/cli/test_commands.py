@@ -49,6 +49,12 @@ def test_help_imports_neither_numba_nor_scipy(name):
     assert not imported & {"numba", "scipy", "numpy", "polars"}
 
 
+def test_the_list_of_commands_has_whole_sentences(command):
+    listed = " ".join(command("--help")[1].partition("Commands:")[2].split())
+    assert "Find the enriched compounds in each sample, with no control and no formulas." in listed
+    assert "..." not in listed
+
+
 def test_the_demo_says_that_it_is_simulated_and_shows_the_truth(command, tmp_path):
     status, out, _ = command("demo")
     assert status == 0

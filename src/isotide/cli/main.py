@@ -40,7 +40,8 @@ for command in (
     identifications.identifications,
     simulate.simulate,
 ):
-    app.command()(command)
+    # Left to itself, the list of commands cuts each summary off at the end of one line.
+    app.command(short_help=(command.__doc__ or "").partition("\n")[0])(command)
 
 
 def _print_version(wanted: bool) -> None:
