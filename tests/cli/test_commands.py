@@ -38,6 +38,7 @@ def command(monkeypatch, capsys, tmp_path):
         ["detect"],
         ["correct"],
         ["identifications"],
+        ["view"],
     ],
 )
 def test_help_imports_neither_numba_nor_scipy(name):

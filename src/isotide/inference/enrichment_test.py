@@ -82,16 +82,20 @@ def learn_errors(clusters: Clusters, saturation: float, spacing_ppm: float, tole
     return errors._replace(noise=noise, floor_noise=float(np.clip(1.5 * added, *_FLOOR_NOISE_LIMITS)))
 
 
+def _first_three_peaks(clusters: Clusters, wanted: BoolArray | bool = True) -> tuple[IntArray, list[FloatArray]]:
+    """The wanted clusters that have M0, M+1 and M+2, and those three intensities."""
+    chosen = np.flatnonzero((np.diff(clusters.starts) >= 3) & wanted)
+    chosen = chosen[clusters.peak[clusters.starts[chosen] + 2] == 2]
+    return chosen, [clusters.intensity[clusters.starts[chosen] + k] for k in range(3)]
+
+
 def _second_isotopes(clusters: Clusters, saturation: float) -> tuple[FloatArray, FloatArray]:
     """The least M+2 of each carbon-rich compound, in floors, and the log of the measured one over that.
 
     With n carbons, ``M+2 / M0 >= (M+1 / M0)**2 * (1 - 1 / n) / 2``. So what falls short of that is noise.
     """
-    starts = clusters.starts[:-1]
-    is_plain = (clusters.mz * clusters.charge < _HEAVIEST) & (clusters.intensity[starts] < saturation / 3)
-    chosen = np.flatnonzero((np.diff(clusters.starts) >= 3) & is_plain)
-    chosen = chosen[clusters.peak[starts[chosen] + 2] == 2]
-    zero, one, two = (clusters.intensity[starts[chosen] + k] for k in range(3))
+    is_plain = (clusters.mz * clusters.charge < _HEAVIEST) & (clusters.intensity[clusters.starts[:-1]] < saturation / 3)
+    chosen, (zero, one, two) = _first_three_peaks(clusters, is_plain)
     carbons = np.maximum(one / zero / families().light[0, 0], 2)
     least, is_rich = one**2 / zero * (1 - 1 / carbons) / 2, (carbons > _CARBON_RICH) & (one < zero)
     return (least / clusters.floor[chosen])[is_rich], np.log(two / least)[is_rich]
@@ -104,11 +108,9 @@ def _scatter(surplus: FloatArray) -> float:
 
 def has_true_masses(clusters: Clusters) -> bool:
     """Some programs write every peak a whole number of 13C up. Then no tall M+2 lies where S, Cl and Br put it."""
-    starts = clusters.starts[:-1][np.diff(clusters.starts) >= 3]
-    starts = starts[clusters.peak[starts + 2] == 2]
-    zero, one, two = (clusters.intensity[starts + k] for k in range(3))
+    chosen, (zero, one, two) = _first_three_peaks(clusters)
     is_tall = (two / zero > (one / zero) ** 2 + 0.2) & (one < zero)
-    defects = clusters.defect[starts + 2][is_tall]
+    defects = clusters.defect[clusters.starts[chosen] + 2][is_tall]
     return len(defects) < _ENOUGH_TALL or not np.mean(defects > 0.002) > 0.85
 
 

@@ -49,13 +49,10 @@ def read_exchange_spectra(path: Path, undeuterated: str | None, fully_deuterated
     def role_of(title: str) -> str:
         words = normal_header(title.replace("%", " pct"))
         stated = [role for role, own in named.items() if own == title]
-        # A title with a time is a control only if it starts as one, as does TD 24 h.
-        find = re.search if not seconds_in(title) else re.match
-        seen = [
-            role
-            for role, pattern in _ROLES.items()
-            if not named[role] and find(pattern, words.replace("100_pct", "x") if seconds_in(title) else words)
-        ]
+        find = re.search
+        if seconds_in(title):  # then it is a control only if it starts as one, as does TD 24 h
+            find, words = re.match, words.replace("100_pct", "x")
+        seen = [role for role, pattern in _ROLES.items() if not named[role] and find(pattern, words)]
         return (*stated, *seen, "sample")[0]
 
     spectra = [each._replace(role=role_of(each.title), time_seconds=seconds_in(each.title)) for each in spectra]

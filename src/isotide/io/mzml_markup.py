@@ -16,17 +16,16 @@ from numpy.typing import NDArray
 
 from isotide.arrays import IntArray
 from isotide.errors import InputError
-from isotide.io.mzml_terms import Vocabulary, attributes
+from isotide.io.mzml_terms import PREFIX, Vocabulary, attributes
 from isotide.io.spectrum_values import MAX_ELEMENT_BYTES, MAX_NESTING, Damaged
 from isotide.io.xml_asides import DamagedAside, blank_asides
 
 MAX_TAGS_IN_ELEMENT = 2_000_000
 _CHUNK_BYTES = 4 << 20
 _BLOCK_BYTES = 512 << 10
-_PREFIX = rb"(?:[^\s<>:/]++:)?"
 _TAG_BODY = rb"""[^<>"']*+(?:(?:"[^<"]*+"|'[^<']*+')[^<>"']*+)*+"""
-_HEADER_END = re.compile(rb"<" + _PREFIX + rb"(spectrum|chromatogram)List(?=[\s>/])(" + _TAG_BODY + rb")>")
-_LAST_CLOSING = re.compile(rb".*</" + _PREFIX + rb"spectrum(List)?\s*+>", re.S)
+_HEADER_END = re.compile(rb"<" + PREFIX + rb"(spectrum|chromatogram)List(?=[\s>/])(" + _TAG_BODY + rb")>")
+_LAST_CLOSING = re.compile(rb".*</" + PREFIX + rb"spectrum(List)?\s*+>", re.S)
 _PREFIXED = re.compile(rb"(</?)([^\s<>:/]++:)([^\s<>/]++)")
 _PREFIX_DECLARED = re.compile(rb"""xmlns:[^\s=]{1,200}+\s*+=\s*+["']http://psi\.hupo\.org/ms/mzml["']""")
 _EMPTY_ELEMENT = re.compile(b"<" + _TAG_BODY + rb"(?<=/)>")
@@ -67,8 +66,8 @@ class Markup:
         self._past_spectra = bool(found and found[1] == b"chromatogram")
         self._stated_count = _count(found[2], b"count") if found and not self._past_spectra else -1
         self._prefixed = bool(_PREFIXED.search(header) or _PREFIX_DECLARED.search(header))
-        root = b"indexedmzML" if re.search(b"<" + _PREFIX + rb"indexedmzML[\s>]", header) else b"mzML"
-        self._last_tag = re.compile(b"</" + _PREFIX + root + rb"\s*+>")
+        root = b"indexedmzML" if re.search(b"<" + PREFIX + rb"indexedmzML[\s>]", header) else b"mzML"
+        self._last_tag = re.compile(b"</" + PREFIX + root + rb"\s*+>")
         try:
             self.vocabulary = Vocabulary(header)
         except Damaged as damage:

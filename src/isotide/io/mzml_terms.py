@@ -10,10 +10,10 @@ Terms = dict[bytes, tuple[bytes, bytes, bytes]]
 # No accession, but kept as one: the instrument configuration that a scan refers to.
 CONFIGURATION = b"instrumentConfigurationRef"
 
-_PREFIX = rb"(?:[^\s<>:/]++:)?"
+PREFIX = rb"(?:[^\s<>:/]++:)?"
 _ATTRIBUTE = re.compile(rb"""\s([^\s=]++)\s*+=\s*+(?:"([^"]*+)"|'([^']*+)')""")
 _TAG = re.compile(
-    rb"(/?)" + _PREFIX + rb"""([^\s<>:/"'=]++)(?:\s++[^\s=>]++\s*+=\s*+(?:"[^"]*+"|'[^']*+'))*+\s*+(/?)>"""
+    rb"(/?)" + PREFIX + rb"""([^\s<>:/"'=]++)(?:\s++[^\s=>]++\s*+=\s*+(?:"[^"]*+"|'[^']*+'))*+\s*+(/?)>"""
 )
 # A term as most writers lay it out, which one match can read. Each spectrum has several that no other has.
 _USUAL_TERM = re.compile(

@@ -44,10 +44,14 @@ def _errors(results: Results, row: dict[str, Any]) -> Any:
     return next(each for each in results.analysis["samples"] if each["name"] == row["sample"])
 
 
+def cluster_name(row: dict[str, Any]) -> str:
+    return row["name"] or f"m/z {row['mz'] or 0:.4f}"
+
+
 def plot_cluster(results: Results, cluster: int, *, sample: str | None = None, ax: Axes | None = None) -> Axes:
     """A detected compound's peaks beside those of the natural compound that fits them best."""
     (row, peaks), ax = _cluster(results, cluster, sample), axes(ax)
-    set_title(ax, f"{row['name'] or 'm/z {:.4f}'.format(row['mz'] or 0)}: {row['verdict']}")
+    set_title(ax, f"{cluster_name(row)}: {row['verdict']}")
     if peaks.is_empty():
         return say(ax, "A lone peak has no pattern to judge")
     peak, top = peaks["peak"].to_numpy().astype(float), peaks["observed"].to_numpy().max()

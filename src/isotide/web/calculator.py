@@ -10,6 +10,7 @@ from isotide import plots
 from isotide.chemistry.labels import METABOLIC_LABELS
 from isotide.chemistry.peptide import Peptide
 from isotide.errors import InputError
+from isotide.notebook import tallest_peaks
 from isotide.plots.figures import set_title
 from isotide.theory.nominal import Pattern, pattern
 from isotide.web.columns import shown
@@ -18,7 +19,7 @@ from isotide.web.query import read_number, read_whole_number
 
 LABELS = ("none", *METABOLIC_LABELS)
 _DEFAULTS = {"molecule": "SLAMMER", "kind": "peptide", "charge": "2", "label": "15N", "enrichment": "0.3"}
-_MOST_PEAKS, _VISIBLE = 80, 1e-3
+_MOST_PEAKS = 80
 
 
 def read_form(given: Mapping[str, str]) -> dict[str, str]:
@@ -45,7 +46,7 @@ def calculator_view(form: dict[str, str]) -> dict[str, Any]:
     except InputError as error:
         return {"problem": str(error)}
     relative = calculated.probability / calculated.probability.max()
-    peaks = np.sort(np.argsort(-relative)[: min(_MOST_PEAKS, np.count_nonzero(relative >= _VISIBLE))])
+    peaks = np.sort(tallest_peaks(relative, _MOST_PEAKS))
     columns = {"mz": calculated.mz[peaks], "probability": calculated.probability[peaks], "relative": relative[peaks]}
     table = pl.DataFrame({"peak": [f"M+{peak}" for peak in peaks], **columns})
     natural = _calculate(form | {"label": "none"})

@@ -140,17 +140,16 @@ class Pages:
         if drawing is None or format not in drawings.MEDIA_TYPES:
             raise NotFoundError("There is no such figure.")
         try:
-            image, media_type = drawings.render(drawing, format), drawings.MEDIA_TYPES[format]
+            image = drawings.render(drawing, format)
         except InputError as error:
             if format != "svg":
                 raise
             # An image is all that the page can show here.
-            image, media_type = drawings.render(drawings.of_message(str(error)), format), drawings.MEDIA_TYPES[format]
-        return (
-            Response(image, media_type=media_type)
-            if format == "svg"
-            else _download(image, f"{name}.{format}", media_type)
-        )
+            image = drawings.render(drawings.of_message(str(error)), format)
+        media_type = drawings.MEDIA_TYPES[format]
+        if format == "svg":
+            return Response(image, media_type=media_type)
+        return _download(image, f"{name}.{format}", media_type)
 
     def export(self, request: Request) -> Response:
         name, format, query = self._table_name(request), request.path_params["format"], _query(request)

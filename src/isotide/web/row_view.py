@@ -8,6 +8,7 @@ import polars as pl
 
 from isotide import plots
 from isotide.errors import InputError
+from isotide.plots.compounds import cluster_name
 from isotide.plots.peptide import describe_row
 from isotide.records.status import STATUSES
 from isotide.web import drawings
@@ -95,5 +96,5 @@ def row_view(library: Library, name: str, row: dict[str, Any], query: Query) -> 
 
 def _heading(name: str, row: dict[str, Any]) -> str:
     if name == "enriched":
-        return f"{row['name'] or 'm/z {:.4f}'.format(row['mz'] or 0)} in {row['sample']}"
+        return f"{cluster_name(row)} in {row['sample']}"
     return row.get("spectrum") or row.get("compound") or describe_row(row).rpartition(": ")[0]

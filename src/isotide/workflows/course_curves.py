@@ -25,15 +25,14 @@ class Course(NamedTuple):
 
 
 def fitted_courses(results: Results, rates: pl.DataFrame) -> list[Course]:
-    """For rows of ``results.rates``."""
-    return [_course(results, rate) for rate in rates.iter_rows(named=True)]
+    """For one protein's rows of ``results.rates``."""
+    fractions = fractions_of(results, rates["protein"][0])
+    return [_course(results, rate, fractions) for rate in rates.iter_rows(named=True)]
 
 
-def _course(results: Results, rate: dict[str, Any]) -> Course:
+def _course(results: Results, rate: dict[str, Any], fractions: pl.DataFrame) -> Course:
     condition = pl.col("condition")
-    points = fractions_of(results, rate["protein"]).filter(
-        condition.is_null() | condition.eq_missing(rate["condition"])
-    )
+    points = fractions.filter(condition.is_null() | condition.eq_missing(rate["condition"]))
     growth = (
         points.filter(pl.col("time") > 0)
         .group_by("time")

@@ -5,7 +5,7 @@ import re
 import polars as pl
 
 from isotide.chemistry.engine_notation import Tags, to_proforma, write_proforma
-from isotide.io.searches.engine_table import PROTON_MASS, EngineTable, split_names
+from isotide.io.searches.engine_table import PROTON_MASS, EngineTable, split_names, with_listed
 
 NAME = "Comet"
 MARKS = [("scan", "calc_neutral_mass", "plain_peptide", "e-value")]
@@ -34,7 +34,7 @@ def _convert(text: str) -> tuple[str, float]:
 
 def read(table: EngineTable) -> pl.DataFrame:
     charge, is_listed = table.whole("charge"), table.has("modifications")
-    listed = table.text("plain_peptide") + (" " + table.text("modifications").replace("-", None)).fill_null("")
+    listed = with_listed(table.text("plain_peptide"), table.text("modifications").replace("-", None))
     return table.matches(
         listed if is_listed else table.text("modified_peptide", "peptide", "plain_peptide"),
         _convert if is_listed else to_proforma,

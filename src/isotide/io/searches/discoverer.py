@@ -5,7 +5,7 @@ import re
 import polars as pl
 
 from isotide.chemistry.engine_notation import Tags, read_tag, write_proforma
-from isotide.io.searches.engine_table import PROTON_MASS, EngineTable, split_names
+from isotide.io.searches.engine_table import PROTON_MASS, EngineTable, split_names, with_listed
 
 NAME = "Proteome Discoverer"
 MARKS = [(peptide, "Modifications", "First Scan", "Charge") for peptide in ("Annotated Sequence", "Sequence")]
@@ -56,7 +56,7 @@ def read(table: EngineTable) -> pl.DataFrame:
     sequence = table.text("Annotated Sequence", "Sequence").str.replace_all(r"^\[?[A-Z-]+\]?\.|\.\[?[A-Z-]+\]?$", "")
     score = table.number(*_SCORE)
     return table.matches(
-        sequence.str.to_uppercase() + (" " + table.text("Modifications")).fill_null(""),
+        with_listed(sequence.str.to_uppercase(), table.text("Modifications")),
         _convert,
         charge=table.whole("Charge"),
         proteins=split_names(table.text(*_PROTEINS)),

@@ -95,5 +95,10 @@ def split_names(text: pl.Series, separators: str = ";") -> pl.Series:
     return text.str.extract_all(f"{word}+").list.unique(maintain_order=True)
 
 
+def with_listed(sequences: pl.Series, modifications: pl.Series) -> pl.Series:
+    """A sequence, a space and its list of modifications, so that each distinct pair is converted once."""
+    return sequences + (" " + modifications).fill_null("")
+
+
 def without_flanks(peptides: pl.Series) -> pl.Series:
     return peptides.str.replace(r"^[A-Z-]\.([^.(].*)\.[A-Z-]$", "$1")

@@ -6,7 +6,7 @@ from functools import lru_cache
 import polars as pl
 
 from isotide.chemistry.engine_notation import Tags, write_proforma
-from isotide.io.searches.engine_table import EngineTable, split_names
+from isotide.io.searches.engine_table import EngineTable, split_names, with_listed
 
 NAME = "FragPipe"
 MARKS = [("Spectrum", "Peptide", "Assigned Modifications", "Charge")]
@@ -42,7 +42,7 @@ def _convert(text: str) -> tuple[str, float]:
 def read(table: EngineTable) -> pl.DataFrame:
     spectrum, score = table.text("Spectrum"), table.number("Hyperscore")
     return table.matches(
-        table.text("Peptide") + (" " + table.text("Assigned Modifications")).fill_null(""),
+        with_listed(table.text("Peptide"), table.text("Assigned Modifications")),
         _convert,
         charge=table.whole("Charge"),
         proteins=split_names(table.text("Protein") + "," + table.text("Mapped Proteins").fill_null(""), ","),

@@ -8,7 +8,7 @@ import polars as pl
 
 from isotide.chemistry.engine_notation import Tags, read_tag, write_proforma
 from isotide.errors import InputError
-from isotide.io.searches.engine_table import PROTON_MASS, EngineTable, column_key
+from isotide.io.searches.engine_table import PROTON_MASS, EngineTable, column_key, with_listed
 from isotide.io.searches.scores import read_scores
 from isotide.io.searches.tabbed_lines import read_lines, split_cells
 
@@ -74,7 +74,7 @@ def read(path: Path) -> tuple[pl.DataFrame, tuple[str, ...]]:
     is_maxquant = bool(software) and all("MaxQuant" in value for value in software)
     run = reference.struct[0]
     matches = table.matches(
-        table.text("sequence") + (" " + table.text("modifications")).fill_null(""),
+        with_listed(table.text("sequence"), table.text("modifications")),
         _convert,
         charge=charge,
         accession=table.text("accession"),
