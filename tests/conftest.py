@@ -1,4 +1,7 @@
 import os
+import subprocess
+import sys
+from contextlib import ExitStack
 from pathlib import Path
 
 import polars as pl
@@ -51,3 +54,20 @@ def detected_folder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("detected")
     feature_table(150, 0.3, samples=2, share=0.3, run_seconds=20_000)[0].write_csv(folder / "features.csv")
     return isotide.detect(folder / "features.csv", output=folder / "results").folder
+
+
+@pytest.fixture(scope="session")
+def viewer():
+    """Starts the real command on a folder, once, and gives its address."""
+    addresses = {}
+    with ExitStack() as stack:
+
+        def address_of(folder):
+            if folder not in addresses:
+                command = [sys.executable, "-m", "isotide.cli.main", "view", folder, "--no-browser", "--port", "0"]
+                server = stack.enter_context(subprocess.Popen(command, stdout=subprocess.PIPE, text=True))
+                stack.callback(server.terminate)
+                addresses[folder] = server.stdout.readline().split()[-1]
+            return addresses[folder]
+
+        yield address_of

@@ -3,7 +3,6 @@ import hashlib
 import json
 from pathlib import Path
 
-import polars as pl
 import pytest
 from builders import write
 
@@ -104,15 +103,3 @@ def test_damaged_and_newer_folders_are_refused(folder):
     write(manifest, "{")
     with pytest.raises(InputError, match="damaged"):
         isotide.load_results(folder)
-
-
-def test_a_folder_of_format_1_opens_whole():
-    folder = Path(__file__).parents[1] / "fixtures/format-1"
-    results = isotide.load_results(folder)
-    for name in ("peptides", "compounds", "proteins"):
-        written = pl.read_csv(folder / f"{name}.tsv", separator="\t").drop("protein", strict=False)
-        assert getattr(results, name).select(written.columns).rows() == written.rows()
-    assert results.peptides["protein_group"].to_list() == ["SIM0001", None, "=SIM0003"]
-    assert len(results.evidence()) == 4
-    assert len(results.evidence("simulated", 1)) == 1
-    assert results.rates.is_empty()

@@ -1,27 +1,7 @@
 import os
 import shutil
-import subprocess
-import sys
-from contextlib import ExitStack
 
 import pytest
-
-
-@pytest.fixture(scope="session")
-def viewer():
-    """Starts the real command on a folder, once, and gives its address."""
-    addresses = {}
-    with ExitStack() as stack:
-
-        def address_of(folder):
-            if folder not in addresses:
-                command = [sys.executable, "-m", "isotide.cli.main", "view", folder, "--no-browser", "--port", "0"]
-                server = stack.enter_context(subprocess.Popen(command, stdout=subprocess.PIPE, text=True))
-                stack.callback(server.terminate)
-                addresses[folder] = server.stdout.readline().split()[-1]
-            return addresses[folder]
-
-        yield address_of
 
 
 @pytest.fixture(scope="session")

@@ -3,7 +3,6 @@ import json
 import shutil
 import socket
 from html import unescape
-from http.client import HTTPConnection
 from pathlib import Path
 from re import findall
 from urllib.parse import urlencode, urlsplit
@@ -12,6 +11,7 @@ from xml.etree import ElementTree
 import polars as pl
 import pytest
 from hostile import HOSTILE_NAMES
+from pages import get
 from pytest import approx
 
 import isotide
@@ -22,15 +22,6 @@ from isotide.web.server import serve
 from isotide.workflows.refit import with_peptides
 
 FORMAT_1 = Path(__file__).parents[1] / "fixtures/format-1"
-
-
-def get(address, path, **headers):
-    connection = HTTPConnection(urlsplit(address).netloc)
-    connection.request("GET", path, headers=headers)
-    with connection.getresponse() as response:
-        answer = response.status, response.read()
-    connection.close()
-    return answer
 
 
 def test_only_this_machine_is_answered(viewer, course_folder):

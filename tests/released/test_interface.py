@@ -1,0 +1,52 @@
+"""A program written against a release keeps working. The lists in fixtures/ were made by the releases themselves."""
+
+from pathlib import Path
+
+import pytest
+from pages import get
+from released_interface import interface
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+ADDRESSES = [line.split() for path in FIXTURES.glob("addresses-*.txt") for line in path.read_text().splitlines()]
+FILTERS = (
+    "max_q_value min_heavy_correlation max_minus_one_ratio min_enrichment max_enrichment min_area max_residual "
+    "min_intensity min_excess page"
+)
+
+
+@pytest.mark.parametrize("path", sorted(FIXTURES.glob("interface-*.txt")), ids=lambda path: path.stem)
+def test_no_name_argument_setting_column_or_option_is_lost(path):
+    now = set(interface())
+    assert [line for line in path.read_text(encoding="utf-8").splitlines() if line not in now] == []
+
+
+@pytest.mark.parametrize(("kind", "address"), ADDRESSES)
+def test_the_viewer_shows_a_released_folder_at_every_released_address(viewer, kind, address):
+    status, body = get(viewer(FIXTURES / "format-2" / kind), address)
+    assert status == (307 if address == "/" else 200)
+    assert b"is missing or damaged" not in body
+
+
+@pytest.mark.parametrize("name", FILTERS.split())
+def test_a_released_filter_is_still_read(viewer, name):
+    """A parameter that the viewer no longer knew would be passed over."""
+    status, body = get(viewer(FIXTURES / "format-2/quantify"), f"/table/peptides?{name}=x")
+    assert status == 400
+    assert name in body.decode()
+
+
+@pytest.mark.parametrize(
+    "address",
+    [
+        "/export/peptides.tsv?search=SLAMMER",
+        "/export/peptides.tsv?status=weak",
+        "/export/peptides.tsv?protein=P2",
+        "/export/peptides.tsv?sort=-area",
+        "/table/comparisons?significant=1",
+    ],
+)
+def test_a_released_choice_of_rows_still_counts(viewer, address):
+    server = viewer(FIXTURES / "format-2/turnover")
+    chosen, whole = get(server, address), get(server, address.partition("?")[0])
+    assert chosen[0] == whole[0] == 200
+    assert chosen != whole
