@@ -17,7 +17,7 @@ import polars as pl
 from timing import run_command
 
 import isotide
-from isotide.io.results_folder import write_evidence, write_results
+from isotide.io.results.folder import write_evidence, write_results
 
 ISOTIDE = [sys.executable, "-m", "isotide.cli.main"]
 ROWS, TARGETS_IN_A_COPY, COPIES_IN_A_PART = 500_000, 1000, 3
@@ -82,7 +82,7 @@ def measure(folder):
     table, floor = seconds_for(lambda: pl.read_csv(folder / "peptides.tsv", separator="\t", infer_schema=False))
     print(f"{len(table):,} peptide rows. Polars reads them in {floor * 1000:.0f} ms.")
     report = "import sys, pathlib; from isotide.web.report import add_report; add_report(pathlib.Path(sys.argv[1]))"
-    without = run_command([sys.executable, "-c", "import isotide.workflows.turnover"])[0]
+    without = run_command([sys.executable, "-c", "import isotide.workflows.course.turnover"])[0]
     seconds = run_command([sys.executable, "-c", report, folder])[0] - without
     print(f"The report: {seconds:.2f} s, {(folder / 'report.html').stat().st_size / 1e6:.1f} MB")
     wanted, opener = addresses(isotide.load_results(folder)), build_opener(ProxyHandler({}))

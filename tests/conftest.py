@@ -11,8 +11,8 @@ from hostile import HOSTILE_NAMES
 from hypothesis import settings
 
 import isotide
-from isotide.records.simulation import Simulation
-from isotide.workflows.demo import simulate_course
+from isotide.simulation.course import simulate_course
+from isotide.simulation.settings import Simulation
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")

@@ -9,9 +9,9 @@ import isotide
 from isotide.records.columns import TABLES
 from isotide.records.course import RATE_STATUSES, CourseSettings
 from isotide.records.settings import Settings
-from isotide.records.simulation import Simulation
 from isotide.records.status import STATUSES
-from isotide.web.query import LIMITS
+from isotide.simulation.settings import Simulation
+from isotide.web.viewer.query import LIMITS
 
 ROOT = Path(__file__).parents[1]
 

@@ -15,7 +15,7 @@ from courses import fraction_table, spread_rates
 
 import isotide
 from isotide.cli.main import main
-from isotide.web.library import Library
+from isotide.web.viewer.library import Library
 
 matplotlib.use("agg")
 ROOT = Path(__file__).parents[1]
@@ -68,7 +68,7 @@ PAGES = [page for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))) 
 def test_examples_run(page, files, course_folder, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path if page.stem == "tutorial" else shutil.copytree(files, tmp_path / "files"))
     # The browser tests run the server. Here it is enough that the folder opens.
-    monkeypatch.setattr("isotide.web.server.serve", lambda folder, *_: Library(folder))
+    monkeypatch.setattr("isotide.web.viewer.server.serve", lambda folder, *_: Library(folder))
     if page.stem == "viewer":
         shutil.copytree(course_folder, "results")
     names = {"isotide": isotide}

@@ -9,28 +9,28 @@ from isotide.version import __version__
 if TYPE_CHECKING:
     from isotide import plots
     from isotide.chemistry.peptide import Peptide
-    from isotide.inference.binomial import BinomialTest, binomial_test
-    from isotide.io.identifications import read_identifications
-    from isotide.io.results_folder import load_results
-    from isotide.io.runs import read_run
+    from isotide.inference.detection.binomial import BinomialTest, binomial_test
+    from isotide.io.results.folder import load_results
+    from isotide.io.runs.reader import read_run
+    from isotide.io.searches.reader import read_identifications
     from isotide.records.populations import EnvelopeFit, Population
     from isotide.records.results import Results
     from isotide.reporting import with_report
+    from isotide.simulation.run import simulate
     from isotide.theory.batch import Patterns, patterns
     from isotide.theory.exchange import exchange_pattern
     from isotide.theory.fine import FineStructure, Isotopologue, fine_structure, isotopologues
     from isotide.theory.nominal import Pattern, pattern
     from isotide.theory.outcomes import Outcome, most_probable
     from isotide.theory.peak_shapes import Spectrum, spectrum
-    from isotide.workflows.correct import correct as _correct
-    from isotide.workflows.detect import detect as _detect
-    from isotide.workflows.exchange import exchange as _exchange
-    from isotide.workflows.fit import fit_envelope, fit_spectrum
-    from isotide.workflows.identifications import identifications as _identifications
-    from isotide.workflows.quantify import quantify as _quantify
-    from isotide.workflows.rates import rates as _rates
-    from isotide.workflows.simulate import simulate
-    from isotide.workflows.turnover import turnover as _turnover
+    from isotide.workflows.course.rates import rates as _rates
+    from isotide.workflows.course.turnover import turnover as _turnover
+    from isotide.workflows.metabolites.correct import correct as _correct
+    from isotide.workflows.metabolites.detect import detect as _detect
+    from isotide.workflows.run.quantify import quantify as _quantify
+    from isotide.workflows.searches.identifications import identifications as _identifications
+    from isotide.workflows.spectra.exchange import exchange as _exchange
+    from isotide.workflows.spectra.fit import fit_envelope, fit_spectrum
 
     correct = with_report(_correct)
     detect = with_report(_detect)
@@ -42,7 +42,7 @@ if TYPE_CHECKING:
 
 # Each name is imported when first used, so that the command's help starts at once.
 _MODULES = {
-    "BinomialTest": "inference.binomial",
+    "BinomialTest": "inference.detection.binomial",
     "EnvelopeFit": "records.populations",
     "FineStructure": "theory.fine",
     "Isotopologue": "theory.fine",
@@ -53,27 +53,27 @@ _MODULES = {
     "Population": "records.populations",
     "Results": "records.results",
     "Spectrum": "theory.peak_shapes",
-    "binomial_test": "inference.binomial",
-    "correct": "workflows.correct",
-    "detect": "workflows.detect",
-    "exchange": "workflows.exchange",
+    "binomial_test": "inference.detection.binomial",
+    "correct": "workflows.metabolites.correct",
+    "detect": "workflows.metabolites.detect",
+    "exchange": "workflows.spectra.exchange",
     "exchange_pattern": "theory.exchange",
     "fine_structure": "theory.fine",
-    "fit_envelope": "workflows.fit",
-    "fit_spectrum": "workflows.fit",
-    "identifications": "workflows.identifications",
+    "fit_envelope": "workflows.spectra.fit",
+    "fit_spectrum": "workflows.spectra.fit",
+    "identifications": "workflows.searches.identifications",
     "isotopologues": "theory.fine",
-    "load_results": "io.results_folder",
+    "load_results": "io.results.folder",
     "most_probable": "theory.outcomes",
     "pattern": "theory.nominal",
     "patterns": "theory.batch",
-    "quantify": "workflows.quantify",
-    "rates": "workflows.rates",
-    "read_identifications": "io.identifications",
-    "read_run": "io.runs",
-    "simulate": "workflows.simulate",
+    "quantify": "workflows.run.quantify",
+    "rates": "workflows.course.rates",
+    "read_identifications": "io.searches.reader",
+    "read_run": "io.runs.reader",
+    "simulate": "simulation.run",
     "spectrum": "theory.peak_shapes",
-    "turnover": "workflows.turnover",
+    "turnover": "workflows.course.turnover",
 }
 _WITH_REPORT = ("correct", "detect", "exchange", "identifications", "quantify", "rates", "turnover")
 __all__ = [

@@ -13,7 +13,7 @@ from numba.core import event
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _KERNEL_PACKAGES = ("theory", "records", "signal", "inference")
 _NEWEST_SOURCE = max(
-    path.stat().st_mtime for name in _KERNEL_PACKAGES for path in (Path(__file__).parent / name).glob("*.py")
+    path.stat().st_mtime for name in _KERNEL_PACKAGES for path in (Path(__file__).parent / name).rglob("*.py")
 )
 _checked_caches: set[str] = set()
 

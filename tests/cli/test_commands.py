@@ -8,7 +8,7 @@ from pytest import approx
 
 import isotide
 from isotide.cli.main import main
-from isotide.workflows.progress import COMPILING
+from isotide.progress import COMPILING
 
 
 @pytest.fixture

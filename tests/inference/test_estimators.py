@@ -9,7 +9,7 @@ from scipy.stats import binom
 
 from isotide.inference.fdr import probability_q_values, target_decoy_q_values
 from isotide.inference.nnls import nnls
-from isotide.inference.proteins import protein_fractions
+from isotide.inference.proteins.fractions import protein_fractions
 
 
 @given(st.lists(st.tuples(st.integers(0, 8), st.booleans()), min_size=1, max_size=40))

@@ -11,7 +11,7 @@ from pytest import approx
 
 import isotide
 from isotide import InputError, plots
-from isotide.inference.carbon_scan import chi_squared_by_carbons
+from isotide.inference.detection.carbon_scan import chi_squared_by_carbons
 
 matplotlib.use("agg")
 

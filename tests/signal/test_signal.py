@@ -1,12 +1,12 @@
 import numpy as np
 from pytest import approx
 
-from isotide.inference.instrument import first_guess
+from isotide.inference.calibration.instrument import first_guess
 from isotide.records.envelope import Traces
 from isotide.records.scan import ScanBlock
-from isotide.signal.centroiding import centroid
-from isotide.signal.extraction import extract
-from isotide.signal.unmixing import unmix
+from isotide.signal.chromatograms.extraction import extract
+from isotide.signal.chromatograms.unmixing import unmix
+from isotide.signal.scans.centroiding import centroid
 
 
 def test_extraction_equals_a_plain_search():

@@ -6,9 +6,9 @@ from typing import Any
 from isotide.cli.display import print_table
 from isotide.cli.options import Format
 from isotide.cli.summary import print_result
-from isotide.io.results_folder import read_result_table
+from isotide.io.results.folder import read_result_table
 from isotide.records.results import all_warnings
-from isotide.workflows.statements import alignment_in_words, course_statements, enrichment_in_words
+from isotide.workflows.results_in_words import alignment_in_words, course_statements, enrichment_in_words
 
 _MOST_RUNS = 30
 

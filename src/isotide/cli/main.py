@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from isotide.cli import (
+from isotide.cli.commands import (
     correct,
     demo,
     detect,

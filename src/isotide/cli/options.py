@@ -1,6 +1,7 @@
 """Options that several commands share."""
 
-from collections.abc import Container
+import inspect
+from collections.abc import Callable, Container
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
@@ -78,3 +79,33 @@ def number_or_word(text: str) -> Any:
 def chosen_settings(context: typer.Context, names: Container[str]) -> dict[str, Any]:
     """The command's options that are settings of these names."""
     return {name: value for name, value in context.params.items() if name in names and value != () and value != []}
+
+
+_MEASURING = {
+    "label": LabelOption,
+    "enrichment": EnrichmentOption,
+    "method": MethodOption,
+    "sites": SitesOption,
+    "fdr": FdrOption,
+    "decoy_prefix": DecoyPrefixOption,
+    "fixed_modifications": FixedOption,
+    "tolerance_ppm": ToleranceOption,
+    "rt_window_seconds": WindowOption,
+    "max_enrichment": MaxEnrichmentOption,
+    "max_minus_one_ratio": MinusOneOption,
+    "check_run": CheckRunOption,
+    "threads": ThreadsOption,
+}
+
+
+def measuring_runs(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the options for measuring a run, after its required ones and in place of its ``**`` argument."""
+    signature = inspect.signature(command)
+    own = [each for each in signature.parameters.values() if each.kind != each.VAR_KEYWORD]
+    required = sum(each.default is each.empty for each in own)
+    shared = [
+        inspect.Parameter(name, inspect.Parameter.POSITIONAL_OR_KEYWORD, default=None, annotation=annotation)
+        for name, annotation in _MEASURING.items()
+    ]
+    vars(command)["__signature__"] = signature.replace(parameters=[*own[:required], *shared, *own[required:]])
+    return command

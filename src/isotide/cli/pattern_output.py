@@ -12,8 +12,8 @@ import numpy as np
 
 from isotide.cli.display import bar, print_table
 from isotide.cli.options import Format
-from isotide.io.spreadsheet_text import as_text
-from isotide.workflows.calculate import Calculated
+from isotide.io.results.spreadsheet_text import as_text
+from isotide.workflows.spectra.calculate import Calculated
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,9 +8,9 @@ from typing import Any
 import polars as pl
 
 from isotide.cli.options import Format
-from isotide.io.results_folder import write_tsv
+from isotide.io.results.folder import write_tsv
 from isotide.records.results import Results, all_warnings
-from isotide.workflows.statements import findings
+from isotide.workflows.results_in_words import findings
 
 
 def print_result(format: Format, analysis: dict[str, Any], table: pl.DataFrame, summarise: Callable[[], None]) -> None:

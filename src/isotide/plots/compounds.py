@@ -8,7 +8,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 from isotide.errors import InputError
-from isotide.inference.carbon_scan import chi_squared_by_carbons
+from isotide.inference.detection.carbon_scan import chi_squared_by_carbons
 from isotide.plots.figures import (
     BLACK,
     BLUE,

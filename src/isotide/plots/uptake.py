@@ -5,7 +5,7 @@ import polars as pl
 from matplotlib.axes import Axes
 
 from isotide.errors import InputError
-from isotide.io.time_column import state_in
+from isotide.io.tables.time_column import state_in
 from isotide.plots.figures import (
     BLACK,
     GREY,

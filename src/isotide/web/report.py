@@ -7,7 +7,7 @@ from typing import Any
 
 import polars as pl
 
-from isotide.io.results_folder import (
+from isotide.io.results.folder import (
     REPORT,
     add_file,
     evidence_paths,

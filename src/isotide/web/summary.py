@@ -10,7 +10,7 @@ from isotide.records.status import STATUSES
 from isotide.web.columns import Shown, filled_columns, shown
 from isotide.web.drawings import embedded, overview
 from isotide.web.examples import examples
-from isotide.workflows.statements import alignment_in_words, enrichment_in_words, findings
+from isotide.workflows.results_in_words import alignment_in_words, enrichment_in_words, findings
 
 _MOST_LISTED, _MOST_SENTENCES, _LONGEST_TEXT = 1200, 50, 600
 _DROPPED = ("other_runs", "not_best", "decoys", "above_fdr", "repeated_matches")

@@ -9,9 +9,9 @@ import polars as pl
 from isotide.errors import InputError
 from isotide.io.searches.engine_table import EngineTable, column_key
 from isotide.io.searches.tabbed_lines import read_lines, split_cells
-from isotide.io.table_files import choose_separator, decode
-from isotide.io.tables import HEADER_SEARCH_LINES, read_grids
-from isotide.io.workbooks import is_workbook
+from isotide.io.tables.cells import choose_separator, decode
+from isotide.io.tables.reader import HEADER_SEARCH_LINES, read_grids
+from isotide.io.tables.workbooks import is_workbook
 
 Found = tuple[ModuleType, EngineTable]
 

@@ -11,7 +11,7 @@ import polars as pl
 from isotide.chemistry.engine_notation import to_proforma
 from isotide.chemistry.isotopes import ELECTRON_MASS, NUCLIDES
 from isotide.errors import InputError, excerpt
-from isotide.io.tables import normal_header
+from isotide.io.tables.reader import normal_header
 
 PROTON_MASS = NUCLIDES["1H"].mass - ELECTRON_MASS
 _EXACT = r"^(?:[A-Z]+\[[+-][1-9][0-9]{0,3}\.[0-9]{2}[0-9]{0,4}[1-9]\])*[A-Z]*$"

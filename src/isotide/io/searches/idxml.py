@@ -7,7 +7,7 @@ import polars as pl
 
 from isotide.chemistry.engine_notation import to_proforma
 from isotide.io.searches.scores import read_scores
-from isotide.io.xml_stream import Element, number, optional_number, stream_elements, whole
+from isotide.io.xml.stream import Element, number, optional_number, stream_elements, whole
 from isotide.records.identification import Identification, match_table
 
 NAME, ROOT = "idXML", b"IdXML"

@@ -11,8 +11,8 @@ from isotide.chemistry.engine_notation import Tags, read_tag, write_proforma
 from isotide.chemistry.modifications import BY_ACCESSION
 from isotide.io.searches.engine_table import PROTON_MASS
 from isotide.io.searches.scores import read_scores
-from isotide.io.time_column import ONLY_SECONDS
-from isotide.io.xml_stream import Element, ElementError, number, optional_number, stream_elements, whole
+from isotide.io.tables.time_column import ONLY_SECONDS
+from isotide.io.xml.stream import Element, ElementError, number, optional_number, stream_elements, whole
 from isotide.records.identification import Identification, match_table
 
 NAME, ROOT = "mzIdentML", b"MzIdentML"

@@ -12,7 +12,7 @@ from isotide.chemistry.engine_notation import SAME_MASS, UNMODIFIED_MASS, Tags, 
 from isotide.io.files import run_name
 from isotide.io.searches.engine_table import PROTON_MASS
 from isotide.io.searches.scores import read_scores
-from isotide.io.xml_stream import Element, number, optional_number, stream_elements, whole
+from isotide.io.xml.stream import Element, number, optional_number, stream_elements, whole
 from isotide.records.identification import Identification, match_table
 
 NAME, ROOT = "pepXML", b"msms_pipeline_analysis msms_run_summary"

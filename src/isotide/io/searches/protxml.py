@@ -7,9 +7,9 @@ import polars as pl
 
 from isotide.chemistry.engine_notation import to_proforma
 from isotide.errors import InputError
-from isotide.inference.protein_groups import Groups
+from isotide.inference.proteins.groups import Groups
 from isotide.io.files import first_bytes
-from isotide.io.xml_stream import Element, ElementError, optional_number, root_name, stream_elements, whole
+from isotide.io.xml.stream import Element, ElementError, optional_number, root_name, stream_elements, whole
 from isotide.records.identification import Identification, match_table
 
 NAME, ROOT = "protXML", b"protein_summary"

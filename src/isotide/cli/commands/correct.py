@@ -1,0 +1,52 @@
+"""``isotide correct``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from isotide.cli import options as opt
+from isotide.cli.display import showing_progress
+
+
+def correct(
+    table: Annotated[Path, typer.Argument(help="Isotopologue areas, as for AccuCor or IsoCor, or from El-MAVEN.")],
+    label: Annotated[list[str], typer.Option(metavar="LABEL", help="The tracer, such as 13C. Give it twice for two.")],
+    output: opt.OutputOption,
+    resolution: Annotated[
+        str | None, typer.Option(metavar="R|nominal", help="At --reference-mz; nominal for unit resolution.")
+    ] = None,
+    purity: Annotated[list[float] | None, typer.Option(help="The tracer's, or each tracer's. [default: 1]")] = None,
+    analyzer: Annotated[
+        str, typer.Option(metavar="orbitrap|ft-icr|constant", help="How the resolution falls with m/z.")
+    ] = "orbitrap",
+    reference_mz: Annotated[float, typer.Option(help="Where the resolution is stated.")] = 200.0,
+    metabolites: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Names with formulas, as for IsoCor.")
+    ] = None,
+    derivatives: Annotated[Path | None, typer.Option(metavar="FILE", help="The same for derivatives.")] = None,
+    overwrite: opt.OverwriteOption = False,
+    report: opt.ReportOption = True,
+    format: opt.FormatOption = opt.Format.table,
+) -> None:
+    """Correct isotopologue areas for natural abundance and the tracer's purity."""
+    from isotide import correct as run_correct
+    from isotide.cli.summary import print_ending, print_result
+    from isotide.compiled import when_compiling
+    from isotide.progress import COMPILING
+
+    with showing_progress() as progress, when_compiling(lambda: progress(COMPILING, 0, 0)):
+        results = run_correct(
+            table,
+            label,
+            resolution=resolution and opt.number_or_word(resolution),
+            purity=purity or 1.0,
+            analyzer=analyzer,
+            reference_mz=reference_mz,
+            metabolites=metabolites,
+            derivatives=derivatives,
+            output=output,
+            overwrite=overwrite,
+            report=report,
+        )
+    print_result(format, results.analysis, results.corrected, lambda: print_ending(results))

@@ -1,0 +1,56 @@
+"""``isotide demo``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from isotide.cli.display import print_table, showing_progress
+from isotide.cli.options import Format, OverwriteOption, ReportOption
+
+_SHOWN_PROTEINS = 6
+
+
+def demo(
+    folder: Annotated[Path, typer.Argument(help="Where to put the data and the results.")] = Path("isotide-demo"),
+    overwrite: OverwriteOption = False,
+    report: ReportOption = True,
+) -> None:
+    """Simulate a small time course of two conditions, analyse it, and compare with the truth."""
+    from isotide.cli.course_summary import print_course
+    from isotide.reporting import write_report
+    from isotide.simulation.course import CHANGE
+    from isotide.workflows.course.demo import LABEL, run_demo
+
+    print(
+        f"This demo's data is simulated: a time course of an organism fed {LABEL}, in which a treatment makes "
+        f"a quarter of the proteins turn over {CHANGE:g} times as fast.",
+        flush=True,
+    )
+    with showing_progress() as progress:
+        results, compared = run_demo(folder, overwrite, progress)
+    if report:
+        write_report(folder / "results", results.analysis)
+    ok = compared.filter(status="ok")
+    print()
+    print_course(Format.table, folder / "results", results.analysis)
+    print()
+    print_table(
+        ["Protein", "Condition", "True rate", "Measured", "95% interval", "Half-life (days)"],
+        [
+            [
+                row["protein"],
+                row["condition"],
+                f"{row['rate_true']:.3f}",
+                f"{row['rate']:.3f}",
+                f"{row['rate_low']:.3f} to {row['rate_high']:.3f}",
+                f"{row['half_life']:.1f}",
+            ]
+            for row in ok.head(2 * _SHOWN_PROTEINS).iter_rows(named=True)
+        ],
+        left=[0, 1],
+    )
+    errors = (ok["rate"] / ok["rate_true"] - 1).abs()
+    print(f"\nOf the {len(ok)} rates, {(errors <= 0.1).sum()} are within 10% of the true rate.")
+    first = f"{folder / 'results' / 'report.html'} in a browser" if report else folder / "results" / "rates.tsv"
+    print(f"Open {first}, or look into each value with: isotide view {folder / 'results'}")

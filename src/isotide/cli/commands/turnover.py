@@ -1,0 +1,59 @@
+"""``isotide turnover``."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from isotide.cli import options as opt
+from isotide.cli.display import showing_progress
+
+
+@opt.measuring_runs
+def turnover(
+    context: typer.Context,
+    samples: Annotated[Path, typer.Argument(help="A sheet with the columns run, identifications and time, or SDRF.")],
+    output: opt.OutputOption,
+    model: opt.ModelOption = None,
+    growth_rate: opt.GrowthRateOption = None,
+    pool_rate: opt.PoolRateOption = None,
+    reference: opt.ReferenceOption = None,
+    ids: Annotated[Path | None, typer.Option(metavar="FILE", help="One search for all the runs.")] = None,
+    proteins: opt.ProteinsOption = None,
+    shared_peptides: Annotated[str | None, typer.Option(metavar="exclude|razor", help="[default: exclude]")] = None,
+    transfer: Annotated[
+        bool | None, typer.Option("--transfer/--no-transfer", help="Carry identifications between runs. [default: yes]")
+    ] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to send runs to.")] = None,
+    settings: opt.SettingsOption = None,
+    overwrite: opt.OverwriteOption = False,
+    report: opt.ReportOption = True,
+    quiet: opt.QuietOption = False,
+    format: opt.FormatOption = opt.Format.table,
+    **_: object,
+) -> None:
+    """Measure a time course of runs, and fit each protein's turnover rate.
+
+    Run it again after an interruption, or with runs added to the sheet: only what is missing is computed.
+    """
+    from isotide.cli.course_summary import print_course
+    from isotide.io.inputs.settings_file import gather_settings
+    from isotide.records.course import COURSE_RULES
+    from isotide.records.settings import RULES
+    from isotide.reporting import write_report
+    from isotide.workflows.course.turnover import write_turnover
+
+    rules = RULES | COURSE_RULES
+    values = gather_settings(opt.chosen_settings(context, rules), settings, rules)
+    with showing_progress(quiet) as progress:
+        analysis = write_turnover(samples, output, values, ids, proteins, scheduler, overwrite, progress)
+    if report:
+        write_report(output, analysis)
+    print_course(format, output, analysis)
+    for failure in analysis["failed"]:
+        print(
+            f"Error: the run {failure['run']} failed, and the results leave it out. {failure['error']}", file=sys.stderr
+        )
+    if analysis["failed"]:
+        raise typer.Exit(2)

@@ -1,0 +1,1 @@
+"""What is learned from a run before its molecules are measured."""

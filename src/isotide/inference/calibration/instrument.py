@@ -1,0 +1,188 @@
+"""Learning a run's errors from a sample of its own molecules."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from isotide.arrays import FloatArray
+from isotide.inference.nnls import nnls
+from isotide.inference.robust_statistics import MEDIAN_ABSOLUTE_Z, excess_scatter
+from isotide.records import measurements as at
+from isotide.records.calibration import Instrument
+from isotide.records.measurements import Measurements, split
+from isotide.records.status import NOT_FOUND
+
+# The first guesses count as much as this many molecules, which matters only when there are few.
+_GUESS_WEIGHT = 2.0
+# A sample cannot show the errors that would hit a rare molecule, so none is taken to be smaller than these.
+_LEAST_PATTERN_ERROR = 0.01
+_LEAST_UNDER_READING = 0.002
+# Small channels are those below this share of the tallest.
+_SMALL_CHANNEL = 0.35
+_LEAST_NOISE = 0.015
+_LEAST_PPM = 0.2
+_SATURATION_CHANNELS = 60
+_STRONG_EVIDENCE = 8.0
+
+
+def first_guess(tolerance_ppm: float, blend_ppm: float, mz_range: tuple[float, float]) -> Instrument:
+    """Generous errors, under which molecules are found on any instrument whose masses are within the tolerance."""
+    return Instrument(
+        offset_ppm=0.0,
+        saturation_ppm=0.0,
+        between_molecules_ppm=tolerance_ppm / 3,
+        between_channels_ppm=tolerance_ppm / 6,
+        scatter_ppm=tolerance_ppm / 8,
+        weak_scatter_ppm=tolerance_ppm / 4,
+        relative_noise=0.12,
+        counting_noise=0.3,
+        pattern_error=0.04,
+        under_reading=0.04,
+        peak_width_seconds=12.0,
+        off_peak_share=0.2,
+        blend_ppm=blend_ppm,
+        lowest_mz=mz_range[0],
+        highest_mz=mz_range[1],
+    )
+
+
+def window_ppm(instrument: Instrument, tolerance_ppm: float) -> float:
+    """How far from its expected m/z a peak is sought: far enough for weak ones, unless that is beyond all tolerance."""
+    strong = math.hypot(instrument.between_molecules_ppm, instrument.between_channels_ppm, instrument.scatter_ppm)
+    weak = math.hypot(strong, instrument.weak_scatter_ppm / math.sqrt(2))
+    return max(3.5 * strong, min(3.5 * weak, 1.5 * tolerance_ppm))
+
+
+def learn_instrument(samples: Sequence[Measurements], current: Instrument, guess: Instrument) -> Instrument:
+    """Robust estimates of every error, from the molecules that were clearly found under the ``current`` ones."""
+    cells, channels, molecules, trends = [], [], [], []
+    for row, by_channel, by_scan, by_cell in (part for sample in samples for part in split(sample)):
+        if row["status"] != NOT_FOUND and row["evidence"] >= _STRONG_EVIDENCE:
+            molecules.append((row["mass_error_ppm"], row["peak_width_seconds"], row["on_peak"], row["partial_area"]))
+            precise_cells = by_cell.astype(np.float64)
+            of_cells, of_channels = _residuals(by_channel, by_scan, precise_cells)
+            cells.append(of_cells)
+            channels.append(of_channels)
+            trends.append(_mass_trends(by_channel, by_scan, precise_cells))
+    if not molecules:
+        return current
+    errors_ppm, widths_seconds, on_peak, partial = np.array(molecules).T
+    weakness, relative, ppm = np.concatenate(cells, axis=1)
+    share, misfit, misfit_variance, channel_ppm, mean_weakness, scans = np.concatenate(channels, axis=1)
+    relative_variance, counting_noise = _variance_line(
+        weakness, relative, guess.relative_noise**2, guess.counting_noise
+    )
+    ppm_variance, weak_variance = _variance_line(weakness, ppm, guess.scatter_ppm**2, guess.weak_scatter_ppm**2)
+    # A peak that was cut is at least as wide as what was seen of it.
+    whole = np.median(widths_seconds[partial == 0]) if (partial == 0).any() else guess.peak_width_seconds
+    widths_seconds = np.maximum(widths_seconds, partial * whole)
+    offset_ppm = float(np.median(errors_ppm))
+
+    saturation_ppm, typical_root = _saturation(np.concatenate(trends, axis=1))
+
+    def with_guess(learned: float, guessed: float, least: float) -> float:
+        share = _GUESS_WEIGHT / (_GUESS_WEIGHT + len(molecules) ** 1.5)
+        return max(least, float(np.sqrt((1 - share) * learned**2 + share * guessed**2)))
+
+    small = share < _SMALL_CHANNEL
+    pattern_error = excess_scatter((misfit / share)[~small], (misfit_variance / share**2)[~small])
+    short = small & (misfit < 0)
+    under_reading = excess_scatter(
+        (misfit / share**0.5)[short], (misfit_variance / share + pattern_error**2 * share)[short]
+    )
+    between_channels = excess_scatter(
+        channel_ppm[~small], ((ppm_variance + weak_variance * mean_weakness) / scans)[~small]
+    )
+    between_molecules = float(np.median(np.abs(errors_ppm - offset_ppm))) / MEDIAN_ABSOLUTE_Z
+    return guess._replace(
+        offset_ppm=offset_ppm - saturation_ppm * typical_root,
+        saturation_ppm=current.saturation_ppm + saturation_ppm,
+        between_molecules_ppm=with_guess(between_molecules, guess.between_molecules_ppm, 2 * _LEAST_PPM),
+        between_channels_ppm=with_guess(between_channels, guess.between_channels_ppm, _LEAST_PPM),
+        scatter_ppm=with_guess(ppm_variance**0.5, guess.scatter_ppm, _LEAST_PPM),
+        weak_scatter_ppm=with_guess(weak_variance**0.5, guess.weak_scatter_ppm, _LEAST_PPM),
+        relative_noise=with_guess(relative_variance**0.5, guess.relative_noise, _LEAST_NOISE),
+        counting_noise=with_guess(counting_noise, guess.counting_noise, _LEAST_NOISE),
+        pattern_error=with_guess(pattern_error, guess.pattern_error, _LEAST_PATTERN_ERROR),
+        under_reading=with_guess(under_reading, guess.under_reading, _LEAST_UNDER_READING),
+        off_peak_share=float((np.sum(1 - on_peak) + 10 * guess.off_peak_share) / (len(on_peak) + 10)),
+        peak_width_seconds=float(np.median(widths_seconds)) or guess.peak_width_seconds,
+    )
+
+
+def _residuals(by_channel: FloatArray, by_scan: FloatArray, by_cell: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """One molecule's errors in its trusted channels: scan by scan, and channel by channel."""
+    trusted = by_channel[at.TRUST] > 0.5
+    by_channel, (intensity, error_ppm) = by_channel[:, trusted], by_cell[:, trusted]
+    expected = np.outer(by_channel[at.SLOPE], by_scan[at.PROFILE])
+    weakness = by_scan[at.FLOOR] / np.maximum(expected, 1e-30)
+    used = (intensity > 0) & (weakness < 0.5) & (by_scan[at.PROFILE] > 0.15)
+    weight = used / (0.03 + weakness)
+    scans, per_channel = used.sum(axis=1), np.maximum(weight.sum(axis=1, keepdims=True), 1e-30)
+    # Residuals are too small by the share of each value that went into its own fit.
+    free_in_channel = 1 - weight / per_channel
+    free_in_scan = 1 - weight / np.maximum(weight.sum(axis=0), 1e-30)
+    mean_ppm = (weight * error_ppm).sum(axis=1, keepdims=True) / per_channel
+    cell = used & (free_in_channel > 0.4) & (free_in_scan > 0.3)
+    of_cells = np.array([
+        weakness[cell],
+        (intensity[cell] / expected[cell] - 1) / np.sqrt(free_in_channel[cell] * free_in_scan[cell]),
+        (error_ppm - mean_ppm)[cell] / np.sqrt(free_in_channel[cell]),
+    ])  # fmt: skip
+
+    height, fitted, sd = by_channel[[at.ENVELOPE, at.FITTED, at.ENVELOPE_SD]]
+    strong = (scans >= 3) & (sd < 0.3 * height) & (fitted > 0)
+    count = int(strong.sum())
+    if count < 3:
+        return of_cells, np.zeros((6, 0))
+    of_channels = np.array([
+        fitted[strong] / fitted.max(),
+        (height - fitted)[strong] / fitted.max() * np.sqrt(count / max(count - 2, count / 2)),
+        (sd[strong] / fitted.max()) ** 2,
+        (mean_ppm[strong, 0] - np.average(mean_ppm[strong, 0], weights=fitted[strong])) * np.sqrt(count / (count - 1)),
+        (weight * np.minimum(weakness, 1)).sum(axis=1)[strong] / per_channel[strong, 0],
+        scans[strong],
+    ])  # fmt: skip
+    return of_cells, of_channels
+
+
+def _mass_trends(by_channel: FloatArray, by_scan: FloatArray, by_cell: FloatArray) -> FloatArray:
+    """For each channel: the slope of its mass error on the root of its intensity, its weight, and the mean root."""
+    intensity, error_ppm = by_cell[:, by_channel[at.TRUST] > 0.1]
+    used = (intensity > 10 * by_scan[at.FLOOR]) & (by_scan[at.PROFILE] > 0)
+    enough = used.sum(axis=1) >= 5
+    root, error_ppm = np.sqrt(intensity[enough]), error_ppm[enough]
+    # The flanks of a peak are where neighbours pull its mass.
+    weight = used[enough] * by_scan[at.PROFILE]
+    mean_root = (weight * root).sum(axis=1) / weight.sum(axis=1)
+    centred = root - mean_root[:, None]
+    leverage = (weight * centred**2).sum(axis=1) + 1e-30
+    return np.array([(weight * centred * error_ppm).sum(axis=1) / leverage, np.sqrt(leverage), mean_root])
+
+
+def _saturation(trends: FloatArray) -> tuple[float, float]:
+    """The slope that the strongest channels share, or 0 if they do not; and a typical channel's root intensity.
+
+    Neighbours give slopes too, but of either sign.
+    """
+    slopes, weights, roots = trends[:, np.argsort(-trends[1], kind="stable")]
+    count = min(max(len(slopes) // 3, 4), _SATURATION_CHANNELS)
+    slopes, weights = slopes[:count], weights[:count]
+    if len(slopes) < count or max(np.mean(slopes > 0), np.mean(slopes < 0)) < 0.85:
+        return 0.0, 0.0
+    return float(np.quantile(slopes, 0.5, weights=weights**2, method="inverted_cdf")), float(np.median(roots))
+
+
+def _variance_line(weakness: FloatArray, residuals: FloatArray, constant: float, slope: float) -> tuple[float, float]:
+    """Fit ``variance = constant + slope * weakness`` to robust variances of bins; the guesses if there are too few."""
+    bins = min(8, len(weakness) // 15)
+    if bins < 2:
+        return constant, slope
+    groups = np.array_split(np.argsort(weakness, kind="stable"), bins)
+    centres = np.array([np.median(weakness[group]) for group in groups])
+    variances = np.array([(np.median(np.abs(residuals[group])) / MEDIAN_ABSOLUTE_Z) ** 2 for group in groups]) + 1e-12
+    columns = np.array([1 / variances, centres / variances])
+    scales = columns.sum(axis=1) + 1e-300
+    fitted = nnls(columns / scales[:, None], np.ones(bins)) / scales
+    return float(fitted[0]), float(fitted[1])

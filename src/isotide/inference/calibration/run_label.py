@@ -1,0 +1,124 @@
+"""Learning a run's enrichment from a sample of molecules, each fitted on its own."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from isotide.arrays import BoolArray, FloatArray
+from isotide.inference.mixture.model_search import LABEL_COST, OVERLAP, RESOLVED, hump_distance
+from isotide.inference.robust_statistics import excess_scatter
+from isotide.records.calibration import RunLabel
+from isotide.records.status import INTERFERENCE, NOT_FOUND, POOR_FIT
+
+# Nothing is assumed, so a molecule has a label as soon as its data show one.
+UNKNOWN_LABEL = RunLabel(0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, LABEL_COST, False)
+# Neighbours make up to this share of an unlabelled run look labelled, but at enrichments that do not agree.
+_CHANCE_SHARE = 0.25
+# A neighbour misleads in many channels at once, so leaving the run costs more than the plain odds against it.
+_LEAVING_CAUTION = 3.0
+_LEAST_LEAVING_SHARE = 0.01
+# With this many molecules, the doubtful and the imprecise can be spared.
+_ENOUGH_MOLECULES = 20
+# The enrichment is never taken to be the same in all molecules to better than this share of it.
+_LEAST_RELATIVE_SD = 0.01
+# Where the populations overlap, an error in the shape of the pattern moves the learned enrichment by this share.
+_UNRESOLVED_RELATIVE_SD = 0.25
+# So only a given one that is off by this factor is known to be wrong.
+_CONTRADICTING_RATIO = 1.5
+
+
+class LearnedLabel(NamedTuple):
+    prior: RunLabel
+    found: bool
+    enrichment: float | None
+    """What the molecules say by themselves; None where they cannot."""
+    contradicted: bool = False
+    """The given enrichment was too far from theirs to be used."""
+
+
+def learn_label(rows: NDArray[Any], natural: float, given: float | None) -> LearnedLabel:
+    """Find what the labelled molecules share. ``rows`` are fits under UNKNOWN_LABEL."""
+    rows = rows[~np.isin(rows["status"], (NOT_FOUND, POOR_FIT))]
+    if np.count_nonzero(rows["status"] != INTERFERENCE) >= _ENOUGH_MOLECULES:
+        rows = rows[rows["status"] != INTERFERENCE]
+    labelled = rows[(rows["populations"] > 0) & np.isfinite(rows["enrichment_error"])]
+    found = _shows_label(labelled, len(rows))
+    if not found:
+        cost = _leaving_cost(len(labelled), len(rows))
+        if given is None:
+            return LearnedLabel(UNKNOWN_LABEL._replace(leaving_cost=cost), False, None)
+        sd = _LEAST_RELATIVE_SD * (given - natural)
+        return LearnedLabel(RunLabel(1, given, sd, 0.0, 0.0, 0.0, 0.0, cost, False), False, None)
+
+    enrichment, error = labelled["label_enrichment"], labelled["enrichment_error"]
+    sites = float(np.median(labelled["weights"] - 1))
+    centre, scatter = _consensus(enrichment, error)
+    overlapping = (1 - centre) ** sites > OVERLAP
+    learned = None if overlapping else centre
+    double = labelled[labelled["populations"] == 2]
+    if given is None and len(double) > len(labelled) / 2:
+        lower, lower_sd = _consensus(double["lower_enrichment"], np.zeros(len(double)))
+        upper, upper_sd = _consensus(double["upper_enrichment"], np.zeros(len(double)))
+        lower_sd, upper_sd = (
+            _widened(lower_sd, lower - natural, len(double)),
+            _widened(upper_sd, upper - natural, len(double)),
+        )
+        prior = RunLabel(2, lower, lower_sd, upper, upper_sd, 0.0, 0.0, _leaving_cost(0, len(double)), False)
+        return LearnedLabel(prior, True, centre)
+
+    contradicted = False
+    if given is not None and len(labelled) >= 5:
+        ratio = (centre - natural) / (given - natural)
+        far = not 1 / _CONTRADICTING_RATIO < ratio < _CONTRADICTING_RATIO
+        contradicted = far if overlapping else hump_distance(centre, given, int(sites)) > RESOLVED / 2
+    if contradicted:
+        learned, given = centre, None
+    elif given is not None:
+        # Molecules may move from a given enrichment as far as the run is seen to lie from it.
+        centre, scatter = given, scatter if overlapping else math.hypot(scatter, centre - given)
+    sd = _widened(scatter, centre - natural, len(labelled) if given is None else math.inf)
+    if overlapping and given is None:
+        sd = max(sd, _UNRESOLVED_RELATIVE_SD * (centre - natural))
+    spreads = labelled["spread"][labelled["spread"] > 0]
+    broad_share = len(spreads) / len(labelled)
+    spread = float(np.median(spreads)) * min(1.0, 2 * broad_share) if broad_share > 0.15 else 0.0
+    spread_sd = _widened(0.2 * spread, 3 * spread, len(spreads) + 1)
+    # Blends with a neighbour move a hump a little, so only those that stand clear of the run's count as leaving.
+    apart = np.array([hump_distance(each, centre, int(sites)) > RESOLVED for each in enrichment])
+    leaving = np.count_nonzero(apart & ~_agree(enrichment, error, centre, sd))
+    cost = _leaving_cost(int(leaving), len(labelled))
+    prior = RunLabel(1, centre, sd, 0.0, 0.0, spread, spread_sd, cost, overlapping and given is None)
+    return LearnedLabel(prior, True, learned, contradicted)
+
+
+def _shows_label(labelled: NDArray[Any], found: int) -> bool:
+    if len(labelled) > _CHANCE_SHARE * found:
+        return True
+    if len(labelled) < 5:
+        return False
+    enrichment = labelled["label_enrichment"]
+    agreeing = _agree(enrichment, np.minimum(labelled["enrichment_error"], 0.02), float(np.median(enrichment)), 0.01)
+    return bool(agreeing.sum() >= max(5, 0.6 * len(labelled), 0.03 * found))
+
+
+def _agree(enrichment: FloatArray, error: FloatArray, centre: float, sd: float) -> BoolArray:
+    return np.asarray(np.abs(enrichment - centre) <= 3 * np.sqrt(error**2 + sd**2))
+
+
+def _consensus(values: FloatArray, errors: FloatArray) -> tuple[float, float]:
+    """The median of the better-determined half, and the scatter about it that the errors do not explain."""
+    precise = errors <= np.median(errors) if len(values) >= _ENOUGH_MOLECULES else np.ones(len(values), dtype=bool)
+    centre = float(np.median(values[precise]))
+    return centre, excess_scatter(values[precise] - centre, errors[precise] ** 2, 0.75)
+
+
+def _widened(scatter: float, excess: float, molecules: float) -> float:
+    """The scatter, with a floor, and room for the error of a consensus that rests on few molecules."""
+    return math.hypot(scatter, _LEAST_RELATIVE_SD * excess, 0.3 * excess / molecules)
+
+
+def _leaving_cost(leaving: int, total: int) -> float:
+    share = max((leaving + 1) / (total + 2), _LEAST_LEAVING_SHARE)
+    return LABEL_COST + _LEAVING_CAUTION * max(0.0, math.log((1 - share) / share))

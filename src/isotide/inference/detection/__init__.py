@@ -1,0 +1,1 @@
+"""Enrichment with no control sample."""

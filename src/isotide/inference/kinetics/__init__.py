@@ -1,0 +1,1 @@
+"""Turnover rates from labelled fractions."""

@@ -1,0 +1,183 @@
+"""Rates with their variances. docs/turnover.md describes the model.
+
+A point's log rate is its series' plus effects of its peptide, its sample and its replicate. Each kind of effect has
+one variance, learned from all series; a series whose members disagree more than that gets a larger one.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from isotide.arrays import BoolArray, FloatArray
+from isotide.inference.kinetics.heterogeneity import Members, moderated
+from isotide.inference.kinetics.time_series import TINY, Groups, Series
+from isotide.inference.robust_statistics import excess_scatter
+
+# No fraction is taken to be better known than this, and no peptide's rate than this share of it.
+_LEAST_NOISE = 0.002
+_LEAST_PEPTIDE_SD = 0.01
+# The noise where there is neither an interval nor any scatter to learn it from.
+ASSUMED_NOISE = 0.05
+_STARTING_NOISE = 0.01
+# Fractions near 0 and 1 are cut off there, and so understate the noise.
+_CLEAR_OF_THE_ENDS = 0.05
+_MOST_LEVERAGE = 0.8
+_ENOUGH_POINTS = 10
+_SWEEPS = 12
+_OUTLYING_POINT_Z = 2.5
+_GROSS_Z, _GROSS_ERROR = 4.0, 0.08
+_OUTLYING_PEPTIDE_Z = 1.5
+# The degrees of freedom of errors that were stated or assumed, and not learned from scatter.
+_STATED_DEGREES = 30.0
+
+
+class Noise(NamedTuple):
+    weight: FloatArray
+    """One over each point's variance, less for an outlier."""
+    typical_sd: float
+    learned: bool
+    is_outlier: BoolArray
+
+
+class Effects(NamedTuple):
+    """The points by peptide, sample and replicate, each group lying within one series."""
+
+    peptides: Groups
+    samples: Groups
+    replicates: Groups
+    design: tuple[Groups, Groups, Groups] | None = None
+    """The points by sample, replicate and condition, across all series."""
+
+
+class RateFit(NamedTuple):
+    log_rate: FloatArray
+    variance: FloatArray
+    degrees: FloatArray
+    weight: FloatArray
+    """By point: least squares with these weights gives the rates."""
+    peptides: Members
+    peptide_share: FloatArray
+    """By peptide: its part in its series' rate."""
+    effect_sds: dict[str, float]
+
+
+def learn_noise(by_peptide: Series, by_protein: Series, stated_variance: FloatArray) -> Noise:
+    """The stated variances, NaN where there is none, plus what scatter about each peptide's own curve adds.
+
+    Outliers are judged against that curve too, so that a peptide that disagrees with its protein is not hidden.
+    """
+    known = ~np.isnan(stated_variance)
+    stated = np.where(known, stated_variance, np.median(stated_variance[known]) if known.any() else 0.0)
+    weight = 1 / (stated + _STARTING_NOISE**2)
+    own_log_rate = by_peptide.first_log_rates(weight)
+    excess = _scatter(by_peptide, own_log_rate, weight, stated)
+    if excess is None:
+        excess = _scatter(by_protein, by_protein.first_log_rates(weight), weight, stated)
+    added_sd = (0.0 if known.any() else ASSUMED_NOISE) if excess is None else excess
+    variance = stated + max(added_sd, _LEAST_NOISE) ** 2
+    for _ in range(6):
+        weight = 1 / np.maximum(variance, (by_peptide.residual(own_log_rate) / _OUTLYING_POINT_Z) ** 2)
+        own_log_rate = by_peptide.improved(own_log_rate, weight)
+    is_outlier = np.abs(by_peptide.residual(own_log_rate)) > np.maximum(_GROSS_Z * np.sqrt(variance), _GROSS_ERROR)
+    return Noise(weight, float(np.sqrt(np.median(variance))), excess is not None, is_outlier)
+
+
+def _scatter(series: Series, log_rate: FloatArray, weight: FloatArray, stated: FloatArray) -> float | None:
+    log_rate = series.improved(log_rate, weight, 6)
+    information, fitted = weight * series.slope(log_rate) ** 2, series.fitted(log_rate)
+    leverage = information / (series.groups.sum(information) + TINY)[series.groups.of_item]
+    free = (leverage < _MOST_LEVERAGE) & (series.groups.sizes() > 1)[series.groups.of_item]
+    inner = free & (np.minimum(fitted, 1 - fitted) > _CLEAR_OF_THE_ENDS)
+    used = inner if inner.sum() >= min(_ENOUGH_POINTS, free.sum()) else free
+    if not used.any():
+        return None
+    return excess_scatter((series.fraction - fitted)[used] / np.sqrt(1 - leverage[used]), stated[used], 0.6)
+
+
+def fit_rates(series: Series, effects: Effects, noise: Noise, shared_error: FloatArray) -> RateFit:
+    """``shared_error`` is how far each point's curve moves with one sd of a value that the whole series rests on."""
+    log_rate = series.improved(series.first_log_rates(noise.weight), noise.weight, 2)
+    own_noise = noise.weight / _own_share(series, effects, noise, log_rate)
+    of_peptide, between = effects.peptides.of_item, _LEAST_PEPTIDE_SD**2
+    for step in range(16):
+        slope, residual = series.slope(log_rate), series.residual(log_rate)
+        peptides = _members(effects.peptides, series, own_noise, slope, residual, own_noise)
+        if step % 4 == 0:
+            between = max(peptides.excess_variance(), _LEAST_PEPTIDE_SD**2)
+        z = np.abs(peptides.deviation) / np.sqrt(peptides.variance + between)
+        trust = _OUTLYING_PEPTIDE_Z / np.maximum(z, _OUTLYING_PEPTIDE_Z)
+        weight = own_noise * (trust * peptides.variance / (peptides.variance + between))[of_peptide]
+        log_rate = series.improved(log_rate, weight)
+    precision = trust / (peptides.variance + between)
+    variance = 1 / peptides.series.sum(precision)
+    factor, degrees = moderated(peptides.disagreement(between, trust), peptides.degrees())
+
+    information = weight * slope**2 + TINY**2
+    share = information / series.groups.sum(information)[series.groups.of_item]
+    residual = residual - _sweep(effects, own_noise, slope, residual)[0]
+    effect_sds, sample_share, sample_variance = {"peptide": between**0.5}, effects.samples.sum(share), 0.0
+    unsure = np.zeros(len(log_rate))
+    for level, (name, groups) in enumerate((("sample", effects.samples), ("replicate", effects.replicates))):
+        members, group_share = _members(groups, series, weight, slope, residual, own_noise), groups.sum(share)
+        if name == "replicate":
+            of_samples = effects.samples.within(groups).sum(sample_share**2) / group_share**2
+            members = members._replace(variance=members.variance + sample_variance * of_samples)
+        sample_variance = excess = members.excess_variance()
+        variance += excess * members.series.sum(group_share**2)
+        if effects.design:
+            common, few = members.common_variance(
+                groups.within(effects.design[level]), groups.within(effects.design[2]), excess
+            )
+            unsure += (common * members.series.sum(group_share**2)) ** 2 / few
+        own_factor, own_degrees = moderated(members.disagreement(excess), members.degrees())
+        # The level that disagrees most sets the interval.
+        decides = (own_degrees > 0) & ((own_factor > factor) | (degrees == 0))
+        factor, degrees = np.where(decides, own_factor, factor), np.where(decides, own_degrees, degrees)
+        effect_sds[name] = excess**0.5
+
+    moved = series.groups.sum(weight * slope * shared_error) / (series.groups.sum(information) + TINY)
+    return RateFit(
+        log_rate,
+        variance * factor + moved**2,
+        # Satterthwaite: what all proteins of a sample share is known from as few values as there are samples.
+        np.maximum(1 / (1 / np.where(degrees > 0, degrees, _STATED_DEGREES) + unsure / variance**2), 1),
+        weight,
+        peptides,
+        effects.peptides.sum(share),
+        effect_sds,
+    )
+
+
+def _sweep(effects: Effects, weight: FloatArray, slope: FloatArray, residual: FloatArray) -> list[FloatArray]:
+    """The parts of the residuals that go with the peptide and with the sample, by backfitting."""
+    parts = [np.zeros(len(residual)), np.zeros(len(residual))]
+    for step in range(_SWEEPS):
+        side, groups = 1 - step % 2, effects[:2][1 - step % 2]
+        effect = groups.sum(weight * slope * (residual - parts[1 - side])) / (groups.sum(weight * slope**2) + TINY)
+        parts[side] = slope * effect[groups.of_item]
+    return parts
+
+
+def _own_share(series: Series, effects: Effects, noise: Noise, log_rate: FloatArray) -> float:
+    """The share of the noise's variance that is a point's own, and not common to the peptides of its sample."""
+    slope, residual = series.slope(log_rate), series.residual(log_rate)
+    information = noise.weight * slope**2
+    of_peptide, of_sample, of_series = (
+        information / (groups.sum(information) + TINY)[groups.of_item] for groups in (*effects[:2], series.groups)
+    )
+    leverage = of_peptide + of_sample - of_series
+    used = (leverage < _MOST_LEVERAGE) & (np.abs(slope) > _CLEAR_OF_THE_ENDS)
+    if used.sum() < _ENOUGH_POINTS:
+        return 1.0
+    left = (residual - sum(_sweep(effects, noise.weight, slope, residual)))[used]
+    sd = excess_scatter(left * np.sqrt(noise.weight[used] / (1 - leverage[used])), np.zeros(len(left)), 0.6)
+    return float(np.clip(sd, _LEAST_NOISE / noise.typical_sd, 1) ** 2)
+
+
+def _members(
+    groups: Groups, series: Series, weight: FloatArray, slope: FloatArray, residual: FloatArray, precision: FloatArray
+) -> Members:
+    """Each group's own step away from its series' log rate, and the variance that noise gives it."""
+    information = groups.sum(weight * slope**2) + TINY
+    variance = (groups.sum((weight * slope) ** 2 / precision) + TINY) / information**2
+    return Members(groups.within(series.groups), groups.sum(weight * slope * residual) / information, variance)

@@ -1,0 +1,1 @@
+"""The model of an envelope as a mixture of populations, which runs and single spectra share."""

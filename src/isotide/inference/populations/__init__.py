@@ -1,0 +1,1 @@
+"""The populations in a single spectrum."""

@@ -1,0 +1,138 @@
+"""Whether a fit can be trusted. The thresholds here define the statuses of the robust method."""
+
+import math
+from typing import NamedTuple
+
+from isotide.arrays import FloatArray
+from isotide.compiled import kernel
+from isotide.inference.mixture.model import Problem, labelled_fraction, residual_z
+from isotide.inference.mixture.model_search import LABEL_COST, RESOLVED, hump_distance
+from isotide.inference.robust.candidates import PeakFit, starts_lower
+from isotide.records.calibration import RunLabel
+from isotide.records.status import AMBIGUOUS, CUT_OFF, INTERFERENCE, OK, POOR_FIT, WEAK
+
+_LEAST_EVIDENCE = 5.0
+_LEAST_CHANNELS = 2
+_LEAST_MERIT = 4.0
+# The doubt of a run in which fewer than about one in ten leave, and how far its molecules may stray, in sd.
+_UNIFORM_RUN_DOUBT = 6.5
+_FURTHEST_Z = 2.5
+_RIVAL_DIFFERENCE = 0.1
+_CONFIRMED_TRUST = 0.7
+# How far the interval may reach from the estimate.
+_FURTHEST_REACH = 0.22
+# Among many covered channels a few fit by chance, so there an interval must be narrower to be believed.
+_CROWDED_CHANNELS = 10
+_FURTHEST_CROWDED_REACH = 0.11
+_FURTHEST_UNRESOLVED_REACH = 0.05
+_LEAST_CONFIRMED_SHARE = 0.3
+_LARGEST_MISFIT = 0.2
+# Signal that the fit leaves over counts against it where the odds that it is the molecule's are this high.
+_SURPLUS_ODDS = 7.0
+# Below this height over the floor, a wide interval is the floor's doing.
+_WEAK_HEIGHT = 8.0
+
+
+class Support(NamedTuple):
+    """How well the channels bear out a fit. The shares are of the fitted envelope."""
+
+    channels: int
+    hidden_channels: int
+    confirmed_share: float
+    """In channels that hold the molecule alone."""
+    hidden_share: float
+    """In channels that a neighbour covers."""
+    unscanned_share: float
+    missing_share: float
+    """Fitted, but not there."""
+    surplus_share: float
+    """There with the molecule's elution and mass, but not fitted."""
+    dispersion: float
+    tallest: float
+
+
+@kernel
+def support(problem: Problem, fitted: FloatArray, trust: FloatArray) -> Support:
+    total, channels, hidden_channels = 1e-300, 0, 0
+    confirmed = hidden = unscanned = missing = surplus = squares = trusted = tallest = 0.0
+    for c in range(1, fitted.size):
+        height = problem.height[c]
+        z = residual_z(problem, c, fitted[c])
+        total += fitted[c]
+        tallest = max(tallest, fitted[c])
+        channels += trust[c] > _CONFIRMED_TRUST and z > -4
+        hidden_channels += trust[c] < 0.5 and height > 0 and fitted[c] > 0.005
+        confirmed += trust[c] * min(fitted[c], height)
+        hidden += (1 - trust[c]) * fitted[c] * (height > 0)
+        unscanned += fitted[c] * (problem.per_sd[0, c] == 0)
+        if z < -3:
+            missing += fitted[c] - height
+        elif z > 3 and problem.own_odds[c] > _SURPLUS_ODDS * height * problem.per_sd[0, c]:
+            surplus += height - fitted[c]
+        squares += trust[c] * min(z * z, 16.0)
+        trusted += trust[c]
+    dispersion = max(1.0, squares / max(trusted - 2, 1.0))
+    return Support(
+        channels,
+        hidden_channels,
+        confirmed / total,
+        hidden / total,
+        unscanned / total,
+        missing / total,
+        surplus / total,
+        dispersion,
+        tallest * problem.scale,
+    )
+
+
+@kernel
+def is_found(score: float, backing: Support) -> bool:
+    return score >= _LEAST_EVIDENCE and backing.channels >= _LEAST_CHANNELS
+
+
+@kernel
+def is_in_doubt(fit: PeakFit, merit: float, rival_fraction: float, run: RunLabel) -> bool:
+    """Whether the peak may well be another molecule's, or a blend with one."""
+    values, sites = fit.model.values, fit.problem.basis.probability.shape[0] - 1
+    if abs(rival_fraction - labelled_fraction(values)) > _RIVAL_DIFFERENCE or starts_lower(fit.problem, fit.fitted):
+        return True
+    doubt, is_own_model = run.leaving_cost - LABEL_COST, not math.isnan(fit.enrichment_error)
+    # A molecule with populations of its own must also outweigh the run's doubt.
+    if merit < _LEAST_MERIT or (is_own_model and merit < doubt):
+        return True
+    if run.populations != 1 or doubt < _UNIFORM_RUN_DOUBT or labelled_fraction(values) == 0:
+        return False
+    # Where the run agrees, a hump that is a little off its place or shape is more likely a blend than a real change.
+    stands_clear = False
+    for i in range(3, values.size, 2):
+        stands_clear |= hump_distance(values[i], run.enrichment, sites) > RESOLVED
+    return not stands_clear and (is_own_model or abs(values[3] - run.enrichment) > _FURTHEST_Z * run.enrichment_sd)
+
+
+@kernel
+def status(
+    backing: Support,
+    reach: float,
+    floor: float,
+    in_doubt: bool,
+    unresolved: bool,
+    mostly_missing: bool,
+    range_is_cut: bool,
+) -> int:
+    """The status of a molecule that was found. It is ``in_doubt`` if the peak may well be another molecule's."""
+    if mostly_missing or backing.unscanned_share > 1 - _LEAST_CONFIRMED_SHARE:
+        return CUT_OFF
+    if in_doubt:
+        return INTERFERENCE
+    if backing.missing_share > _LARGEST_MISFIT or backing.surplus_share > _LARGEST_MISFIT:
+        return POOR_FIT
+    is_weak = backing.tallest < _WEAK_HEIGHT * floor
+    if backing.confirmed_share < _LEAST_CONFIRMED_SHARE:
+        return WEAK if is_weak and backing.hidden_share < 0.5 else INTERFERENCE
+    if unresolved and reach > _FURTHEST_UNRESOLVED_REACH:
+        return AMBIGUOUS
+    if reach <= (_FURTHEST_CROWDED_REACH if backing.hidden_channels >= _CROWDED_CHANNELS else _FURTHEST_REACH):
+        return OK
+    if range_is_cut:
+        return CUT_OFF
+    return WEAK if is_weak else INTERFERENCE if backing.hidden_share > 0.02 else POOR_FIT

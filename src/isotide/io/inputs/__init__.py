@@ -1,0 +1,1 @@
+"""Sample sheets, settings, spectra and tables of measurements."""

@@ -1,0 +1,138 @@
+"""The sample sheet of a time course."""
+
+import re
+from collections.abc import Collection, Iterable, Iterator
+from pathlib import Path
+
+from isotide.errors import InputError, excerpt, suggestion
+from isotide.io.files import run_name
+from isotide.io.inputs import sdrf
+from isotide.io.tables.reader import Table, is_missing, normal_header, read_table
+from isotide.io.tables.time_column import find_time, read_times
+from isotide.records.course import Sample, SampleSheet
+
+RUN = ("run", "mzml", "mzml_file", "run_file", "file", "filename", "file_name", "raw_file", "spectra")
+_IDENTIFICATIONS = ("identifications", "identification", "ids", "id_file", "psms", "pepxml", "search", "targets")
+CONDITION = ("condition", "group", "treatment", "genotype")
+REPLICATE = ("replicate", "biological_replicate", "bioreplicate", "rep")
+FOLD_CHANGE = ("fold_change", "foldchange", "fc")
+_ENRICHMENT = ("enrichment", "label_enrichment", "precursor_enrichment", "body_water", "ria")
+_OPTIONAL = (*CONDITION, *REPLICATE, *FOLD_CHANGE, *_ENRICHMENT, "fraction", "growth_rate")
+_MOST_SHOWN = 8
+
+
+def read_sample_sheet(path: Path, natural_abundance: float, ids: Path | None = None) -> SampleSheet:
+    """Read the sheet and check all of it. ``ids`` stands in for the identifications of rows that name none."""
+    table = read_table(path, {"run": (*RUN, sdrf.DATA_FILE)})
+    if table.find([sdrf.DATA_FILE]) is not None:
+        table = sdrf.as_sample_sheet(table)
+    if table.find(_IDENTIFICATIONS) is None and ids is None:
+        raise table.error(
+            table.header_line, "there is no column named identifications. Add one, or give one file for all with --ids."
+        )
+    times, unit = read_times(table, find_time(table))
+    runs, searches = table.texts(table.find(RUN)), table.texts(table.find(_IDENTIFICATIONS))
+    texts = [table.texts(table.find(names)) for names in (CONDITION, REPLICATE, ["fraction"])]
+    numbers = [table.numbers(table.find(names)) for names in (_ENRICHMENT, FOLD_CHANGE, ["growth_rate"])]
+    samples = []
+    for at, time in enumerate(times):
+        condition, replicate, fraction = (column[at] or None for column in texts)
+        enrichment, fold_change, growth_rate = (column[at] for column in numbers)
+        named = [_beside(path, name) for name in searches[at].split(";") if not is_missing(name.strip())]
+        samples.append(
+            Sample(
+                name=run_name(runs[at]),
+                run=_beside(path, runs[at]),
+                identifications=tuple(named or filter(None, [ids])),
+                time=time,
+                condition=condition,
+                replicate=replicate,
+                fraction=fraction,
+                # Before any label is given, the measured enrichment is the natural one and says nothing of the label.
+                enrichment=None if time == 0 and (enrichment or 0) <= 1.5 * natural_abundance else enrichment,
+                fold_change=fold_change,
+                growth_rate=growth_rate,
+            )
+        )
+    lines = [line for line, _ in table.rows]
+    problems = [f"line {lines[at]}: {problem}" for at, problem in sorted(_problems(samples, natural_abundance))]
+    if problems:
+        more = f" And {len(problems) - _MOST_SHOWN} more." if len(problems) > _MOST_SHOWN else ""
+        raise InputError(f"{path}, {' Also '.join(problems[:_MOST_SHOWN])}{more}")
+    if not any(times):
+        raise InputError(f"{path}: every time is 0, so there is no rate to fit. Use isotide quantify for single runs.")
+    if not any(sample.identifications for sample in samples):
+        raise InputError(f"{path}: no run has identifications. Name them in a column, or give one file with --ids.")
+    return SampleSheet(
+        path,
+        samples,
+        unit,
+        (*table.warnings, *warn_of_unused(table, (*RUN, *_IDENTIFICATIONS, *_OPTIONAL), find_time(table))),
+    )
+
+
+def _beside(sheet: Path, name: str) -> Path:
+    """A sheet written on Windows works elsewhere too."""
+    return sheet.parent / name.strip().replace("\\", "/")
+
+
+def _problems(samples: list[Sample], natural_abundance: float) -> Iterator[tuple[int, str]]:
+    names: set[str] = set()
+    for at, sample in enumerate(samples):
+        if not sample.name:
+            yield at, "the run is missing. Name its file."
+            continue
+        for file in (sample.run, *sample.identifications):
+            if not _exists(file):
+                yield at, f"there is no file {file}. Paths are relative to the sheet."
+        if sample.name.lower() in names:
+            yield at, f"an earlier run is also named {excerpt(sample.name)}. Give each run's file a name of its own."
+        names.add(sample.name.lower())
+        if sample.enrichment is not None and not natural_abundance < sample.enrichment <= 1:
+            yield at, f"the enrichment {sample.enrichment:g} must be above {natural_abundance:g} and at most 1."
+        if problem := growth_problem(sample.fold_change, sample.growth_rate):
+            yield at, problem
+    for column in ("condition", "fraction", "fold_change", "growth_rate"):
+        values = [getattr(sample, column) for sample in samples]
+        for at, value in enumerate(values if set(values) != {None} else ()):
+            if value is None and (samples[at].time > 0 or column == "fraction"):
+                yield at, f"the {column} is missing, though other rows have one. Fill it in."
+    yield from misspelt_conditions(sample.condition for sample in samples)
+
+
+def _exists(path: Path) -> bool:
+    try:
+        return path.exists()
+    except OSError:  # as for a name that is too long
+        return False
+
+
+def growth_problem(fold_change: float | None, growth_rate: float | None) -> str | None:
+    if fold_change is not None and growth_rate is not None:
+        return "there is both a fold change and a growth rate. Keep one."
+    if fold_change is not None and fold_change <= 0:
+        return f"the fold change is {fold_change:g}. Give the amount over that at time 0, not its logarithm."
+    if growth_rate is not None and growth_rate < 0:
+        return f"the growth rate is {growth_rate:g}. Give 0 or more, or a fold change in its place."
+    return None
+
+
+def warn_of_unused(table: Table, used: Collection[str], time_column: int) -> list[str]:
+    """A column that was meant to count must not be passed over in silence. Of many, only the likely ones are named."""
+    known = {name.replace("_", "") for name in used}
+    names = {header: normal_header(header) for at, header in enumerate(table.headers) if header and at != time_column}
+    unused = [header for header, name in names.items() if name.replace("_", "") not in known]
+    hints = {
+        header: suggestion(names[header], [each for each in _OPTIONAL if each in used and len(each) > 7])
+        for header in unused
+    }
+    if len(unused) > _MOST_SHOWN:
+        unused = [header for header in unused if hints[header] or re.search("fold|growth", names[header])]
+    return [f"The column {excerpt(header)} of {table.path.name} was not used.{hints[header]}" for header in unused]
+
+
+def misspelt_conditions(conditions: Iterable[str | None]) -> Iterator[tuple[int, str]]:
+    spellings: dict[str, str] = {}
+    for at, condition in enumerate(each or "" for each in conditions):
+        if (first := spellings.setdefault(condition.lower(), condition)) != condition:
+            yield at, f"the condition {excerpt(condition)} is also written {excerpt(first)}. Spell it one way."

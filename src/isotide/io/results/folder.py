@@ -1,0 +1,162 @@
+"""The results folder: its tables, its evidence and analysis.json."""
+
+import json
+from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
+from pathlib import Path, PurePosixPath
+from typing import IO, Any
+
+import polars as pl
+
+from isotide.errors import InputError
+from isotide.io.files import PathLike
+from isotide.io.results.kept_runs import write_parquet
+from isotide.io.results.spreadsheet_text import FORMULA_START, as_text
+from isotide.io.results.staging import staged, write_json, write_manifest
+from isotide.records.columns import TABLES
+from isotide.records.results import Results
+from isotide.version import __version__
+
+FORMAT_VERSION = 2
+MANIFEST, REPORT = "analysis.json", "report.html"
+_EVIDENCE = "evidence"
+_DAMAGE = (OSError, ValueError, KeyError, TypeError, AttributeError, IndexError)
+
+
+def new_analysis(command: str, settings: Mapping[str, Any], inputs: list[dict[str, Any]]) -> dict[str, Any]:
+    """What every analysis.json starts with."""
+    return {
+        "product": "isotide",
+        "version": __version__,
+        "format_version": FORMAT_VERSION,
+        "command": command,
+        "settings": dict(settings),
+        "inputs": inputs,
+        "runs": [],
+        "warnings": [],
+    }
+
+
+def write_tsv(table: pl.DataFrame, destination: Path | IO[bytes], header: bool = True) -> None:
+    safe = table.with_columns(pl.col(pl.String).str.replace(FORMULA_START, "'$1"))
+    with destination.open("wb") if isinstance(destination, Path) else nullcontext(destination) as file:
+        file.write(safe.write_csv(separator="\t", include_header=header).encode())
+
+
+class EvidenceParts:
+    """A run's evidence as it is measured: in files within a folder, or with no folder in memory."""
+
+    def __init__(self, folder: Path | None) -> None:
+        self.folder = folder
+        self.files: list[str] = []
+        self.parts: list[pl.DataFrame] = []
+
+    def add(self, part: pl.DataFrame) -> None:
+        if self.folder is None:
+            self.parts.append(part)
+            return
+        self.files.append(f"{_EVIDENCE}/part-{len(self.files):05d}.parquet")
+        (self.folder / _EVIDENCE).mkdir(exist_ok=True)
+        write_parquet(part, self.folder / self.files[-1])
+
+
+def evidence_paths(folder: Path, analysis: dict[str, Any]) -> dict[str, list[Path]]:
+    """Each run's files. A name that leads out of the folder is damage."""
+    for name in (name for run in analysis["runs"] for name in run["evidence"]):
+        if PurePosixPath(name).is_absolute() or ".." in name or ":" in name or "\\" in name:
+            raise ValueError(name)
+    root = folder.resolve()
+    return {run["name"]: [root / name for name in run["evidence"]] for run in analysis["runs"]}
+
+
+def finish(
+    tables: Mapping[str, pl.DataFrame], analysis: dict[str, Any], output: PathLike | None, overwrite: bool
+) -> Results:
+    """The results of a command that has no evidence but its tables, written to ``output`` if that is given."""
+    analysis["rows"] = {name: len(table) for name, table in tables.items()}
+    folder = None if output is None else Path(output)
+    if folder:
+        with staged(folder, MANIFEST, overwrite) as staging:
+            write_results(staging, tables, analysis)
+    return Results(**tables, analysis=analysis, folder=folder, _evidence={})
+
+
+def write_results(folder: Path, tables: Mapping[str, pl.DataFrame], analysis: dict[str, Any]) -> None:
+    write_tables(folder, tables, analysis)
+    write_manifest(folder, MANIFEST, analysis)
+
+
+def write_tables(folder: Path, tables: Mapping[str, pl.DataFrame], analysis: dict[str, Any]) -> None:
+    """The first table is the command's main one, and is written even if it has no rows."""
+    for at, (name, table) in enumerate(tables.items()):
+        analysis.setdefault("rows", {})[name] = len(table)
+        if len(table) or at == 0:
+            write_tsv(table, folder / f"{name}.tsv")
+
+
+def add_file(folder: Path, name: str, content: bytes) -> list[str]:
+    """Add a file to finished results, and return all their files. It is listed first, so it is never a stranger."""
+    analysis = json.loads((folder / MANIFEST).read_bytes())
+    partial, analysis["files"] = folder / f".{name}.partial", sorted({*analysis["files"], name})
+    try:
+        write_json(partial, analysis)
+        partial.replace(folder / MANIFEST)
+        partial.write_bytes(content)
+        partial.replace(folder / name)
+    finally:
+        partial.unlink(missing_ok=True)
+    return list(analysis["files"])
+
+
+def read_analysis(folder: Path) -> dict[str, Any]:
+    """The content of analysis.json, with what a folder of an earlier format lacks filled in."""
+    if not (folder / MANIFEST).is_file():
+        unfinished = " If the analysis was interrupted, run it again." if folder.is_dir() else ""
+        raise InputError(f"{folder}: there is no {MANIFEST} here. Give the folder that an analysis wrote.{unfinished}")
+    try:
+        analysis: dict[str, Any] = json.loads((folder / MANIFEST).read_text(encoding="utf-8"))
+        version = int(analysis["format_version"])
+        if version == 1:
+            analysis["warnings"] = []
+            analysis["runs"][0]["evidence"] = [name for name in analysis["files"] if name.startswith(f"{_EVIDENCE}/")]
+        if version <= FORMAT_VERSION:
+            evidence_paths(folder, analysis)
+            if not all(isinstance(count, int) and name in TABLES for name, count in analysis["rows"].items()):
+                raise ValueError(analysis["rows"])
+    except _DAMAGE:
+        raise InputError(f"{folder / MANIFEST}: the file is damaged. Run the analysis again.") from None
+    if version > FORMAT_VERSION:
+        raise InputError(f"{folder}: its format, {version}, is from a newer isotide. Upgrade isotide to open it.")
+    return analysis
+
+
+def load_results(folder: PathLike) -> Results:
+    """Open a results folder, of this release or an earlier one."""
+    folder = Path(folder)
+    analysis = read_analysis(folder)
+    tables = {name: read_result_table(folder, analysis, name) for name in TABLES}
+    return Results(**tables, analysis=analysis, folder=folder, _evidence=evidence_paths(folder, analysis))
+
+
+def read_result_table(folder: Path, analysis: dict[str, Any], name: str) -> pl.DataFrame:
+    path, schema, rows = folder / f"{name}.tsv", TABLES[name], analysis["rows"].get(name, 0)
+    if not rows:
+        return pl.DataFrame(schema=schema)
+    try:
+        table = pl.read_csv(path.read_bytes(), separator="\t", schema_overrides=schema)
+        if analysis["format_version"] == 1 and name == "peptides":
+            # Format 1 counted a peptide for a protein if it listed no other.
+            table = table.with_columns(protein_group=pl.when(~pl.col("protein").str.contains(";")).then("protein"))
+        table = table.select(list(schema))
+    except (OSError, pl.exceptions.PolarsError):
+        raise InputError(f"{path}: the table is missing or damaged. Run the analysis again.") from None
+    if len(table) != rows:
+        raise InputError(f"{path}: it has {len(table)} rows, and {rows} were written. Run the analysis again.")
+    return table.with_columns(pl.col(pl.String).str.strip_prefix("'"))
+
+
+def read_rows_where(folder: Path, name: str, column: str, values: Sequence[str]) -> pl.DataFrame:
+    """From a table that was just written, and may be too large to hold."""
+    rows = pl.scan_csv(folder / f"{name}.tsv", separator="\t", schema=TABLES[name], glob=False)
+    found = rows.filter(pl.col(column).is_in([as_text(value) for value in values])).collect(engine="streaming")
+    return found.with_columns(pl.col(pl.String).str.strip_prefix("'"))

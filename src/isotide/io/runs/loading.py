@@ -1,0 +1,44 @@
+"""Reading a run once, into the object that every later step takes."""
+
+import hashlib
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from isotide.io.runs.outline import Outline, Stretch
+from isotide.io.runs.reader import read_stretches
+from isotide.io.runs.scan_store import ScanStore
+from isotide.progress import Progress, silent
+from isotide.records.scan import Scan
+
+
+class LoadedRun(Outline):
+    def __init__(self, path: Path, stretches: list[Stretch], store: ScanStore, sha256: str | None) -> None:
+        super().__init__(path, stretches)
+        self.store, self.sha256 = store, sha256
+
+
+@contextmanager
+def load_run(
+    path: Path, threads: int | None = None, progress: Progress = silent, hashed: bool = False
+) -> Iterator[LoadedRun]:
+    """One pass gives the peaks, the names, the fragment spectra and, if ``hashed``, the file's SHA-256."""
+    stretches: list[Stretch] = []
+    digest, read = hashlib.sha256() if hashed else None, 0
+
+    def see(data: memoryview) -> None:
+        nonlocal read
+        read += len(data)
+        if digest:
+            digest.update(data)
+        progress(f"Reading {path.name}", read, size)
+
+    def scans() -> Iterator[Scan]:
+        for stretch in reading:
+            stretches.append(stretch._replace(scans=()))
+            yield from stretch.scans
+
+    with closing(read_stretches(path, see, threads)) as reading, closing(ScanStore()) as store:
+        size = path.stat().st_size
+        store.fill(path, scans())
+        yield LoadedRun(path, stretches, store, digest.hexdigest() if digest else None)

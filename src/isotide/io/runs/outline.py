@@ -1,0 +1,59 @@
+"""What a run says besides its MS1 peaks: its names, and its fragment spectra without theirs."""
+
+from collections.abc import Callable, Iterable, Sequence
+from itertools import takewhile
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from isotide.io.files import run_name
+from isotide.records.scan import FragmentScans, Scan
+
+
+class Fragment(NamedTuple):
+    """One row of ``FragmentScans``."""
+
+    id: str
+    number: int
+    position: int
+    rt_seconds: float
+    precursor_mz: float
+    charge: int
+
+
+class Stretch(NamedTuple):
+    """What a reader gives for consecutive spectra of a file."""
+
+    source_names: list[str]
+    scans: Sequence[Scan]
+    fragments: Callable[[], Iterable[Fragment]]
+    """Called only if they are needed, which few searches make them."""
+
+
+class Outline:
+    """It takes no more of the stretches than it is asked about, so they may come from a file that is still open."""
+
+    def __init__(self, path: Path, stretches: Iterable[Stretch]) -> None:
+        self.path, self.name = path, run_name(path.name)
+        self._stretches = iter(stretches)
+        self._next = next(self._stretches, None)
+        self._fragments: list[Fragment] = []
+        self.source_names = self._next.source_names if self._next else []
+
+    def fragment_scans(self, until_seconds: float | None = None) -> FragmentScans:
+        """The spectra of MS level 2 or more: all, or those before the first that is later."""
+        rows = self._fragments
+        while self._next and (until_seconds is None or not rows or rows[-1].rt_seconds <= until_seconds):
+            rows += list(self._next.fragments())
+            self._next = next(self._stretches, None)
+        if until_seconds is not None:
+            rows = list(takewhile(lambda row: row.rt_seconds <= until_seconds, rows))
+        return FragmentScans(
+            [row.id for row in rows],
+            np.array([row.number for row in rows], dtype=np.int64),
+            np.array([row.position for row in rows], dtype=np.int64),
+            np.array([row.rt_seconds for row in rows], dtype=np.float64),
+            np.array([row.precursor_mz for row in rows], dtype=np.float64),
+            np.array([row.charge for row in rows], dtype=np.int64),
+        )

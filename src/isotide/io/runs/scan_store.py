@@ -1,0 +1,191 @@
+"""A run's peaks, decoded once and kept by time in a temporary file, so that memory does not grow with the run."""
+
+import threading
+from collections import Counter
+from collections.abc import Iterable
+from pathlib import Path
+from tempfile import SpooledTemporaryFile
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from isotide.arrays import FloatArray
+from isotide.errors import InputError
+from isotide.io.runs.spectrum_values import Damaged, within_memory
+from isotide.records.scan import Scan, ScanBlock
+from isotide.signal.scans.centroiding import centroid, looks_centroided
+from isotide.signal.scans.cycles import occupancy, windows_alternate
+from isotide.signal.scans.series import Series, split_series
+
+_IN_MEMORY_BYTES = 128 << 20
+# A scan with this many peaks has noise in it, so its weakest show the floor and its outermost the m/z range.
+_CROWDED_PEAKS = 50
+_FLOOR_QUANTILE = 0.02
+_BLEND_PPM_LIMITS = (10.0, 150.0)
+_BLEND_SAMPLE_EVERY = 16
+_EDGE_MZ = 0.02
+# Alternating windows are sought in the first so many scans of every so many.
+_STRETCH, _STRETCH_EVERY = 30, 200
+_MOST_SCANS_AT_ONE_TIME = 20
+_LONGEST_RUN_DAYS = 30
+_LARGEST_VALUE = 1e30
+_LESSER_SCANS = {"has_gaps": "of separate m/z windows", "low_resolution": "of low resolution"}
+_ROW = np.dtype(
+    [
+        ("rt_seconds", float),
+        ("polarity", int),
+        ("faims_volts", float),
+        ("mz_range", float, 2),
+        *((name, bool) for name in _LESSER_SCANS),
+        *((name, np.int64) for name in ("number", "offset", "peaks")),
+        *((name, float) for name in ("floor", "gap_ppm", "lowest_mz", "highest_mz")),
+    ]
+)
+
+
+class ScanStore:
+    """Close it, as with ``contextlib.closing``, to remove the file."""
+
+    def __init__(self) -> None:
+        self._file = SpooledTemporaryFile(_IN_MEMORY_BYTES)  # noqa: SIM115
+        self._lock = threading.Lock()
+
+    def close(self) -> None:
+        self._file.close()
+
+    def fill(self, path: Path, scans: Iterable[Scan]) -> None:
+        with within_memory(path):
+            table, occupancies = self._write(path, scans)
+        self._arrange(path, table, occupancies)
+
+    def _write(self, path: Path, scans: Iterable[Scan]) -> tuple[NDArray[Any], dict[int, FloatArray]]:
+        rows, occupancies = [], {}
+        of_kind: Counter[tuple[bool, bool]] = Counter()
+        self.profile_scans = 0
+        for number, scan in enumerate(scans):
+            mz, intensity, was_profile = _peaks(path, scan)
+            self.profile_scans += was_profile
+            floor, gap_ppm, seen, kind = np.nan, np.nan, (np.inf, -np.inf), (scan.has_gaps, scan.low_resolution)
+            if len(mz):
+                rank = int(_FLOOR_QUANTILE * len(mz))
+                floor, seen = np.partition(intensity, rank)[rank], (mz[0], mz[-1])
+            if len(mz) and number % _STRETCH_EVERY < _STRETCH:
+                occupancies[number] = occupancy(mz)
+            if len(mz) >= _CROWDED_PEAKS and of_kind[kind] % _BLEND_SAMPLE_EVERY == 0:
+                gap_ppm = 1e6 * np.partition(np.diff(mz) / mz[1:], rank)[rank]
+            of_kind[kind] += 1
+            volts = np.nan if scan.faims_volts is None else scan.faims_volts
+            conditions = (scan.rt_seconds, scan.polarity, volts, scan.mz_range or (0, np.inf), *kind)
+            rows.append((*conditions, number, self._file.tell(), len(mz), floor, gap_ppm, *seen))
+            self._file.write(mz.tobytes() + intensity.astype(np.float32).tobytes())
+        return np.array(rows, dtype=_ROW), occupancies
+
+    def _arrange(self, path: Path, table: NDArray[Any], occupancies: dict[int, FloatArray]) -> None:
+        self.scans, self.empty_scans = len(table), int(np.count_nonzero(table["peaks"] == 0))
+        if self.empty_scans == self.scans:
+            raise InputError(f"{path}: all its MS1 scans are empty. Convert the run again.")
+        table = self._comparable(path, table[~np.isnan(table["rt_seconds"])])
+        table = table[np.argsort(table["rt_seconds"], kind="stable")]
+        if not table["rt_seconds"][-1] < table["rt_seconds"][0] + _LONGEST_RUN_DAYS * 86_400:
+            raise InputError(f"{path}: its times span more than {_LONGEST_RUN_DAYS} days. Convert the run again.")
+        self.rt_seconds, self._offsets, self._counts = (
+            table[name].copy() for name in ("rt_seconds", "offset", "peaks")
+        )
+        self.states_polarity = bool(table["polarity"][self._counts > 0].all())
+        self._series = {}
+        for polarity in (1, -1):
+            # An empty scan says nothing of what was eluting: the instrument did not record.
+            usable = np.flatnonzero((table["polarity"] != -polarity) & (self._counts > 0))
+            self._series[polarity] = split_series(usable, table["faims_volts"], table["mz_range"])
+            for series in self._series[polarity]:
+                _check_followable(path, table[series.scans], occupancies)
+        self._learn_limits(table)
+
+    def _comparable(self, path: Path, table: NDArray[Any]) -> NDArray[Any]:
+        """A run has one set of mass errors, so only its better analyzer is used, and only scans that are whole."""
+        self.warnings = []
+        for column, which in _LESSER_SCANS.items():
+            better = table["polarity"][~table[column] & (table["peaks"] > 0)]
+            left_out = table[column] & np.isin(table["polarity"], better)
+            if left_out.any():
+                self.warnings.append(f"{left_out.sum():,} MS1 scans {which} were left out in favour of the others.")
+                table = table[~left_out]
+        if table["has_gaps"].any():
+            raise InputError(
+                f"{path}: its MS1 scans cover separate m/z windows, as in BoxCar, which cut isotope patterns apart. "
+                "Keep the full scans, or merge each cycle into one."
+            )
+        return table
+
+    def _learn_limits(self, table: NDArray[Any]) -> None:
+        floor, crowded = table["floor"].copy(), self._counts >= _CROWDED_PEAKS
+        if crowded.any():
+            self.floor = np.where(crowded, floor, np.fmin(floor, np.median(floor[crowded])))
+        else:
+            self.floor = np.full(len(floor), np.nanmin(floor))
+        self.mz_range = float(table["mz_range"].min()), float(table["mz_range"].max())
+        if crowded.sum() > np.count_nonzero(self._counts) / 2:
+            # A file that was cropped still states the instrument's window.
+            self.mz_range = (
+                max(self.mz_range[0], table["lowest_mz"].min() - _EDGE_MZ),
+                min(self.mz_range[1], table["highest_mz"].max() + _EDGE_MZ),
+            )
+        gaps_ppm = table["gap_ppm"][~np.isnan(table["gap_ppm"])]
+        self.blend_ppm = float(np.clip(2 * np.median(gaps_ppm) if len(gaps_ppm) else 0.0, *_BLEND_PPM_LIMITS))
+
+    def series(self, polarity: int) -> list[Series]:
+        """The series of scans that could hold an ion of this sign."""
+        return self._series[polarity]
+
+    def times(self, polarity: int) -> FloatArray:
+        """The times of all those series' scans."""
+        return np.sort(np.concatenate([[], *(self.rt_seconds[series.scans] for series in self._series[polarity])]))
+
+    def block(self, from_seconds: float, to_seconds: float, series: Series) -> ScanBlock:
+        times = self.rt_seconds[series.scans]
+        chosen = series.scans[np.searchsorted(times, from_seconds) : np.searchsorted(times, to_seconds, side="right")]
+        starts = np.concatenate([[0], np.cumsum(self._counts[chosen])])
+        mz, intensity = np.empty(starts[-1]), np.empty(starts[-1], dtype=np.float32)
+        with self._lock:
+            for offset, start, stop in zip(
+                self._offsets[chosen].tolist(), starts.tolist(), starts[1:].tolist(), strict=False
+            ):
+                self._file.seek(offset)
+                self._file.readinto(mz[start:stop].data)
+                self._file.readinto(intensity[start:stop].data)
+        ends = (float(times[0]), float(times[-1])) if len(times) else (0.0, 0.0)
+        return ScanBlock(self.rt_seconds[chosen], self.floor[chosen], starts, mz, intensity, *ends)
+
+
+def _check_followable(path: Path, rows: NDArray[Any], occupancies: dict[int, FloatArray]) -> None:
+    """Refuse a series that mixes kinds of scan which the file does not tell apart."""
+    stretches: dict[int, list[FloatArray]] = {}
+    for number in sorted(occupancies.keys() & rows["number"].tolist()):
+        stretches.setdefault(number // _STRETCH_EVERY, []).append(occupancies[number])
+    if len(rows) > _MOST_SCANS_AT_ONE_TIME * len(np.unique(rows["rt_seconds"])):
+        raise InputError(
+            f"{path}: many of its MS1 scans have the same time, as the scans of an ion-mobility frame do. "
+            "Sum each frame, with msconvert --combineIonMobilitySpectra."
+        )
+    if windows_alternate(list(stretches.values())):
+        raise InputError(
+            f"{path}: its MS1 scans take turns between m/z windows or analyzers that it does not state, "
+            "and cannot be followed from one to the next. Keep one kind of full scan, or merge each cycle into one."
+        )
+
+
+def _peaks(path: Path, scan: Scan) -> tuple[FloatArray, FloatArray, bool]:
+    """Centroids in order of m/z, each with some intensity, and whether they were made here."""
+    mz, intensity = scan.mz, scan.intensity
+    if (mz[1:] < mz[:-1]).any():
+        order = np.argsort(mz, kind="stable")
+        mz, intensity = mz[order], intensity[order]
+    if len(mz) and max(-mz[0], mz[-1], intensity.max()) > _LARGEST_VALUE:
+        raise Damaged("an array holds a number too large to be a measurement").at(path, scan.id)
+    if is_profile := scan.profile and not looks_centroided(mz, intensity):
+        mz, intensity = centroid(mz, np.maximum(intensity, 0))
+    if len(mz) and (intensity.min() <= 0 or mz[0] <= 0):
+        real = (intensity > 0) & (mz > 0)
+        mz, intensity = mz[real], intensity[real]
+    return mz, intensity, is_profile

@@ -1,0 +1,1 @@
+"""The one reader of tables that people type or save."""

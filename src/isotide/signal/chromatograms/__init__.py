@@ -1,0 +1,1 @@
+"""From a molecule's channels over time to its envelope."""

@@ -1,0 +1,252 @@
+"""Chromatograms to an envelope: ``intensity[channel, scan] = height[channel] * profile[scan]``, fitted robustly."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from isotide.arrays import FloatArray
+from isotide.compiled import any_int, kernel
+from isotide.records.calibration import Instrument
+from isotide.records.envelope import Envelope, Traces
+from isotide.signal.chromatograms.unmixing import unmix
+
+# A peak whose mass error has faded it to less than this share is not the molecule's alone.
+_ON_MASS = 0.4
+# Neighbours lie anywhere within about this distance of a channel, or further on a coarse instrument,
+# so a shift of its mass measures their share.
+_NEIGHBOUR_PPM = 20.0
+# The prior odds that a channel which follows the elution holds no neighbour. Most do not, but those that do
+# come in runs, which independent channels would count many times over.
+_CLEAN_ODDS = 1.0
+# A channel's odds fall as this power of the share of the peak over which it follows the elution.
+_AGREEMENT_POWER = 5.0
+# Squared residuals above the first are more than noise. They add to the variance, and lower the odds, at these rates.
+_USUAL_MISFIT = 1.5
+_MISFIT_VARIANCE = 3.0
+_MISFIT_DOUBT = 0.5
+_MASS_SHIFT_VARIANCE = 1.0
+# The square of the z at which a peak that is too tall has half its weight.
+_TOO_TALL = 5.0
+# Where a channel's fit starts among its scans, and where its bound lies: below the median, since neighbours only add.
+_START_QUANTILE = 0.4
+_BOUND_QUANTILE = 0.25
+_BOUND_SD = 0.15
+# Where a channel does not follow the elution, a neighbour is taken out if that gives a better-founded height.
+_UNMIX_BELOW_AGREEMENT = 0.45
+_WIDEST_UNMIXED_SD = 0.3
+_UNMIXED_PPM = 3.5
+# No instrument shows a pattern better than this share of its tallest peak.
+_DYNAMIC_RANGE = 2e-3
+# The standard deviation of an empty channel, relative to the least height that would have shown.
+_EMPTY_SD = 0.6
+
+
+class Channels(NamedTuple):
+    """Each channel regressed on the elution profile."""
+
+    height: FloatArray
+    variance: FloatArray
+    agreement: FloatArray
+    """From 1 where the channel follows the profile throughout, to 0 where its height is only a bound."""
+    mz: FloatArray
+    ppm_variance: FloatArray
+
+
+@kernel
+def _variance(level: float, floor: float, instrument: Instrument) -> float:
+    return (instrument.relative_noise * level) ** 2 + instrument.counting_noise * floor * level + (0.1 * floor) ** 2
+
+
+@kernel
+def _weight(z: float) -> float:
+    """A peak that is too tall is soon ignored, since neighbours add; one that is too short only counts for less."""
+    return 1 / (1 + (z * z / _TOO_TALL) ** 2) if z > 0 else min(1.0, 9 / (5 + z * z))
+
+
+@kernel
+def _quantile(values: FloatArray, weights: FloatArray, count: int, weight_below: float) -> float:
+    """The largest value with no more than this weight below it. Sorts its arguments."""
+    for i in range(1, count):
+        value, weight, at = values[i], weights[i], i
+        while at > 0 and values[at - 1] > value:
+            values[at], weights[at] = values[at - 1], weights[at - 1]
+            at -= 1
+        values[at], weights[at] = value, weight
+    at, below = 0, weights[0]
+    while at + 1 < count and below <= weight_below:
+        at += 1
+        below += weights[at]
+    return float(values[at])
+
+
+@kernel
+def regress_channels(
+    traces: Traces,
+    on_mass: FloatArray,
+    profile: FloatArray,
+    expected_mz: FloatArray,
+    slack_ppm: FloatArray,
+    instrument: Instrument,
+) -> Channels:
+    count = traces.intensity.shape[0]
+    height, variance, agreement = np.zeros(count), np.zeros(count), np.zeros(count)
+    mean_mz, ppm_variance = np.zeros(count), np.zeros(count)
+    intensity, shadow, mz, floor = traces.intensity, traces.shadow, traces.mz, traces.floor
+    first, last, profile_sum = profile.size, 0, 0.0
+    for scan in range(profile.size):
+        if profile[scan] > 0:
+            first, last, profile_sum = min(first, scan), scan + 1, profile_sum + profile[scan]
+    ratios, weights = np.zeros(profile.size), np.zeros(profile.size)
+    bounds, bound_weights = np.zeros(profile.size), np.zeros(profile.size)
+    for c in range(count):
+        if not instrument.lowest_mz <= expected_mz[c] <= instrument.highest_mz:
+            variance[c] = np.inf
+            continue
+        seen = others = any_int(0)
+        seen_weight, other_weight, empty_weight, limit = 0.0, 0.0, 0.0, np.inf
+        for s in range(first, last):
+            h, y = profile[s], intensity[c, s]
+            if h <= 0:
+                continue
+            if on_mass[c, s] > _ON_MASS * y:
+                ratios[seen], weights[seen] = y / h, h
+                seen, seen_weight = seen + 1, seen_weight + h
+                continue
+            bounds[others], bound_weights[others] = (max(y, shadow[c, s]) + floor[s]) / h, h
+            if y == 0 and shadow[c, s] == 0:
+                empty_weight, limit = empty_weight + h, min(limit, bounds[others])
+            others, other_weight = others + 1, other_weight + h
+
+        level = _quantile(ratios, weights, seen, _START_QUANTILE * seen_weight) if seen else 0.0
+        contradicted = 0.0
+        for i in range(others):
+            contradicted += bound_weights[i] * (level > 2 * bounds[i])
+        if seen < min(2, last - first) or contradicted > 0.5 * seen_weight:
+            # A peak or two can be missing for no good reason, so no single scan decides.
+            if empty_weight > 0.35 * profile_sum:
+                variance[c] = (_EMPTY_SD * limit) ** 2
+            else:
+                height[c] = (
+                    _quantile(bounds, bound_weights, others, max(_BOUND_QUANTILE * other_weight, 1.0))
+                    if others
+                    else level
+                )
+                variance[c] = (_BOUND_SD * height[c]) ** 2
+            continue
+
+        information = following = misfit = precision = mz_sum = 0.0
+        for _ in range(3):
+            score = information = following = misfit = precision = mz_sum = 0.0
+            for s in range(first, last):
+                h, y = profile[s], intensity[c, s]
+                if h <= 0 or (y > 0 and on_mass[c, s] <= _ON_MASS * y) or (y == 0 and shadow[c, s] > 0):
+                    continue
+                per_sd = 1 / math.sqrt(_variance(level * h, floor[s], instrument))
+                if y > 0:
+                    z = (y - level * h) * per_sd
+                    weight = _weight(z)
+                    score += weight * z * h * per_sd
+                    information += weight * (h * per_sd) ** 2
+                    misfit += h * min(z * z, 25.0)
+                    mass_weight = (
+                        weight * y / (instrument.scatter_ppm**2 * y + instrument.weak_scatter_ppm**2 * floor[s])
+                    )
+                    precision += mass_weight
+                    mz_sum += mass_weight * mz[c, s]
+                else:
+                    # A missing peak lay below the floor: this is the slope of log Phi(z), in a close linear form.
+                    z = (floor[s] - level * h) * per_sd
+                    weight = _weight(min(z, 0.0))
+                    if z < 1.6:
+                        score -= weight * max(0.8 - 0.5 * z, -z) * h * per_sd
+                        information += weight * 0.6 * (h * per_sd) ** 2
+                following += h * weight
+            level = min(max(level + score / information, 0.5 * level), 2 * level)
+        excess = max(0.0, misfit / seen_weight - _USUAL_MISFIT)
+        height[c] = level
+        # Scatter beyond the noise means a neighbour, whose error does not average out over scans.
+        variance[c] = (1 + excess * _MISFIT_VARIANCE) / information
+        agreement[c] = (following / profile_sum) ** _AGREEMENT_POWER / (1 + _MISFIT_DOUBT * excess)
+        mean_mz[c], ppm_variance[c] = mz_sum / precision, 1 / precision
+    for c in range(1, count):
+        if height[c] > 0 and agreement[c] < _UNMIX_BELOW_AGREEMENT:
+            own, own_variance, backing = unmix(traces, c, profile, expected_mz[c], slack_ppm[c], instrument)
+            if backing > agreement[c] and own_variance < (_WIDEST_UNMIXED_SD * own) ** 2:
+                height[c], variance[c], agreement[c] = own, own_variance, backing
+                # The mass was used to find the height, so it says little more.
+                mean_mz[c], ppm_variance[c] = expected_mz[c] * (1 + 1e-6 * instrument.offset_ppm), _UNMIXED_PPM**2
+    return Channels(height, variance, agreement, mean_mz, ppm_variance)
+
+
+@kernel
+def weigh_channels(
+    channels: Channels, expected_mz: FloatArray, slack_ppm: FloatArray, trust: FloatArray, instrument: Instrument
+) -> tuple[Envelope, float]:
+    """Judge each channel by its mass. Returns the envelope and the molecule's own mass error beyond the run's."""
+    count = channels.height.size
+    error, error_variance = np.zeros(count), np.zeros(count)
+    tallest = 0.0
+    for c in range(count):
+        if channels.agreement[c] > 0:
+            error[c] = (channels.mz[c] / expected_mz[c] - 1) * 1e6 - instrument.offset_ppm
+            error_variance[c] = channels.ppm_variance[c] + instrument.between_channels_ppm**2 + slack_ppm[c] ** 2
+            tallest = max(tallest, channels.height[c] * trust[c] * channels.agreement[c])
+    own_error, own_variance = 0.0, instrument.between_molecules_ppm**2
+    for _ in range(4):
+        precision, total = 1 / instrument.between_molecules_ppm**2, 0.0
+        for c in range(count):
+            if channels.agreement[c] > 0:
+                z2 = (error[c] - own_error) ** 2 / (error_variance[c] + own_variance)
+                weight = trust[c] * channels.agreement[c] / (1 + (z2 / 6) ** 2) / error_variance[c]
+                precision += weight
+                total += weight * error[c]
+        own_error, own_variance = total / precision, 1 / precision
+
+    neighbour_ppm = max(_NEIGHBOUR_PPM, 6 * instrument.between_channels_ppm)
+    sd, shortfall_sd, odds = np.zeros(count), np.zeros(count), np.zeros(count)
+    for c in range(count):
+        relative = instrument.pattern_error**2
+        if channels.agreement[c] > 0:
+            variance, squared = error_variance[c] + own_variance, (error[c] - own_error) ** 2
+            density = 0.38 / math.sqrt(variance) / (1 + squared / variance / 5) ** 3
+            odds[c] = _CLEAN_ODDS * channels.agreement[c] * density * 2 * neighbour_ppm
+            relative += _MASS_SHIFT_VARIANCE * max(0.0, squared - 4 * variance) / neighbour_ppm**2
+        sd[c] = math.sqrt(channels.variance[c] + relative * channels.height[c] ** 2 + (_DYNAMIC_RANGE * tallest) ** 2)
+        unseen = channels.height[c] + sd[c] + 5 * _DYNAMIC_RANGE * tallest
+        shortfall_sd[c] = math.sqrt(sd[c] ** 2 + instrument.under_reading**2 * (tallest + 1e-30) * unseen)
+    return Envelope(channels.height, sd, shortfall_sd, odds), own_error
+
+
+@kernel
+def refine_profile(
+    traces: Traces,
+    on_mass: FloatArray,
+    profile: FloatArray,
+    height: FloatArray,
+    trust: FloatArray,
+    instrument: Instrument,
+) -> None:
+    """Fit the profile again, scan by scan, from the channels that are trusted."""
+    top = 0.0
+    for scan in range(profile.size):
+        level = profile[scan]
+        if level <= 0:
+            continue
+        for tolerance in (0.3, 0.0):
+            score = information = 0.0
+            for c in range(height.size):
+                y = traces.intensity[c, scan]
+                if trust[c] > 0.05 and on_mass[c, scan] > _ON_MASS * y:
+                    expected = level * height[c]
+                    variance = _variance(expected, traces.floor[scan], instrument)
+                    weight = trust[c] * _weight((y - expected) / math.sqrt(variance + (tolerance * expected) ** 2))
+                    # Near the floor only the peaks that came out high were recorded.
+                    weight *= min(1.0, expected / (3 * traces.floor[scan])) ** 2 / variance
+                    score += weight * height[c] * y
+                    information += weight * height[c] ** 2
+            if information > 0:
+                level = min(score / information, 3 * profile[scan])
+        profile[scan], top = level, max(top, level)
+    for scan in range(profile.size):
+        profile[scan] /= top

@@ -1,0 +1,1 @@
+"""The features of unknown compounds, and their isotope clusters."""

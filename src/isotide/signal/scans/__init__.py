@@ -1,0 +1,1 @@
+"""Single scans: their peaks, and which of them can be compared."""

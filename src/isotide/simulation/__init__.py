@@ -1,0 +1,1 @@
+"""Simulated runs and time courses whose truth is known."""

@@ -1,0 +1,119 @@
+"""Simulated LC-MS runs whose truth is known."""
+
+from collections.abc import Iterator
+from dataclasses import asdict
+from pathlib import Path
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from isotide.chemistry.labels import parse_label
+from isotide.chemistry.peptide import Peptide
+from isotide.compiled import when_compiling
+from isotide.io.files import PathLike
+from isotide.io.results.folder import write_tsv
+from isotide.io.results.staging import staged, write_manifest
+from isotide.progress import COMPILING, Progress, counting, silent
+from isotide.simulation.acquisition import FLOOR, Eluting, acquire, scan_times
+from isotide.simulation.mzml_writer import write_mzml
+from isotide.simulation.settings import Simulation, make_simulation
+from isotide.theory.nominal import pattern
+from isotide.version import __version__
+
+MANIFEST = "simulation.json"
+RUN_FILE, IDS_FILE, TRUTH_FILE = "simulated.mzML", "ids.tsv", "truth.tsv"
+# Residues before a tryptic peptide's last, each about as often as proteins have it.
+_RESIDUE_POOL = list("LLLLLLAAAAAGGGGVVVVEEEESSSSIIIDDDTTTPPPNNQQFFYYMHCW")
+_PEPTIDES_PER_PROTEIN = 4
+# A broad population is this many narrow ones, at even quantiles of a normal distribution.
+_BROAD_STEPS = 15
+
+
+def simulate(
+    output: PathLike, *, overwrite: bool = False, progress: Progress | None = None, **settings: Any
+) -> pl.DataFrame:
+    """Write simulated.mzML, ids.tsv and truth.tsv to a folder, and return the truth.
+
+    Other keywords are settings, such as ``label="13C"``, ``enrichment=0.3`` or ``peptides=500``.
+    """
+    simulation, report = make_simulation(settings), progress or silent
+    rng = np.random.default_rng(simulation.seed)
+    with staged(Path(output), MANIFEST, overwrite) as folder, when_compiling(lambda: report(COMPILING, 0, 0)):
+        drawn = list(draw_peptides(simulation, rng))
+        molecules = [eluting(row, simulation) for row in drawn if row["height"]]
+        count = len(scan_times(simulation))
+        write_mzml(folder / RUN_FILE, counting(acquire(molecules, simulation, rng), "Simulating", count, report), count)
+        identified = pl.DataFrame(drawn[: simulation.peptides])
+        write_tsv(
+            identified.select("charge", "protein", peptide="peptidoform", rt_seconds="match_seconds"), folder / IDS_FILE
+        )
+        enrichment = sum(share * each for share, each in _labelled_populations(simulation))
+        truth = identified.select(
+            "sequence", "peptidoform", "charge", "protein", "rt_seconds", "height", "labelled_fraction"
+        ).with_columns(label_enrichment=round(enrichment, 6), present=pl.col("height") > 0)
+        write_tsv(truth, folder / TRUTH_FILE)
+        write_manifest(folder, MANIFEST, describe_simulation(simulation))
+    return truth
+
+
+def describe_simulation(simulation: Simulation) -> dict[str, object]:
+    return {"product": "isotide", "version": __version__, "command": "simulate", "settings": asdict(simulation)}
+
+
+def draw_peptides(simulation: Simulation, rng: np.random.Generator) -> Iterator[dict[str, Any]]:
+    """The identified peptides, and then the unidentified ones among which they elute."""
+    sequences: set[str] = set()
+    margin, fraction, abundance = 3 * simulation.peak_width_seconds, 0.0, 0.0
+    for number in range(round(simulation.peptides * (1 + simulation.background))):
+        if number % _PEPTIDES_PER_PROTEIN == 0:
+            fraction = round(rng.random(), 4) if simulation.fraction is None else simulation.fraction
+            abundance = FLOOR * simulation.signal_to_floor * rng.lognormal(0, 0.8)
+        while len(sequences) <= number:
+            sequence = "".join(rng.choice(_RESIDUE_POOL, 6 + rng.poisson(5))) + "KR"[rng.integers(2)]
+            sequences.add(sequence)
+        apex, width = (
+            rng.uniform(margin, simulation.run_seconds - margin),
+            simulation.peak_width_seconds * rng.lognormal(0, 0.15),
+        )
+        yield {
+            "sequence": sequence,
+            "peptidoform": sequence.replace("C", "C[Carbamidomethyl]"),
+            "charge": 2 + (len(sequence) + 3 * sequence.count("H") > 15),
+            "protein": f"SIM{number // _PEPTIDES_PER_PROTEIN + 1:04d}",
+            "rt_seconds": round(apex, 2),
+            "match_seconds": round(apex + rng.normal(0, 0.35) * width, 2),
+            "width_seconds": width,
+            "height": 0 if rng.random() < simulation.absent_share else round(abundance * rng.lognormal(0, 0.6)),
+            "labelled_fraction": float(fraction),
+        }
+
+
+def _labelled_populations(simulation: Simulation) -> list[tuple[float, float]]:
+    """Shares of the labelled molecules, with their enrichments."""
+    centres = [(1.0, simulation.enrichment)]
+    if simulation.second_enrichment is not None:
+        centres = [
+            (1 - simulation.second_share, simulation.enrichment),
+            (simulation.second_share, simulation.second_enrichment),
+        ]
+    if not simulation.enrichment_sd:
+        return centres
+    offsets = [
+        NormalDist(0, simulation.enrichment_sd).inv_cdf((step + 0.5) / _BROAD_STEPS) for step in range(_BROAD_STEPS)
+    ]
+    return [
+        (share / _BROAD_STEPS, min(max(centre + offset, 0.0), 1.0)) for share, centre in centres for offset in offsets
+    ]
+
+
+def eluting(row: dict[str, Any], simulation: Simulation) -> Eluting:
+    label, peptide, fraction = parse_label(simulation.label), Peptide(row["peptidoform"]), row["labelled_fraction"]
+    populations = [(1 - fraction, label.natural_abundance)]
+    populations += [(fraction * share, enrichment) for share, enrichment in _labelled_populations(simulation)]
+    sites = {label.name: simulation.sites} if simulation.sites else None
+    patterns = [pattern(peptide, row["charge"], labels={label.name: each}, sites=sites) for _, each in populations]
+    mz = np.concatenate([each.mz for each in patterns])
+    shares = np.concatenate([share * each.probability for (share, _), each in zip(populations, patterns, strict=True)])
+    return Eluting(mz[shares > 1e-6], row["height"] * shares[shares > 1e-6], row["rt_seconds"], row["width_seconds"])

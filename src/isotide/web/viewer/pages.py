@@ -1,0 +1,184 @@
+"""What the viewer answers at each address."""
+
+import io
+from functools import cached_property, partial
+from typing import Any
+from urllib.parse import urlencode
+
+import polars as pl
+from starlette.exceptions import HTTPException
+from starlette.requests import Request
+from starlette.responses import HTMLResponse, RedirectResponse, Response
+
+from isotide import plots
+from isotide.errors import InputError
+from isotide.io.results.folder import write_tsv
+from isotide.io.results.workbook import workbook_bytes
+from isotide.records.course import RATE_STATUSES
+from isotide.records.status import STATUSES
+from isotide.web import drawings
+from isotide.web.columns import shown
+from isotide.web.listings import listed_columns
+from isotide.web.summary import example_images, overview_image
+from isotide.web.templating import fill, static_text
+from isotide.web.viewer.calculator import LABELS, calculator_drawing, calculator_view, read_form
+from isotide.web.viewer.library import Library
+from isotide.web.viewer.query import Query, read_query
+from isotide.web.viewer.row_view import ROW_PAGES, NotFoundError, find_row, row_drawing, row_view
+from isotide.web.viewer.table_view import WAIT_SECONDS, table_view
+
+_STATIC = {"style.css": "text/css", "viewer.js": "text/javascript", "icon.svg": "image/svg+xml"}
+_XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
+
+
+def _query(request: Request) -> Query:
+    return read_query(request.query_params.multi_items())
+
+
+def _download(content: bytes, name: str, media_type: str) -> Response:
+    return Response(content, media_type=media_type, headers={"Content-Disposition": f'attachment; filename="{name}"'})
+
+
+class Pages:
+    def __init__(self, library: Library) -> None:
+        self.library, self.results = library, library.results
+
+    def page(self, template: str, tab: str, query: Query, code: int = 200, **values: Any) -> Response:
+        carried = query.elsewhere()
+        tabs = [(name, title, carried.address(f"/table/{name}")) for name, title in self.library.titles.items()]
+        tabs += [(name, name.capitalize(), carried.address(f"/{name}")) for name in ("summary", "calculator", "method")]
+        shared = {"tabs": tabs, "tab": tab, "query": query, "folder": self.library.folder.name}
+        page = fill(template, **shared, warning_count=len(self.library.words["warnings"]), **values)
+        return HTMLResponse(page.encode(errors="replace"), code)
+
+    def _table_name(self, request: Request) -> str:
+        if (name := request.path_params["name"]) not in self.library.titles:
+            raise NotFoundError("These results have no such table.")
+        return str(name)
+
+    def home(self, request: Request) -> Response:
+        return RedirectResponse(f"/table/{next(iter(self.library.titles))}")
+
+    def table(self, request: Request) -> Response:
+        name, query = self._table_name(request), _query(request)
+        view = table_view(self.library, name, query, f"/table/{name}")
+        has_figure = (
+            name in ("exchange", "comparisons") and not view["pending"] and not view["problem"] and view["count"]
+        )
+        figure = self._figure_addresses("overview", query.elsewhere()) if has_figure else None
+        return self.page("table.html", name, query, heading=self.library.titles[name], view=view, figure=figure)
+
+    def protein(self, request: Request) -> Response:
+        query, results = _query(request), self.results
+        if (
+            not any((table["protein"] == query.protein).any() for table in (results.rates, results.proteins))
+            and not (results.peptides["protein_group"] == query.protein).any()
+        ):
+            raise NotFoundError("These results have no such protein.")
+        view = table_view(self.library, "peptides" if len(results.peptides) else "peptide_rates", query, "/protein")
+        names, own = ("rates", "comparisons") if len(results.rates) else ("proteins",), {}
+        state = problem = ""
+        try:
+            followed = self.library.following(query.filters, WAIT_SECONDS)
+            for name in names:
+                if len(rows := getattr(followed, name).filter(protein=query.protein)):
+                    own[name] = shown(name, rows, listed_columns(results, name)[1:], results.analysis)
+            state = "recomputed" if followed is not results else ""
+        except TimeoutError:
+            state = "pending"
+        except InputError as error:
+            problem = str(error)
+        figure = (
+            self._figure_addresses("protein", Query(query.filters, protein=query.protein)) if "rates" in own else None
+        )
+        return self.page(
+            "protein.html", names[0], query, view=view, own=own, state=state, problem=problem, figure=figure
+        )
+
+    def row(self, kind: str, request: Request) -> Response:
+        (name, row), query = find_row(self.library, kind, request.query_params), _query(request)
+        return self.page("row.html", name, query, **row_view(self.library, name, row, query))
+
+    @cached_property
+    def _summary_figures(self) -> dict[str, Any]:
+        try:
+            return {"overview": overview_image(self.results), "examples": example_images(self.results)}
+        except InputError as error:
+            return {
+                "overview": None,
+                "examples": [("No fit can be drawn.", drawings.embedded(drawings.of_message(str(error))))],
+            }
+
+    def summary(self, request: Request) -> Response:
+        return self.page("summary.html", "summary", _query(request), **self.library.words, **self._summary_figures)
+
+    def calculator(self, request: Request) -> Response:
+        form = read_form(request.query_params)
+        figure = {format: f"/figure/pattern.{format}?{urlencode(form)}" for format in drawings.MEDIA_TYPES}
+        values = {"form": form, "labels": LABELS, "figure": figure, **calculator_view(form)}
+        return self.page("calculator.html", "calculator", _query(request), **values)
+
+    def method(self, request: Request) -> Response:
+        return self.page("method.html", "method", _query(request), statuses=STATUSES, rate_statuses=RATE_STATUSES)
+
+    @staticmethod
+    def _figure_addresses(name: str, query: Query) -> dict[str, str]:
+        return {format: query.address(f"/figure/{name}.{format}") for format in drawings.MEDIA_TYPES}
+
+    def figure(self, request: Request) -> Response:
+        name, format, query = request.path_params["name"], request.path_params["format"], _query(request)
+        drawing = None
+        if name in ROW_PAGES:
+            drawing = row_drawing(self.library, *find_row(self.library, name, request.query_params), format != "svg")
+        elif name == "protein":
+            draw = partial(plots.plot_time_course, self.library.following(query.filters), query.protein)
+            drawing = drawings.side_by_side([draw])._replace(scale=1.05)
+        elif name == "overview":
+            drawing = drawings.overview(self.library.following(query.filters))
+        elif name == "pattern":
+            drawing = calculator_drawing(read_form(request.query_params))
+        if drawing is None or format not in drawings.MEDIA_TYPES:
+            raise NotFoundError("There is no such figure.")
+        try:
+            image = drawings.render(drawing, format)
+        except InputError as error:
+            if format != "svg":
+                raise
+            # An image is all that the page can show here.
+            image = drawings.render(drawings.of_message(str(error)), format)
+        media_type = drawings.MEDIA_TYPES[format]
+        if format == "svg":
+            return Response(image, media_type=media_type)
+        return _download(image, f"{name}.{format}", media_type)
+
+    def export(self, request: Request) -> Response:
+        name, format, query = self._table_name(request), request.path_params["format"], _query(request)
+        table, order = self.library.rows(name, query)
+        rows: pl.DataFrame = table[order]
+        chosen = [
+            *query.filters.pairs(),
+            *((each, getattr(query, each)) for each in ("protein", "search", "significant") if getattr(query, each)),
+        ]
+        file_name = f"{name}{'-filtered' * bool(chosen)}.{format}"
+        if format == "xlsx":
+            return _download(
+                workbook_bytes(rows, name, [("folder", self.library.folder.name), *chosen]), file_name, _XLSX
+            )
+        if format != "tsv":
+            raise NotFoundError("A table is exported as tsv or xlsx.")
+        write_tsv(rows, file := io.BytesIO())
+        return _download(file.getvalue(), file_name, "text/tab-separated-values")
+
+    def static(self, request: Request) -> Response:
+        if (name := request.path_params["name"]) not in _STATIC:
+            raise NotFoundError("There is no such file.")
+        return Response(static_text(name), media_type=_STATIC[name])
+
+    def problem(self, request: Request, error: Exception) -> Response:
+        if isinstance(error, InputError):
+            code, message = 404 if isinstance(error, NotFoundError) else 400, str(error)
+        elif isinstance(error, HTTPException):
+            code, message = error.status_code, "There is no such page."
+        else:
+            code, message = 500, f"A file in the folder may be damaged. If not, this is a fault in isotide: {error!r}"
+        return self.page("problem.html", "", Query(), code, message=message)

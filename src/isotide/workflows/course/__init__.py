@@ -1,0 +1,1 @@
+"""Time courses and their rates."""

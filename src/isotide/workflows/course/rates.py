@@ -1,0 +1,121 @@
+"""Turnover rates from labelled fractions."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from isotide.errors import InputError, excerpt, suggestion
+from isotide.inference.kinetics.rate_tables import rate_tables
+from isotide.inference.proteins.fractions import stated_variance
+from isotide.inference.proteins.groups import assign_peptides, parsimonious_groups, with_groups
+from isotide.io.files import PathLike, describe_input
+from isotide.io.inputs.fraction_table import read_fraction_table
+from isotide.io.results.folder import MANIFEST, finish, new_analysis, read_analysis, read_result_table
+from isotide.records.course import (
+    KINETIC_RULES,
+    CourseSettings,
+    course_fractions,
+    growth_rate,
+    lagging_pool,
+    make_course_settings,
+)
+from isotide.records.results import Results
+from isotide.records.settings import checked
+
+
+def rates(table: PathLike, *, output: PathLike | None = None, overwrite: bool = False, **settings: Any) -> Results:
+    """Fit turnover rates to a table of protein, sequence, time and labelled_fraction, or to a results folder.
+
+    The settings are ``model``, ``growth_rate``, ``pool_rate`` and ``reference``. A folder's own are the defaults.
+    """
+    source, folder, given = Path(table), None if output is None else Path(output), checked(settings, KINETIC_RULES)
+    if folder and folder.resolve() == source.resolve():
+        raise InputError(f"{folder}: the rates would replace the results that they come from. Choose another folder.")
+    fractions, chosen, about = (_from_folder if source.is_dir() else _from_table)(source, given)
+    kinetic = {name: value for name, value in asdict(chosen).items() if name in KINETIC_RULES}
+    inputs = [describe_input("fractions", source / MANIFEST if source.is_dir() else source)]
+    analysis = new_analysis("rates", kinetic, inputs) | about
+    tables = fit_fractions(fractions, chosen, fractions, analysis) | {"fractions": fractions}
+    return finish(tables, analysis, folder, overwrite)
+
+
+def _from_folder(folder: Path, given: dict[str, Any]) -> tuple[pl.DataFrame, CourseSettings, dict[str, Any]]:
+    earlier = read_analysis(folder)
+    fractions, peptides, samples = (
+        read_result_table(folder, earlier, name) for name in ("fractions", "peptides", "samples")
+    )
+    if fractions.is_empty() and samples.is_empty():
+        raise InputError(f"{folder}: these results have no times. Give those of isotide turnover, or a table.")
+    inherited = {name: earlier["settings"].get(name) for name in KINETIC_RULES}
+    inherited["reference"] = earlier["rates"].get("reference")
+    if given.get("model", inherited["model"]) != inherited["model"]:
+        inherited["pool_rate"] = None
+    elif "pool_rate" in given and inherited["model"] == "first-order":
+        inherited["model"] = None
+    chosen = make_course_settings(inherited | given)
+    if fractions.is_empty():
+        fractions = course_fractions(peptides, samples, lagging_pool(chosen, earlier["settings"], samples))
+    warnings = [f"The run {each['run']} failed, and these results leave it out." for each in earlier.get("failed", ())]
+    return fractions, chosen, {"time_unit": earlier["time_unit"], "warnings": warnings}
+
+
+def _from_table(path: Path, given: dict[str, Any]) -> tuple[pl.DataFrame, CourseSettings, dict[str, Any]]:
+    """A row counts for the protein that it names. Only rows that name several need grouping."""
+    rows, unit, dropped, warnings = read_fraction_table(path)
+    if not rows["protein_group"].count():
+        distinct = rows.select(
+            "protein", sequence=pl.concat_str("protein", "sequence", separator="\t", ignore_nulls=True)
+        )
+        rows = rows.with_columns(with_groups(distinct, assign_peptides(parsimonious_groups(distinct)))["protein_group"])
+    fractions = rows.drop_nulls("protein_group").with_columns(protein="protein_group")
+    dropped["shared"] = len(rows) - len(fractions)
+    return fractions, make_course_settings(given), {"time_unit": unit, "dropped": dropped, "warnings": list(warnings)}
+
+
+def check_design(design: pl.DataFrame, settings: CourseSettings) -> str | None:
+    """Check the settings against the rows of a sheet or table, and return the reference condition if one is needed."""
+    if settings.growth_rate is not None and design["fold_change"].count() + design["growth_rate"].count():
+        raise InputError("Growth is given both in the table and with --growth-rate. Keep one.")
+    conditions: Sequence[str] = (
+        design.filter(pl.col("time") > 0)["condition"].drop_nulls().unique(maintain_order=True).to_list()
+    )
+    if settings.reference is not None and settings.reference not in conditions:
+        hint = (
+            suggestion(settings.reference, conditions) or f" The conditions are {', '.join(conditions) or 'not named'}."
+        )
+        raise InputError(f"The reference {excerpt(settings.reference)} is not a condition.{hint}")
+    return settings.reference or conditions[0] if len(conditions) > 1 else None
+
+
+def fit_fractions(
+    fractions: pl.DataFrame, settings: CourseSettings, design: pl.DataFrame, analysis: dict[str, Any]
+) -> dict[str, pl.DataFrame]:
+    """The tables of rates. What else the fit shows is added to ``analysis``."""
+    reference = check_design(design, settings)
+    conditions = fractions.select(pl.col("condition").drop_nulls().unique())
+    if len(conditions):
+        # A sample of time 0 with no condition is the start of them all.
+        common = fractions.filter(pl.col("condition").is_null()).drop("condition").join(conditions, how="cross")
+        fractions = pl.concat([fractions.drop_nulls("condition"), common.select(fractions.columns)])
+    points = fractions.select(
+        "protein",
+        "time",
+        pl.col("sequence", "condition", "replicate").fill_null(""),
+        sample=pl.struct("time", pl.coalesce("replicate", "run", pl.lit(""))).rank("dense"),
+        fraction="labelled_fraction",
+        variance=stated_variance(),
+        growth_rate=growth_rate(settings),
+    )
+    fitted = rate_tables(points, settings, reference)
+    statuses = fitted.tables["rates"]["status"].value_counts().sort("count", "status", descending=True)
+    analysis["rates"] = {
+        "less_growth": bool(points["growth_rate"].ne(0).any()),
+        "reference": reference,
+        "statuses": dict(statuses.iter_rows()),
+        **fitted.description,
+    }
+    analysis["warnings"] += fitted.warnings
+    return fitted.tables

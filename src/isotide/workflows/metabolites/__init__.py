@@ -1,0 +1,1 @@
+"""Detecting and correcting label in metabolites."""

@@ -1,0 +1,171 @@
+"""Which compounds of a sample are enriched, with no control and no formula."""
+
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from isotide.chemistry.isotopes import NUCLIDES, natural_isotopes
+from isotide.chemistry.labels import Label, parse_label
+from isotide.compiled import when_compiling
+from isotide.errors import InputError
+from isotide.inference.detection.enrichment_test import Judged, has_true_masses, judge, learn_errors
+from isotide.inference.detection.formula_space import MASS_PER_CARBON, family_names
+from isotide.io.files import PathLike, describe_input
+from isotide.io.results.folder import MANIFEST, finish, new_analysis
+from isotide.io.results.staging import check_replaceable
+from isotide.parallel import available_threads, map_in_order
+from isotide.progress import COMPILING, Progress, silent
+from isotide.records.cluster import Ladder
+from isotide.records.columns import conform
+from isotide.records.results import Results
+from isotide.records.settings import FRACTION_RULE, RULES, Rule, checked, one_of, within
+from isotide.workflows.metabolites.detect_inputs import Sample, read_samples
+
+_MASS_PER_SITE = {"13C": MASS_PER_CARBON, "15N": 25.0, "2H": 8.0}
+# A peak is sought at some hundred masses, and needs a p-value of 0.01.
+_CROWDED_CHANCE = 5e-5
+_RULES = {
+    "label": Rule(
+        lambda value: isinstance(value, str) and parse_label(value).nuclide in _MASS_PER_SITE, "13C, 15N or 2H"
+    ),
+    "fdr": FRACTION_RULE,
+    "tolerance_ppm": RULES["tolerance_ppm"],
+    "noise": within(0.01, 1),
+    "floor": within(1e-300, 1e300),
+    "time_unit": one_of("seconds", "minutes"),
+    "threads": RULES["threads"],
+}
+
+
+def detect(
+    features: PathLike,
+    label: str = "13C",
+    *,
+    output: PathLike | None = None,
+    overwrite: bool = False,
+    fdr: float = 0.05,
+    tolerance_ppm: float = 10.0,
+    noise: float | None = None,
+    floor: float | None = None,
+    time_unit: str | None = None,
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Results:
+    """Judge each cluster of isotopologues in a feature table, a table of patterns or a run, sample by sample.
+
+    A cluster is ``enriched`` if its q-value is at most ``fdr`` and its p-value at most 0.01.
+    The relative ``noise`` and the detection ``floor`` are learned from each sample unless they are given.
+    """
+    settings = {"label": label, "fdr": fdr, "tolerance_ppm": tolerance_ppm, "noise": noise, "floor": floor}
+    settings |= {"time_unit": time_unit, "threads": threads}
+    checked(settings, _RULES)
+    if output is not None:
+        check_replaceable(Path(output), MANIFEST, overwrite)
+    path, chosen, report = Path(features), parse_label(label), progress or silent
+    step_defect = NUCLIDES[chosen.nuclide].mass - natural_isotopes(chosen.element)[0].mass - 1
+    ladder = Ladder(step_defect, _MASS_PER_SITE[chosen.nuclide], chosen.element == "C")
+    warnings: list[str] = []
+    with when_compiling(lambda: report(COMPILING, 0, 0)):
+        samples = read_samples(path, ladder, float(tolerance_ppm), floor, time_unit, warnings)
+        judged = list(
+            map_in_order(partial(_judge_sample, ladder, chosen, settings), samples, threads or available_threads())
+        )
+    if not judged:
+        raise InputError(f"{path}: it has no peaks to judge. Check its intensities.")
+    enriched, peaks, described = zip(*judged, strict=True)
+    analysis = new_analysis("detect", settings | {"label": chosen.name}, [describe_input("features", path)])
+    analysis |= {"samples": list(described), "warnings": warnings}
+    return finish({"enriched": pl.concat(enriched), "clusters": pl.concat(peaks)}, analysis, output, overwrite)
+
+
+def _judge_sample(
+    ladder: Ladder, label: Label, settings: dict[str, Any], sample: Sample
+) -> tuple[pl.DataFrame, pl.DataFrame, dict[str, Any]]:
+    warnings = []
+    if ladder.is_carbon and not has_true_masses(sample.clusters):
+        warnings.append("No tall M+2 has the mass of Cl or Br, so masses are not used to tell those from two 13C.")
+        sample = sample._replace(clusters=sample.clusters._replace(defect=np.full(len(sample.clusters.peak), np.nan)))
+    if sample.usual_chance > _CROWDED_CHANCE:
+        warnings.append(
+            "The features are too crowded for the precision of their masses and times. Labelled peaks beyond a gap "
+            "are often no better than chance, and are missed; least_fraction is left empty."
+        )
+    errors = learn_errors(sample.clusters, sample.saturation, sample.spacing_ppm, float(settings["tolerance_ppm"]))
+    errors = errors._replace(noise=float(settings["noise"] or errors.noise))
+    enriched, peaks = _tables(sample, judge(sample.clusters, errors, ladder, label, settings["fdr"]))
+    if sample.usual_chance > _CROWDED_CHANCE:
+        enriched = enriched.with_columns(least_fraction=pl.lit(None, pl.Float64))
+    described = {
+        "warnings": warnings,
+        "name": sample.name,
+        "verdicts": {
+            verdict: int((enriched["verdict"] == verdict).sum()) for verdict in ("enriched", "natural", "undecided")
+        },
+        "noise": round(errors.noise, 4),
+        "floor_noise": round(errors.floor_noise, 4),
+        "dropout": round(errors.dropout, 4),
+        "floor": float(f"{np.median(sample.clusters.floor):.4g}"),
+        "spacing_sd_ppm": round(sample.spacing_ppm, 3),
+        "rt_sd_seconds": sample.rt_sd_seconds and round(sample.rt_sd_seconds, 3),
+    }
+    return enriched, peaks, described
+
+
+def _tables(sample: Sample, judged: Judged) -> tuple[pl.DataFrame, pl.DataFrame]:
+    clusters = sample.clusters
+    sizes, starts = np.diff(clusters.starts), clusters.starts[:-1]
+    of_peak = np.repeat(np.arange(len(sizes)), sizes)
+    is_enriched = judged.is_enriched
+    defect = np.where(np.isnan(clusters.defect), 0.003355 * clusters.peak, clusters.defect)
+    by_peak = {
+        "cluster": of_peak,
+        "peak": clusters.peak,
+        "mz": (clusters.mz[of_peak] + (clusters.peak + defect) / clusters.charge[of_peak]).round(5),
+        "observed": clusters.intensity,
+        "natural": judged.natural,
+        "excess": judged.excess * is_enriched[of_peak],
+    }
+    total = np.add.reduceat(clusters.intensity, starts)
+    peaks = pl.DataFrame(by_peak, nan_to_null=True).with_columns(share=by_peak["excess"] / total[of_peak])
+    written = pl.format(
+        "M+{} {}%", "peak", (100 * pl.col("share")).round_sig_figs(2).cast(pl.String).str.strip_suffix(".0")
+    )
+    in_excess = (
+        peaks.filter(pl.col("excess") > 0, pl.col("share") > 1e-6)
+        .group_by("cluster")
+        .agg(excess_peaks=written.str.join("; "), excess_fraction=pl.col("share").sum())
+    )
+    by_cluster = {
+        "cluster": np.arange(len(sizes)),
+        "mz": clusters.mz.round(5),
+        "rt_seconds": clusters.rt_seconds.round(2),
+        "charge": clusters.charge,
+        "peaks": sizes,
+        "intensity": total,
+        **{
+            name: getattr(judged, name)
+            for name in ("p_value", "q_value", "carbons", "least_enrichment", "least_fraction")
+        },
+    }
+    is_judged = pl.col("p_value").is_not_null()
+    enriched = (
+        pl.DataFrame(by_cluster, nan_to_null=True)
+        .with_columns(
+            pl.when(is_judged).then("charge").alias("charge"),
+            name=pl.Series(sample.names or [None] * len(sizes), dtype=pl.String),
+            verdict=pl.when(pl.Series(is_enriched))
+            .then(pl.lit("enriched"))
+            .when(is_judged)
+            .then(pl.lit("natural"))
+            .otherwise(pl.lit("undecided")),
+            heteroatoms=pl.Series([name or None for name in family_names()]).gather(judged.family),
+        )
+        .join(in_excess, on="cluster", how="left", maintain_order="left")
+    )
+    rounded = (pl.col(pl.Float64).exclude("mz", "rt_seconds").round_sig_figs(5), pl.lit(sample.name).alias("sample"))
+    return conform(enriched.filter(~judged.is_part).with_columns(rounded), "enriched"), conform(
+        peaks.filter(((sizes > 1) & ~judged.is_part)[of_peak]).with_columns(rounded), "clusters"
+    )

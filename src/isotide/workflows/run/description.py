@@ -1,0 +1,102 @@
+"""What a run showed as a whole, for analysis.json and the summary."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from isotide.inference.calibration.run_label import LearnedLabel
+from isotide.records.calibration import Instrument
+from isotide.records.measurements import is_broad
+from isotide.records.settings import Settings
+from isotide.records.status import AMBIGUOUS, INTERFERENCE, OK, POOR_FIT
+from isotide.workflows.run.measuring import Measurer
+
+# A given enrichment this far from the measured one is worth a warning.
+_DISAGREEMENT = 0.03
+# The classic method gives every molecule a little label; above this fraction its enrichment means something.
+_CLEARLY_LABELLED = 0.2
+
+
+def describe_instrument(measurer: Measurer, instrument: Instrument) -> dict[str, float | None]:
+    values = instrument._asdict() | {
+        "detection_floor": np.median(measurer.store.floor),
+        "rt_window_seconds": measurer.window_seconds(instrument),
+    }
+    return {name: float(f"{value:.5g}") if np.isfinite(value) else None for name, value in values.items()}
+
+
+def _warn_of_misfits(settings: Settings, rows: NDArray[Any]) -> list[str]:
+    misfits = int(np.isin(rows["status"], (INTERFERENCE, POOR_FIT)).sum())
+    c_terminal = settings.label == "18O" and settings.sites is None
+    hint = " If the 18O went in during digestion, add --sites 2." if c_terminal else ""
+    if misfits >= 5 and misfits > np.count_nonzero(rows["status"] == OK):
+        return [
+            f"More rows misfit than are ok, so trust none until you have checked the label, sites and enrichment.{hint}"
+        ]
+    if c_terminal and np.count_nonzero(rows["status"] == AMBIGUOUS) > np.count_nonzero(rows["status"] == OK):
+        return [f"Every oxygen was taken to be a site.{hint}"]
+    return []
+
+
+def describe_label(settings: Settings, learned: LearnedLabel, rows: NDArray[Any]) -> tuple[dict[str, Any], list[str]]:
+    """The run's label and any warnings about it."""
+    ok, warnings = rows[rows["status"] == OK], _warn_of_misfits(settings, rows)
+    described: dict[str, Any] = {"found": False, "enrichment": None, "source": None, "shape": None, "populations": []}
+    if settings.method == "classic":
+        labelled = ok[ok["labelled_fraction"] >= _CLEARLY_LABELLED]
+        if len(labelled) > len(ok) / 4:
+            median = round(float(np.median(labelled["label_enrichment"])), 4)
+            described |= {"found": True, "enrichment": median, "source": "median"}
+        described["found"] |= learned.found
+        if learned.found and len(ok) < len(rows) / 4:
+            warnings.append("Few rows are ok. The classic method needs a clean M0, and the robust method does not.")
+        if (learned.enrichment or 0) > (settings.max_enrichment or 1) + _DISAGREEMENT:
+            warnings.append(
+                f"The grid ends at {settings.max_enrichment:g}, but the data show an enrichment of "
+                f"{learned.enrichment:.3f}, so the values are wrong. Raise --max-enrichment."
+            )
+        return described, warnings
+
+    prior = learned.prior
+    labelled = ok[ok["labelled_fraction_low"] > 0]
+    described["found"] = learned.found or (settings.enrichment is not None and len(labelled) > len(ok) / 4)
+    if learned.contradicted:
+        warnings.append(
+            f"The enrichment was given as {settings.enrichment:g}, but the data show {prior.enrichment:.3f}, "
+            "so it was not used. Check it."
+        )
+    if settings.enrichment is not None and not learned.contradicted:
+        described |= {"enrichment": settings.enrichment, "source": "given"}
+        if learned.enrichment is not None and abs(learned.enrichment - settings.enrichment) > _DISAGREEMENT:
+            warnings.append(
+                f"The enrichment was given as {settings.enrichment:g}, but the data show {learned.enrichment:.3f}. "
+                "Check it, or leave out --enrichment."
+            )
+    elif learned.found and (not prior.unresolved or len(labelled) > np.count_nonzero(rows["status"] == AMBIGUOUS)):
+        described |= {"enrichment": round(learned.enrichment or prior.enrichment, 4), "source": "learned"}
+    if learned.found and described["enrichment"] is not None:
+        spread = prior.spread / (1 + prior.spread)
+        broad = len(labelled) and np.median(is_broad(labelled))
+        described["shape"] = "two" if prior.populations == 2 else "broad" if broad else "single"
+        described["populations"] = [
+            {
+                "enrichment": round(mean, 4),
+                "sd_within_peptide": round((spread * mean * (1 - mean)) ** 0.5, 4),
+                "sd_between_peptides": round(sd, 4),
+            }
+            for mean, sd in [prior[1:3], prior[3:5]][: prior.populations]
+        ]
+    ambiguous = int(np.count_nonzero(rows["status"] == AMBIGUOUS))
+    if prior.unresolved and ambiguous:
+        warnings.append(
+            f"The enrichment is too low to be told apart from the labelled fraction, so {ambiguous:,} "
+            f"{'row is' if ambiguous == 1 else 'rows are'} ambiguous; mean_enrichment holds all the same. "
+            "Measure the enrichment of the precursor pool and give it with --enrichment."
+        )
+    if not learned.found and settings.enrichment is None and len(labelled):
+        warnings.append(
+            f"{len(labelled):,} of {len(ok):,} measured rows look labelled, though the run as a whole does not. "
+            "Neighbours can cause that: look at their evidence before relying on them."
+        )
+    return described, warnings

@@ -1,0 +1,188 @@
+"""Sharing a run's ions among threads, in batches that are close in time.
+
+The batches do not depend on the number of threads, and no ion's result depends on its batch.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from isotide.arrays import FloatArray, IntArray
+from isotide.inference.calibration.instrument import window_ppm
+from isotide.inference.robust.measure import measure_robust
+from isotide.io.runs.scan_store import ScanStore
+from isotide.parallel import map_in_order
+from isotide.records.calibration import Instrument, RunLabel
+from isotide.records.measurements import Measurements, empty_measurements
+from isotide.records.scan import ScanBlock
+from isotide.records.settings import Settings
+from isotide.records.status import NOT_FOUND, OK
+from isotide.signal.scans.series import Series
+from isotide.theory.labelling import IonTable, channel_counts
+
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
+BATCH_SIZE = 400
+_BATCH_SECONDS = 300.0
+# A match can sit some 25 s from the apex, and the whole peak must lie within the window.
+_LEAST_WINDOW_SECONDS = 45.0
+_WINDOW_PEAK_WIDTHS = 3.5
+_NEARLY_AS_CONVINCING = 0.7
+_NO_SCANS = Series(np.zeros(0, dtype=np.int64), None, (0.0, np.inf), False)
+
+
+class Batch(NamedTuple):
+    indices: IntArray
+    centre_seconds: FloatArray
+    timed: bool = True
+    series: Series = _NO_SCANS
+    """The scans to measure in, which ``in_best_series`` chooses."""
+
+
+class Calibration(NamedTuple):
+    instrument: Instrument
+    label: RunLabel
+
+
+@dataclass(frozen=True)
+class Measurer:
+    store: ScanStore
+    ions: IonTable
+    settings: Settings
+    threads: int
+
+    def window_seconds(self, instrument: Instrument) -> float:
+        learned = max(_LEAST_WINDOW_SECONDS, _WINDOW_PEAK_WIDTHS * instrument.peak_width_seconds)
+        return self.settings.rt_window_seconds or learned
+
+    def batches(
+        self, indices: IntArray, centre_seconds: FloatArray, size: int = BATCH_SIZE, timed: bool = True
+    ) -> list[Batch]:
+        batches = []
+        for polarity in (1, -1):
+            own = np.flatnonzero(np.sign(self.ions.charge[indices]) == polarity)
+            own = own[np.argsort(centre_seconds[own], kind="stable")]
+            while len(own):
+                count = np.searchsorted(
+                    centre_seconds[own[:size]], centre_seconds[own[0]] + _BATCH_SECONDS, side="right"
+                )
+                batches.append(Batch(indices[own[:count]], centre_seconds[own[:count]], timed))
+                own = own[count:]
+        return batches
+
+    def in_order(self, work: Callable[[_Item], _Result], items: Iterable[_Item]) -> Iterator[_Result]:
+        return map_in_order(work, items, self.threads)
+
+    def _in_each_series(self, batch: Batch) -> list[Batch]:
+        found = self.store.series(int(np.sign(self.ions.charge[batch.indices[0]])))
+        return [batch._replace(series=series) for series in found or [_NO_SCANS]]
+
+    def in_best_series(self, batches: list[Batch], calibration: Calibration) -> list[Batch]:
+        """The batches, split so that each ion is measured in the one series of scans that shows it best."""
+        parts = self.in_order(lambda batch: self._split_by_series(batch, calibration), batches)
+        return [batch for part in parts for batch in part]
+
+    def _split_by_series(self, batch: Batch, calibration: Calibration) -> list[Batch]:
+        trials = self._in_each_series(batch)
+        if len(trials) == 1:
+            return trials
+        rows = np.array([self.robust(trial, calibration).rows for trial in trials])
+        lightest_mz = self.ions.lightest_mz[batch.indices]
+        span_mz = channel_counts(self.ions, batch.indices) / np.abs(self.ions.charge[batch.indices])
+        low, high = np.array([trial.series.mz_range for trial in trials]).T[:, :, None]
+        is_whole = (low <= lightest_mz) & (lightest_mz + span_mz <= high)
+        # What one window shows of a pattern across its edge must not win over another that has all of it.
+        rows["status"][~is_whole & is_whole.any(axis=0)] = NOT_FOUND
+        best = np.array([_best_seen(own) or 0 for own in rows.T])
+        unseen = (rows["status"] == NOT_FOUND).all(axis=0)
+        best[unseen] = is_whole.argmax(axis=0)[unseen]
+        return [
+            trial._replace(indices=batch.indices[best == at], centre_seconds=batch.centre_seconds[best == at])
+            for at, trial in enumerate(trials)
+            if (best == at).any()
+        ]
+
+    def _prepare(self, batch: Batch, window_seconds: float) -> tuple[ScanBlock, Measurements]:
+        starts, stops = batch.centre_seconds - window_seconds, batch.centre_seconds + window_seconds
+        block = self.store.block(starts[0], stops[-1], batch.series)
+        scans = np.searchsorted(block.rt_seconds, stops) - np.searchsorted(block.rt_seconds, starts)
+        return block, empty_measurements(
+            channel_counts(self.ions, batch.indices), scans, self.ions.sites[batch.indices]
+        )
+
+    def robust(self, batch: Batch, calibration: Calibration) -> Measurements:
+        window_seconds = self.window_seconds(calibration.instrument)
+        block, out = self._prepare(batch, window_seconds)
+        tolerance_ppm = window_ppm(calibration.instrument, self.settings.tolerance_ppm)
+        measure_robust(
+            block,
+            self.ions,
+            batch.indices,
+            batch.centre_seconds,
+            window_seconds,
+            batch.timed,
+            tolerance_ppm,
+            _within(calibration.instrument, batch),
+            calibration.label,
+            out,
+        )
+        return out
+
+    def classic(self, batch: Batch, instrument: Instrument) -> Measurements:
+        from isotide.inference.classic.measure import measure_classic  # SciPy's optimisers take long to import
+
+        window_seconds, maximum = self.window_seconds(instrument), self.settings.max_enrichment or 1.0
+        block, out = self._prepare(batch, window_seconds)
+        # This method counts whatever lies in a window, so its windows are for strong peaks and no wider.
+        tolerance_ppm = window_ppm(instrument, 0.0)
+        measure_classic(
+            block,
+            self.ions,
+            batch.indices,
+            batch.centre_seconds,
+            window_seconds,
+            tolerance_ppm,
+            _within(instrument, batch),
+            maximum,
+            out,
+        )
+        return out
+
+    def locate(self, indices: IntArray, calibration: Calibration, advance: Callable[[int, int], None]) -> FloatArray:
+        """Look through the whole run for ions with no time. Returns the apex of each, or NaN."""
+        step, times = self.window_seconds(calibration.instrument), self.store.rt_seconds
+        centres = np.arange(times[0] + min(step, times[-1] - times[0]) / 2, times[-1] + step / 2, step)
+        batches = [batch for at in centres for batch in self.batches(indices, np.full(len(indices), at), timed=False)]
+        batches = [each for batch in batches for each in self._in_each_series(batch)]
+        peaks: dict[int, list[Any]] = {int(index): [] for index in indices}
+        measured = self.in_order(lambda batch: self.robust(batch, calibration).rows, batches)
+        for done, (batch, rows) in enumerate(zip(batches, measured, strict=True), 1):
+            found = rows["status"] != NOT_FOUND
+            for index, row in zip(batch.indices[found].tolist(), rows[found], strict=True):
+                peaks[index].append(row)
+            advance(done, len(batches))
+        apex_seconds = np.full(len(indices), np.nan)
+        for at, own in enumerate(peaks.values()):
+            if (best := _best_seen(own)) is not None:
+                apex_seconds[at] = own[best]["rt_seconds"]
+        return apex_seconds
+
+
+def _best_seen(rows: Sequence[Any]) -> int | None:
+    """Of one ion's peaks whose pattern is nearly as convincing as the best, the largest."""
+    evidence = {
+        at: row["evidence"] * (1.0 if row["status"] == OK else _NEARLY_AS_CONVINCING)
+        for at, row in enumerate(rows)
+        if row["status"] != NOT_FOUND
+    }
+    best = max(evidence.values(), default=0.0)
+    convincing = [at for at, own in evidence.items() if own >= min(best, _NEARLY_AS_CONVINCING * best)]
+    return max(convincing, key=lambda at: (rows[at]["area"], rows[at]["rt_seconds"]), default=None)
+
+
+def _within(instrument: Instrument, batch: Batch) -> Instrument:
+    """Outside the m/z range of its series, a missing peak says nothing."""
+    low, high = batch.series.mz_range
+    return instrument._replace(lowest_mz=max(instrument.lowest_mz, low), highest_mz=min(instrument.highest_mz, high))

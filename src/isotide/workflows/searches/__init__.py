@@ -1,0 +1,1 @@
+"""From a search's matches to the targets of a run."""

@@ -1,0 +1,97 @@
+"""Checks that identifications belong to a run."""
+
+import numpy as np
+import polars as pl
+
+from isotide.arrays import FloatArray
+from isotide.errors import InputError, excerpt
+from isotide.io.files import run_name
+from isotide.io.runs.outline import Outline
+from isotide.records.identification import Identifications
+from isotide.records.scan import FragmentScans
+
+_OVERRIDE = "or add --no-check-run"
+# Engines round times, and may report the monoisotopic precursor where the instrument picked a heavier peak.
+_SAME_SECONDS = 0.6
+SAME_MZ = 2.1
+# The right run shows most of its peptides and a wrong one a few by chance. A short list may hold only absent ones.
+_LEAST_FOUND_SHARE = 0.25
+_LEAST_PEPTIDES = 10
+
+
+class OtherRunError(InputError):
+    """The identifications hold nothing of this run."""
+
+
+def matches_of_run(ids: Identifications, run: Outline, check: bool, warnings: list[str]) -> pl.DataFrame:
+    """The matches that the file gives for this run."""
+    named = {name: run_name(name).lower() for name in ids.table["run"].unique()}
+    names = set(named.values()) - {""}
+    if not names:
+        return ids.table
+    # The header keeps a run's first name when the file is renamed.
+    own = [run.name.lower(), *(run_name(name).lower() for name in run.source_names)]
+    own += [name + suffix for name in own for suffix in ("_calibrated", "_uncalibrated", "_edited")]
+    if chosen := next((name for name in own if name in names), None):
+        if len(paths := sorted(name for name in named if named[name] == chosen)) > 1:
+            warnings.append(
+                f"{ids.path.name} has matches of both {excerpt(paths[0], 120)} and {excerpt(paths[1], 120)}. "
+                "All were taken for this run's: check that they are."
+            )
+        return ids.table.filter(pl.col("run").is_in([*paths, *(name for name in named if not named[name])]))
+    listed = ", ".join(excerpt(run_name(name)) for name in sorted(named)[:3] if name) + (
+        ", ..." if len(names) > 3 else ""
+    )
+    if len(names) > 1:
+        raise OtherRunError(
+            f"{ids.path}: it covers the runs {listed}, and not {excerpt(run.name)}. Give that run's identifications."
+        )
+    share = _share_with_spectrum(ids.table, run.fragment_scans()) if check else None
+    if share is not None and share < 0.5:
+        raise OtherRunError(
+            f"{ids.path}: it belongs to another run, {listed}; {run.path} has fragment spectra for {share:.0%} of its "
+            f"matches. Give this run's identifications, {_OVERRIDE}."
+        )
+    if share is None:
+        warnings.append(
+            f"The identifications name the run {listed}, not {excerpt(run.name)}. Check that they belong to it."
+        )
+    return ids.table
+
+
+def _share_with_spectrum(matches: pl.DataFrame, fragments: FragmentScans) -> float | None:
+    known = np.flatnonzero(np.isfinite(fragments.rt_seconds + fragments.precursor_mz))
+    known = known[np.argsort(fragments.rt_seconds[known])]
+    rt_seconds, mz = fragments.rt_seconds[known], fragments.precursor_mz[known]
+    stated = matches.select("rt_seconds", "precursor_mz").drop_nulls().to_numpy()
+    if not len(stated) or not len(rt_seconds):
+        return None
+    spans = np.searchsorted(rt_seconds, stated[:, :1] + np.array([-_SAME_SECONDS, _SAME_SECONDS]))
+    near = [
+        (np.abs(mz[first:last] - wanted) < SAME_MZ).any()
+        for (first, last), wanted in zip(spans, stated[:, 1], strict=True)
+    ]
+    return float(np.mean(near))
+
+
+def check_times(
+    source: str, run: Outline, expected_seconds: FloatArray, run_seconds: FloatArray, window_seconds: float
+) -> None:
+    start, end = run_seconds[0], run_seconds[-1]
+    if not ((expected_seconds < start - window_seconds) | (expected_seconds > end + window_seconds)).all():
+        return
+    raise InputError(
+        f"{source}: its times are {expected_seconds.min():.0f} to {expected_seconds.max():.0f} s, "
+        f"but {run.path} covers {start:.0f} to {end:.0f} s, so it belongs to another run. "
+        f"Give this run's identifications, check the unit, {_OVERRIDE}."
+    )
+
+
+def check_signal(source: str, run: Outline, label: str, found: int, sought: int, listed: int) -> None:
+    """``listed`` peptides have times, ``sought`` of them within the run, and ``found`` show their pattern there."""
+    if listed >= _LEAST_PEPTIDES and found < _LEAST_FOUND_SHARE * max(sought, 1):
+        raise InputError(
+            f"{source}: of its {listed:,} peptides, {sought:,} were sought in {run.path} and {found:,} found, "
+            "so it seems to belong to another run. "
+            f"Give this run's identifications, check the label ({label}) and --tolerance-ppm, {_OVERRIDE}."
+        )

@@ -1,0 +1,1 @@
+"""Calculated and measured single spectra."""

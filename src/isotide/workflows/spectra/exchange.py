@@ -1,0 +1,213 @@
+"""Deuterium uptake and populations from the spectra of a hydrogen exchange experiment."""
+
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from isotide.chemistry.exchange_sites import exchange_label
+from isotide.chemistry.labels import parse_label
+from isotide.chemistry.peptide import Peptide
+from isotide.errors import InputError
+from isotide.inference.populations.report import report
+from isotide.inference.populations.search import MAX_POPULATIONS, NARROW, Shape, choose_fit, fit_shape, pose_envelope
+from isotide.io.files import PathLike, describe_input
+from isotide.io.inputs.exchange_spectra import ExchangeSpectrum, read_exchange_spectra
+from isotide.io.results.folder import finish, new_analysis
+from isotide.records.columns import conform
+from isotide.records.populations import EnvelopeFit
+from isotide.records.results import Results
+from isotide.records.settings import checked, within
+from isotide.signal.scans.spectrum_envelope import Measured
+from isotide.workflows.spectra.fit import POPULATIONS_RULE, Subject, check_fit, make_subject, measure_spectrum
+
+_DEUTERIUM = parse_label("2H")
+_RULES = {"populations": POPULATIONS_RULE, "sites": within(1, 1000, Integral), "tolerance_ppm": within(1, 1e5)}
+_SHAPES = [Shape(False, count, width) for count in range(1, MAX_POPULATIONS + 1) for width in (0, NARROW)]
+# A centroid takes in the peaks where the fit has this share of its tallest, and so leaves out the baseline's noise.
+_IN_THE_PATTERN = 0.002
+_LEAST_CONTROL_SHIFT = 0.5
+_BEYOND_CONTROLS = 0.1
+
+
+def exchange(
+    spectra: PathLike,
+    peptide: str | Peptide,
+    charge: int,
+    *,
+    output: PathLike | None = None,
+    overwrite: bool = False,
+    undeuterated: str | None = None,
+    fully_deuterated: str | None = None,
+    populations: int | str = "auto",
+    sites: int | None = None,
+    tolerance_ppm: float | None = None,
+) -> Results:
+    """Uptake, corrected for back-exchange, from an HX-Express workbook or a folder of spectra.
+
+    ``undeuterated`` and ``fully_deuterated`` name the controls, if their titles do not show them.
+    """
+    settings = {"populations": populations, "sites": sites, "tolerance_ppm": tolerance_ppm}
+    checked(settings, _RULES)
+    peptide, path = Peptide(peptide) if isinstance(peptide, str) else peptide, Path(spectra)
+    read = read_exchange_spectra(path, undeuterated, fully_deuterated)
+    amides = exchange_label(peptide, 0.0, "amide", 1)[1]
+    # Side chains keep some deuterium too, so the channels reach as far as all but the carbon-bound hydrogens could.
+    widest = make_subject(peptide, charge, None, _DEUTERIUM, sites or _most_sites(peptide, amides))
+    warnings: list[str] = []
+    measured: dict[str, Measured] = {}
+    for each in read:
+        measured[each.title], doubts = measure_spectrum(widest, each.mz, each.intensity, tolerance_ppm, each.place)
+        warnings += doubts
+    heavy = [each for each in read if each.role == "fully_deuterated"]
+    subject = (
+        widest
+        if sites
+        else _sites_of_control(
+            peptide, charge, widest, 1 if heavy else amides, [measured[each.title] for each in heavy or read]
+        )
+    )
+    count = None if isinstance(populations, str) else populations
+    fits = {
+        each.title: _fit(subject, measured[each.title], count if each.role == "sample" else None, each) for each in read
+    }
+
+    warnings += _warn_of_controls([fits[each.title] for each in heavy])
+    tables, described = _tables(read, fits, {title for title, each in measured.items() if each.width_mz}, warnings)
+    settings |= {
+        "peptide": str(peptide),
+        "charge": charge,
+        "undeuterated": undeuterated,
+        "fully_deuterated": fully_deuterated,
+    }
+    files = dict.fromkeys(each.path for each in read)
+    analysis = new_analysis("exchange", settings, [describe_input("spectra", each) for each in files])
+    analysis |= {"exchange": described | {"amides": amides}, "warnings": warnings}
+    return finish(tables, analysis, output, overwrite)
+
+
+def _most_sites(peptide: Peptide, amides: int) -> int:
+    try:
+        return exchange_label(peptide, 0.0, "labile", 1)[1]
+    except InputError:  # those of a modification are not known
+        return 2 * amides + 2
+
+
+def _observed(subject: Subject, measured: Measured) -> Any:
+    return measured.intensity[: subject.basis.channels]
+
+
+def _sites_of_control(peptide: Peptide, charge: int, widest: Subject, fewest: int, spectra: list[Measured]) -> Subject:
+    """The number of sites, from ``fewest`` up, whose binomial best fits the most deuterated spectrum."""
+    heaviest = max(
+        spectra, key=lambda each: np.average(np.arange(len(each.intensity)), weights=np.nan_to_num(each.intensity))
+    )
+
+    def distance(subject: Subject) -> float:
+        problem = pose_envelope(subject.basis, _observed(subject, heaviest), heaviest.noise, 1.0)
+        fitted = fit_shape(problem, Shape(False, 1), None).parts(problem).sum(axis=0) * problem.scale
+        return float(np.nansum((heaviest.intensity - np.pad(fitted, (0, len(heaviest.intensity) - len(fitted)))) ** 2))
+
+    counts = range(max(fewest, 1), widest.basis.probability.shape[0])
+    return min((make_subject(peptide, charge, None, _DEUTERIUM, count) for count in counts), key=distance)
+
+
+def _fit(subject: Subject, measured: Measured, count: int | None, spectrum: ExchangeSpectrum) -> EnvelopeFit:
+    observed = _observed(subject, measured)
+    chosen, scale = choose_fit(subject.basis, observed, measured.noise, count, None, _SHAPES)
+    fit = report(subject.basis, observed, measured.noise, chosen, scale, subject.channels.typical_mz, subject.charge)
+    if spectrum.role != "sample":
+        check_fit(fit, spectrum.place)
+    return fit
+
+
+def _warn_of_controls(fully_deuterated: list[EnvelopeFit]) -> list[str]:
+    light = (
+        each.share for fit in fully_deuterated for each in fit.populations if each.enrichment < fit.mean_enrichment / 2
+    )
+    share = max(light, default=0.0)
+    return [
+        f"{share:.0%} of the fully deuterated control is hardly deuterated, as from carry-over, so uptake reads high."
+    ] * (share > 0.03)
+
+
+def _centroid(fit: EnvelopeFit) -> float:
+    """In mass units above M0. The fit stands in for a peak that was not measured, or that a neighbour covers."""
+    fitted = fit.fitted
+    is_own = (fitted > _IN_THE_PATTERN * fitted.max()) & (fit.observed < 3 * fitted + 0.02 * fitted.max())
+    return float(np.average(np.arange(len(fitted)), weights=np.where(is_own, fit.observed, fitted)))
+
+
+def _tables(
+    read: list[ExchangeSpectrum], fits: dict[str, EnvelopeFit], in_profile: set[str], warnings: list[str]
+) -> tuple[dict[str, pl.DataFrame], dict[str, Any]]:
+    def mean_of(role: str, value: Any) -> float | None:
+        values = [value(fits[each.title]) for each in read if each.role == role]
+        return float(np.mean(values)) if values else None
+
+    def fitted_deuterium(fit: EnvelopeFit) -> float:
+        return fit.sites * fit.mean_enrichment
+
+    light, heavy = (mean_of(role, _centroid) for role in ("undeuterated", "fully_deuterated"))
+    fitted_light, fitted_heavy = (mean_of(role, fitted_deuterium) for role in ("undeuterated", "fully_deuterated"))
+    assert light is not None and fitted_light is not None  # the reader insists on this control
+    if fitted_light > _LEAST_CONTROL_SHIFT:
+        raise InputError(
+            f"The undeuterated control holds {fitted_light:.1f} deuterium. Check the peptide and the titles."
+        )
+    if heavy is None:
+        warnings.append(
+            "There is no fully deuterated control, so there is no relative uptake. Name it with --fully-deuterated."
+        )
+    elif heavy - light < _LEAST_CONTROL_SHIFT:
+        raise InputError(f"The fully deuterated control holds only {heavy - light:.2f} deuterium. Check the titles.")
+    rows, members, peaks = [], [], []
+    for each in read:
+        fit = fits[each.title]
+        deuterium = _centroid(fit) - light
+        relative = None if heavy is None else deuterium / (heavy - light)
+        if relative is not None and relative > 1 + _BEYOND_CONTROLS:
+            warnings.append(f"{each.title} holds more deuterium than the fully deuterated control. Check that control.")
+        end = int(np.flatnonzero(~np.isnan(fit.observed))[-1])
+        is_cut = each.role == "sample" and each.title in in_profile and heavy is not None and end < heavy
+        if is_cut:
+            warnings.append(
+                f"{each.title} ends at M+{end}, below the fully deuterated control, so its uptake may be low."
+            )
+        rows.append(
+            {
+                "spectrum": each.title,
+                "role": each.role,
+                "time_seconds": each.time_seconds,
+                "deuterium": deuterium,
+                "relative_uptake": relative,
+                "populations": len(fit.populations),
+                "residual": fit.residual,
+                "status": "cut_off" if is_cut else "poor_fit" if fit.status == "poor_fit" else "ok",
+            }
+        )
+        for number, (population, part) in enumerate(zip(fit.populations, fit.parts, strict=True), 1):
+            own = {
+                end: fit.sites * getattr(population, f"enrichment{end}") - fitted_light for end in ("", "_low", "_high")
+            }
+            members.append(
+                {"spectrum": each.title, "population": number, **population._asdict()}
+                | {f"deuterium{end}": value for end, value in own.items()}
+                | {"relative_uptake": None if fitted_heavy is None else own[""] / (fitted_heavy - fitted_light)}
+            )
+            columns = {"peak": np.arange(len(part)), "mz": fit.mz, "observed": fit.observed, "fitted": part}
+            peaks.append(
+                pl.DataFrame(columns, nan_to_null=True).with_columns(spectrum=pl.lit(each.title), population=number)
+            )
+    frames = {
+        "exchange": pl.DataFrame(rows, infer_schema_length=None),
+        "populations": pl.DataFrame(members),
+        "envelopes": pl.concat(peaks),
+    }
+    tables = {
+        name: conform(frame, name).with_columns(pl.col(pl.Float64).round(5) + 0.0) for name, frame in frames.items()
+    }
+    sites = next(iter(fits.values())).sites
+    return tables, {"sites": sites, "control_deuterium": None if heavy is None else round(heavy - light, 4)}
