@@ -29,6 +29,16 @@ def kernel(function: _Function) -> _Function:
     return cast(_Function, compiled)
 
 
+def inner_kernel(function: _Function) -> _Function:
+    """One that only other kernels call. With no way in from Python and no cache of its own, it compiles faster."""
+    return cast(_Function, numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)(function))
+
+
+def inlined_kernel(function: _Function) -> _Function:
+    """A long step with one caller. Each real level of calls has all that lies below it optimised again."""
+    return cast(_Function, numba.njit(error_model="numpy", inline="always")(function))
+
+
 def _drop_stale_cache(folder: str) -> None:
     # Numba notices a change to a kernel's own file, but not to the files of the kernels that it calls.
     if folder in _checked_caches:

@@ -45,7 +45,12 @@ class RunLabel(NamedTuple):
     spread: float
     """The beta-binomial's overdispersion; 0 where all labelled molecules have one enrichment."""
     spread_sd: float
-    leaving_cost: float
-    """The log likelihood that a molecule must gain to be given populations of its own."""
+    shared_log_odds: float
+    """The prior log odds that a molecule has these populations, rather than some of its own."""
     unresolved: bool
     """The enrichment is low and was not given, so it trades off against the fraction."""
+
+
+class Calibration(NamedTuple):
+    instrument: Instrument
+    label: RunLabel

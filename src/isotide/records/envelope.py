@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from isotide.arrays import FloatArray
+from isotide.theory.labelling import Basis
 
 
 class Traces(NamedTuple):
@@ -14,6 +15,23 @@ class Traces(NamedTuple):
     """Where a channel is empty, the intensity of a peak close enough to have swallowed it; ``mz`` is then its."""
     rt_seconds: FloatArray
     floor: FloatArray
+
+
+class Sought(NamedTuple):
+    """A molecule, and what the run holds round its expected time and masses."""
+
+    basis: Basis
+    traces: Traces
+    on_mass: FloatArray
+    """The intensities of the traces, faded out where their mass is off."""
+    typical_mz: FloatArray
+    mz_sd_ppm: FloatArray
+    """Until the enrichment is known, a channel's m/z is uncertain by a part of its fine structure's span."""
+    expected_seconds: float
+    """NaN if it may be anywhere."""
+    monoisotopic_channel: int
+    run_seconds: tuple[float, float]
+    """When the run starts and ends."""
 
 
 class Envelope(NamedTuple):

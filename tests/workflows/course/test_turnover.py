@@ -39,8 +39,8 @@ def data(course, tmp_path):
 
 @pytest.fixture
 def runs_read(monkeypatch):
-    names, decoded = [], course_steps.decoded
-    monkeypatch.setattr(course_steps, "decoded", lambda run, *rest: names.append(run.name) or decoded(run, *rest))
+    names, load_run = [], course_steps.load_run
+    monkeypatch.setattr(course_steps, "load_run", lambda path, *rest: names.append(path.stem) or load_run(path, *rest))
     return names
 
 

@@ -7,18 +7,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isotide.arrays import BoolArray, FloatArray
-from isotide.inference.mixture.model_search import LABEL_COST, OVERLAP, RESOLVED, hump_distance
+from isotide.inference.mixture.model_search import OVERLAP, RESOLVED, hump_distance
 from isotide.inference.robust_statistics import excess_scatter
 from isotide.records.calibration import RunLabel
 from isotide.records.status import INTERFERENCE, NOT_FOUND, POOR_FIT
 
 # Nothing is assumed, so a molecule has a label as soon as its data show one.
-UNKNOWN_LABEL = RunLabel(0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, LABEL_COST, False)
+UNKNOWN_LABEL = RunLabel(0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, False)
 # Neighbours make up to this share of an unlabelled run look labelled, but at enrichments that do not agree.
 _CHANCE_SHARE = 0.25
-# A neighbour misleads in many channels at once, so leaving the run costs more than the plain odds against it.
-_LEAVING_CAUTION = 3.0
-_LEAST_LEAVING_SHARE = 0.01
+# A neighbour misleads in many channels at once, so the odds against own populations are raised to this power.
+_ODDS_POWER = 3.0
+_LEAST_DIFFERING_SHARE = 0.01
 # With this many molecules, the doubtful and the imprecise can be spared.
 _ENOUGH_MOLECULES = 20
 # The enrichment is never taken to be the same in all molecules to better than this share of it.
@@ -46,11 +46,11 @@ def learn_label(rows: NDArray[Any], natural: float, given: float | None) -> Lear
     labelled = rows[(rows["populations"] > 0) & np.isfinite(rows["enrichment_error"])]
     found = _shows_label(labelled, len(rows))
     if not found:
-        cost = _leaving_cost(len(labelled), len(rows))
+        log_odds = _shared_log_odds(len(labelled), len(rows))
         if given is None:
-            return LearnedLabel(UNKNOWN_LABEL._replace(leaving_cost=cost), False, None)
+            return LearnedLabel(UNKNOWN_LABEL._replace(shared_log_odds=log_odds), False, None)
         sd = _LEAST_RELATIVE_SD * (given - natural)
-        return LearnedLabel(RunLabel(1, given, sd, 0.0, 0.0, 0.0, 0.0, cost, False), False, None)
+        return LearnedLabel(RunLabel(1, given, sd, 0.0, 0.0, 0.0, 0.0, log_odds, False), False, None)
 
     enrichment, error = labelled["label_enrichment"], labelled["enrichment_error"]
     sites = float(np.median(labelled["weights"] - 1))
@@ -65,7 +65,7 @@ def learn_label(rows: NDArray[Any], natural: float, given: float | None) -> Lear
             _widened(lower_sd, lower - natural, len(double)),
             _widened(upper_sd, upper - natural, len(double)),
         )
-        prior = RunLabel(2, lower, lower_sd, upper, upper_sd, 0.0, 0.0, _leaving_cost(0, len(double)), False)
+        prior = RunLabel(2, lower, lower_sd, upper, upper_sd, 0.0, 0.0, _shared_log_odds(0, len(double)), False)
         return LearnedLabel(prior, True, centre)
 
     contradicted = False
@@ -85,11 +85,11 @@ def learn_label(rows: NDArray[Any], natural: float, given: float | None) -> Lear
     broad_share = len(spreads) / len(labelled)
     spread = float(np.median(spreads)) * min(1.0, 2 * broad_share) if broad_share > 0.15 else 0.0
     spread_sd = _widened(0.2 * spread, 3 * spread, len(spreads) + 1)
-    # Blends with a neighbour move a hump a little, so only those that stand clear of the run's count as leaving.
+    # Blends with a neighbour move a hump a little, so only those that stand clear of the run's count as differing.
     apart = np.array([hump_distance(each, centre, int(sites)) > RESOLVED for each in enrichment])
-    leaving = np.count_nonzero(apart & ~_agree(enrichment, error, centre, sd))
-    cost = _leaving_cost(int(leaving), len(labelled))
-    prior = RunLabel(1, centre, sd, 0.0, 0.0, spread, spread_sd, cost, overlapping and given is None)
+    differing = np.count_nonzero(apart & ~_agree(enrichment, error, centre, sd))
+    log_odds = _shared_log_odds(int(differing), len(labelled))
+    prior = RunLabel(1, centre, sd, 0.0, 0.0, spread, spread_sd, log_odds, overlapping and given is None)
     return LearnedLabel(prior, True, learned, contradicted)
 
 
@@ -119,6 +119,6 @@ def _widened(scatter: float, excess: float, molecules: float) -> float:
     return math.hypot(scatter, _LEAST_RELATIVE_SD * excess, 0.3 * excess / molecules)
 
 
-def _leaving_cost(leaving: int, total: int) -> float:
-    share = max((leaving + 1) / (total + 2), _LEAST_LEAVING_SHARE)
-    return LABEL_COST + _LEAVING_CAUTION * max(0.0, math.log((1 - share) / share))
+def _shared_log_odds(differing: int, total: int) -> float:
+    share = max((differing + 1) / (total + 2), _LEAST_DIFFERING_SHARE)
+    return _ODDS_POWER * max(0.0, math.log((1 - share) / share))

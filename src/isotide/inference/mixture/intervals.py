@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from isotide.arrays import FloatArray
-from isotide.compiled import kernel
+from isotide.compiled import inner_kernel, kernel
 from isotide.inference.mixture.model import FREE_FRACTION, Model, Problem, climb, copy_model, labelled_fraction
 from isotide.records.envelope import Traces
 
@@ -20,7 +20,7 @@ _COVERED_WEIGHT = 0.1
 _MOSTLY_COVERED_WEIGHT = 0.2
 
 
-@kernel
+@inner_kernel
 def _set_fraction(model: Model, fraction: float) -> None:
     values, labelled = model.values, 0.0
     for i in range(2, values.size, 2):
@@ -66,7 +66,7 @@ def fraction_interval(problem: Problem, model: Model, dispersion: float) -> tupl
     return limits[0], limits[1]
 
 
-@kernel
+@inner_kernel
 def shared_error(
     traces: Traces,
     profile: FloatArray,
@@ -112,7 +112,7 @@ def shared_error(
     )
 
 
-@kernel
+@inner_kernel
 def widen(fraction: float, low: float, high: float, log_ratio_sd: float) -> tuple[float, float]:
     """Add an error in ``log(f / (1 - f))`` to an interval, in quadrature."""
     factor = math.exp(math.sqrt(2 * _DROP) * min(log_ratio_sd, 3.0))

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from isotide.arrays import FloatArray
-from isotide.compiled import kernel
+from isotide.compiled import inner_kernel, kernel
 from isotide.records.envelope import Envelope
 from isotide.theory.labelling import Basis, population_envelope
 
@@ -98,7 +98,7 @@ def labelled_fraction(values: FloatArray) -> float:
     return labelled / (labelled + values[0]) if labelled > 0 else 0.0
 
 
-@kernel
+@inner_kernel
 def fill_patterns(problem: Problem, values: FloatArray, patterns: FloatArray) -> None:
     """Write each population's pattern in the row of its amount."""
     for c in range(problem.natural.size):
@@ -107,19 +107,19 @@ def fill_patterns(problem: Problem, values: FloatArray, patterns: FloatArray) ->
         population_envelope(problem.basis, values[i + 1], values[SPREAD], patterns[i])
 
 
-@kernel
+@inner_kernel
 def residual_z(problem: Problem, channel: int, level: float) -> float:
     difference = problem.height[channel] - level
     return float(difference * problem.per_sd[int(difference < 0), channel])
 
 
-@kernel
+@inner_kernel
 def likelihood_ratio(own_odds: float, z: float) -> float:
     t = 125 / (5 + min(z * z, 1e12)) ** 3
     return own_odds * t + (1.0 if z >= 0 else t)
 
 
-@kernel
+@inner_kernel
 def evidence(problem: Problem, values: FloatArray, patterns: FloatArray, fitted: FloatArray) -> float:
     """The log likelihood ratio. Also writes the fitted envelope."""
     height, per_sd, own_odds = problem.height, problem.per_sd, problem.own_odds
@@ -137,14 +137,14 @@ def evidence(problem: Problem, values: FloatArray, patterns: FloatArray, fitted:
     return total + math.log(ratio)
 
 
-@kernel
+@inner_kernel
 def own_share(own_odds: float, z: float) -> float:
     """The probability that a channel with this residual holds the molecule alone."""
     odds = own_odds * (125 / (5 + z * z) ** 3 if z > 0 else 1.0)
     return odds / (1 + odds)
 
 
-@kernel
+@inner_kernel
 def _log_prior(model: Model, values: FloatArray, fraction: float) -> float:
     total = off_fraction = 0.0
     for i in range(values.size):
@@ -155,7 +155,7 @@ def _log_prior(model: Model, values: FloatArray, fraction: float) -> float:
     return total - 0.5 * _CONSTRAINT_WEIGHT * off_fraction**2
 
 
-@kernel
+@inner_kernel
 def _solve(curvature: FloatArray, slope: FloatArray, held: FloatArray, work: FloatArray, step: FloatArray) -> None:
     """Gaussian elimination of a positive definite system, with the ``held`` unknowns at 0."""
     size = slope.size

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from isotide.arrays import FloatArray
-from isotide.compiled import any_int, kernel
+from isotide.compiled import any_int, inner_kernel, kernel
 from isotide.inference.mixture.model import (
     FREE_FRACTION,
     SPREAD,
@@ -22,9 +22,9 @@ from isotide.inference.mixture.model import (
 from isotide.records.calibration import RunLabel
 
 # What each addition to the model must gain in log likelihood.
-LABEL_COST = 8.0
-_SPREAD_COST = 5.0
-_SECOND_POPULATION_COST = 16.0
+LABEL_PENALTY = 8.0
+_SPREAD_PENALTY = 5.0
+_SECOND_POPULATION_PENALTY = 16.0
 _ANCHORS = 3
 # Humps this many standard deviations apart can be told from each other.
 RESOLVED = 2.5
@@ -40,22 +40,22 @@ def hump_distance(first: float, second: float, sites: int) -> float:
     return 2 * math.sqrt(sites) * abs(math.asin(math.sqrt(first)) - math.asin(math.sqrt(second)))
 
 
-@kernel
+@inner_kernel
 def _anchors(problem: Problem, pattern: FloatArray) -> FloatArray:
     """The channels that say most about a population's amount, best first; 0 where there are no more."""
-    chosen, merits = np.zeros(_ANCHORS + 1), np.zeros(_ANCHORS + 1)
+    chosen, ranks = np.zeros(_ANCHORS + 1), np.zeros(_ANCHORS + 1)
     for c in range(1, pattern.size):
         if problem.own_odds[c] > 0 and pattern[c] > 1e-3:
-            merit, at = pattern[c] * problem.own_odds[c] / (problem.own_odds[c] + 30), _ANCHORS
-            while at > 0 and merits[at - 1] < merit:
-                chosen[at], merits[at] = chosen[at - 1], merits[at - 1]
+            rank, at = pattern[c] * problem.own_odds[c] / (problem.own_odds[c] + 30), _ANCHORS
+            while at > 0 and ranks[at - 1] < rank:
+                chosen[at], ranks[at] = chosen[at - 1], ranks[at - 1]
                 at -= 1
-            chosen[at], merits[at] = c, merit
+            chosen[at], ranks[at] = c, rank
     chosen[_ANCHORS] = 0
     return chosen
 
 
-@kernel
+@inner_kernel
 def seed_amounts(problem: Problem, values: FloatArray, first: int, second: int) -> float:
     """Set two amounts so that the model passes through a pair of channels, choosing the pair with most evidence.
 
@@ -90,7 +90,7 @@ def seed_amounts(problem: Problem, values: FloatArray, first: int, second: int) 
     return best
 
 
-@kernel
+@inner_kernel
 def fit_run_model(problem: Problem, run: RunLabel) -> tuple[Model, float]:
     """The fit with the run's populations, each free to move as far as it does between the run's molecules."""
     natural = problem.basis.natural_abundance
@@ -109,7 +109,7 @@ def fit_run_model(problem: Problem, run: RunLabel) -> tuple[Model, float]:
     return model, climb(problem, model, FREE_FRACTION)[0]
 
 
-@kernel
+@inner_kernel
 def _place_population(problem: Problem, start: Model, population: int, spread: float) -> tuple[Model, float, float]:
     """Try one population across all enrichments, and climb from the two best places."""
     natural, sites = problem.basis.natural_abundance, problem.basis.probability.shape[0] - 1
@@ -139,8 +139,8 @@ def _place_population(problem: Problem, start: Model, population: int, spread: f
     return best, best_score, best_error
 
 
-@kernel
-def unexplained(problem: Problem, model: Model) -> float:
+@inner_kernel
+def attainable_gain(problem: Problem, model: Model) -> float:
     """The evidence that a better model could still gain, in the channels that this one clearly misses."""
     patterns, fitted = np.zeros((model.values.size, problem.height.size)), np.zeros(problem.height.size)
     fill_patterns(problem, model.values, patterns)
@@ -153,30 +153,30 @@ def unexplained(problem: Problem, model: Model) -> float:
     return total
 
 
-@kernel
+@inner_kernel
 def fit_own_model(problem: Problem) -> tuple[Model, float, float]:
     """The best of one labelled population, a broad one and two, with no help from the run.
 
-    Returns the model, its evidence less the cost of its additions, and the standard error of its enrichment.
+    Returns the model, its evidence less the penalties of its additions, and the standard error of its enrichment.
     """
     natural, sites = problem.basis.natural_abundance, problem.basis.probability.shape[0] - 1
     one = any_int(1)
     start = new_model(one, natural + 0.02 / sites)
     single, best_score, best_error = _place_population(problem, start, one, 0.0)
-    best, room = single, unexplained(problem, single)
+    best, attainable = single, attainable_gain(problem, single)
     # With few sites the additions would have as many unknowns as the envelope has independent channels.
-    if sites >= 3 and room > _SPREAD_COST / 2:
+    if sites >= 3 and attainable > _SPREAD_PENALTY / 2:
         start.prior_sd[SPREAD] = np.inf
         broad, score, error = _place_population(problem, start, one, _BROAD / sites)
-        if score - _SPREAD_COST > best_score:
-            best, best_score, best_error = broad, score - _SPREAD_COST, error
-    if sites >= 4 and room > _SECOND_POPULATION_COST and unexplained(problem, best) > _SPREAD_COST:
+        if score - _SPREAD_PENALTY > best_score:
+            best, best_score, best_error = broad, score - _SPREAD_PENALTY, error
+    if sites >= 4 and attainable > _SECOND_POPULATION_PENALTY and attainable_gain(problem, best) > _SPREAD_PENALTY:
         double, score, error = _place_population(problem, copy_model(single, one + 1), one + 1, 0.0)
         values = double.values
         # Two humps that are not resolved are one broad hump.
         apart = hump_distance(values[3], values[5], sites)
-        if score - _SECOND_POPULATION_COST > best_score and apart > RESOLVED and min(values[2], values[4]) > 0:
+        if score - _SECOND_POPULATION_PENALTY > best_score and apart > RESOLVED and min(values[2], values[4]) > 0:
             if values[3] > values[5]:
                 values[2], values[3], values[4], values[5] = values[4], values[5], values[2], values[3]
-            best, best_score, best_error = double, score - _SECOND_POPULATION_COST, error
+            best, best_score, best_error = double, score - _SECOND_POPULATION_PENALTY, error
     return best, best_score, best_error

@@ -1,38 +1,98 @@
-"""The robust method, from a block of scans to each molecule's row. docs/method.md describes it."""
+"""From a block of scans to each molecule's row."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from isotide.arrays import FloatArray, IntArray
-from isotide.compiled import any_int, kernel
-from isotide.inference.mixture.intervals import fraction_interval
-from isotide.inference.mixture.model import copy_model, labelled_fraction
-from isotide.inference.robust.candidates import (
-    TWO_POPULATIONS_MERIT,
-    candidate_peaks,
-    fit_peak,
-)
+from isotide.compiled import any_int, inlined_kernel, inner_kernel, kernel
+from isotide.inference.mixture.model import labelled_fraction
+from isotide.inference.robust.candidates import candidate_peaks
+from isotide.inference.robust.peak_fit import TWO_POPULATIONS_LOG_ODDS, fit_peak
 from isotide.inference.robust.rows import keep_chromatograms, report_fit
-from isotide.inference.robust.verdict import is_found, support
+from isotide.inference.robust.verdict import Choice, diagnose, is_found
 from isotide.records import measurements as at
-from isotide.records.calibration import Instrument, RunLabel
+from isotide.records.calibration import Calibration, Instrument
+from isotide.records.envelope import Sought
 from isotide.records.measurements import Measurements
 from isotide.records.scan import ScanBlock
 from isotide.signal.chromatograms.elution import describe_peak, on_mass
 from isotide.signal.chromatograms.extraction import extract
 from isotide.theory.labelling import IonTable, channel_windows, label_basis
 
-# Where no label is seen, the interval is for a label of this many atoms per molecule: any more is easier to see.
-_FAINTEST_LABEL_ATOMS = 2.0
-# Choosing among peaks: the weight of log nearness beside merit.
+# The log odds count channels as independent, which they are not, so the prior from the time gets this weight.
 _TIME_WEIGHT = 2.5
-# A peak loses this much merit for each share by which less than half of its pattern is confirmed.
+# A peak loses this much in log odds for each share by which less than half of its pattern is confirmed.
 _UNCONFIRMED_WEIGHT = 15.0
-# A further peak is unlikely to have more merit than this, so is not tried if it would need to.
-_BEST_LIKELY_MERIT = 1.25 * TWO_POPULATIONS_MERIT
-# Another peak whose merit is this close to the best is its rival.
-_CLOSE_MERIT = 2.5
+# A further peak is unlikely to have higher log odds than these, so is not tried if it would need to.
+_BEST_LIKELY_LOG_ODDS = 1.25 * TWO_POPULATIONS_LOG_ODDS
+# Another peak whose log posterior is this close to the best is its rival.
+_CLOSE_LOG_ODDS = 2.5
+
+
+class Search(NamedTuple):
+    """How far from its centre and its masses a molecule is sought."""
+
+    window_seconds: float
+    tolerance_ppm: float
+    timed: bool
+    """Whether it is expected at the centre."""
+
+
+@inner_kernel
+def _seek(
+    block: ScanBlock, ions: IonTable, index: int, centre_seconds: float, search: Search, instrument: Instrument
+) -> Sought:
+    basis = label_basis(ions, index)
+    low, typical, high = channel_windows(basis)
+    start, stop = centre_seconds - search.window_seconds, centre_seconds + search.window_seconds
+    traces, mz_sd_ppm = extract(block, start, stop, low, high, search.tolerance_ppm, instrument), np.zeros(low.size)
+    for c in range(low.size):
+        mz_sd_ppm[c] = 0.25e6 * (high[c] - low[c]) / typical[c]
+    return Sought(
+        basis,
+        traces,
+        on_mass(traces, typical, mz_sd_ppm, instrument),
+        typical,
+        mz_sd_ppm,
+        centre_seconds if search.timed else np.nan,
+        min(ions.monoisotopic_channel[index], basis.channels - 1),
+        (block.run_start_seconds, block.run_end_seconds),
+    )
+
+
+@inner_kernel
+def _rival_fraction(log_posteriors: FloatArray, fractions: FloatArray, best: int, has_label: bool) -> float:
+    rival = fractions[best]
+    for other in range(fractions.size):
+        # A fit with no labelled population says nothing against one, so any peak that has one is its rival.
+        is_unopposed = not has_label and fractions[other] > 0 and log_posteriors[other] > _CLOSE_LOG_ODDS
+        if is_unopposed or 0 < log_posteriors[best] - log_posteriors[other] < _CLOSE_LOG_ODDS:
+            rival = fractions[other]
+    return float(rival)
+
+
+@inlined_kernel
+def _choose_peak(sought: Sought, calibration: Calibration) -> Choice | None:
+    """The candidate with the highest ``log posterior = log odds + log prior``, of those that show the molecule."""
+    profiles, time_prior = candidate_peaks(sought, calibration)
+    log_posteriors, fractions = np.zeros(time_prior.size), np.zeros(time_prior.size)
+    best_fit, best, to_beat = None, any_int(0), -np.inf
+    for peak in range(time_prior.size):
+        log_posteriors[peak] = -np.inf
+        log_prior = 0.0 if math.isnan(sought.expected_seconds) else _TIME_WEIGHT * math.log(time_prior[peak] + 1e-300)
+        if time_prior[peak] > 0 and to_beat - log_prior < _BEST_LIKELY_LOG_ODDS:
+            fit = fit_peak(sought, profiles[peak], calibration, to_beat - log_prior)
+            checks = diagnose(fit)
+            if is_found(fit.evidence, checks):
+                log_prior -= _UNCONFIRMED_WEIGHT * max(0.0, 0.5 - checks.confirmed_share)
+                log_posteriors[peak], fractions[peak] = fit.log_odds + log_prior, labelled_fraction(fit.model.values)
+                if log_posteriors[peak] > to_beat:
+                    best_fit, best, to_beat = fit, peak, log_posteriors[peak]
+    if best_fit is None:
+        return None
+    return Choice(best_fit, to_beat, _rival_fraction(log_posteriors, fractions, best, best_fit.model.values.size > 2))
 
 
 @kernel
@@ -41,96 +101,27 @@ def measure_robust(
     ions: IonTable,
     indices: IntArray,
     centre_seconds: FloatArray,
-    window_seconds: float,
-    timed: bool,
-    tolerance_ppm: float,
-    instrument: Instrument,
-    run: RunLabel,
+    search: Search,
+    calibration: Calibration,
     out: Measurements,
 ) -> None:
-    """Measure these ions, each within ``window_seconds`` of its centre. If ``timed``, it is expected at the centre."""
+    """Fill in ``out`` for these ions."""
     channel_at = scan_at = cell_at = any_int(0)
     for i in range(indices.size):
-        row, centre = out.rows[i], centre_seconds[i]
-        expected_seconds = centre if timed else np.nan
-        basis = label_basis(ions, indices[i])
-        low, typical, high = channel_windows(basis)
-        start, stop = centre - window_seconds, centre + window_seconds
-        traces = extract(block, start, stop, low, high, tolerance_ppm, instrument)
-        by_channel = out.by_channel[:, channel_at : channel_at + basis.channels]
-        # Until the enrichment is known, a channel's m/z is uncertain by a part of its fine structure's span.
-        slack_ppm, profile = np.zeros(basis.channels), np.zeros(traces.rt_seconds.size)
-        for c in range(basis.channels):
-            slack_ppm[c], by_channel[at.MZ, c] = 0.25e6 * (high[c] - low[c]) / typical[c], typical[c]
-        gated = on_mass(traces, typical, slack_ppm, instrument)
-        profiles, nearness = candidate_peaks(basis, traces, gated, expected_seconds, instrument, run)
-
-        # This loop stays here, since every level of calls adds seconds to the time spent compiling.
-        best, best_merit = None, -np.inf
-        merits, fractions = np.zeros(nearness.size), np.zeros(nearness.size)
-        for candidate in range(nearness.size):
-            time_merit = _TIME_WEIGHT * math.log(nearness[candidate] + 1e-300) if timed else 0.0
-            merits[candidate] = -np.inf
-            if nearness[candidate] > 0 and best_merit - time_merit < _BEST_LIKELY_MERIT:
-                peak = fit_peak(
-                    basis,
-                    traces,
-                    gated,
-                    profiles[candidate],
-                    typical,
-                    slack_ppm,
-                    instrument,
-                    run,
-                    best_merit - time_merit,
-                )
-                backing = support(peak.problem, peak.fitted, peak.trust)
-                if is_found(peak.score, backing):
-                    time_merit -= _UNCONFIRMED_WEIGHT * max(0.0, 0.5 - backing.confirmed_share)
-                    merits[candidate], fractions[candidate] = (
-                        peak.merit + time_merit,
-                        labelled_fraction(peak.model.values),
-                    )
-                    if merits[candidate] > best_merit:
-                        best, best_merit = peak, merits[candidate]
-
-        start, stop = centre - instrument.peak_width_seconds, centre + instrument.peak_width_seconds
-        if best is not None:
-            rival, model = labelled_fraction(best.model.values), best.model
-            for candidate in range(nearness.size):
-                # A fit with no labelled population says nothing against one, so any peak that has one is its rival.
-                is_unopposed = model.values.size == 2 and fractions[candidate] > 0 and merits[candidate] > _CLOSE_MERIT
-                if is_unopposed or best_merit > merits[candidate] > best_merit - _CLOSE_MERIT:
-                    rival = fractions[candidate]
-            if model.values.size == 2:
-                model = copy_model(model, any_int(1))
-                faintest = basis.natural_abundance + _FAINTEST_LABEL_ATOMS / ions.sites[indices[i]]
-                model.values[3], model.prior_sd[3] = min(faintest, 0.5), 0.0
-            lower, upper = fraction_interval(
-                best.problem, model, support(best.problem, best.fitted, best.trust).dispersion
-            )
-            monoisotopic = min(ions.monoisotopic_channel[indices[i]], basis.channels - 1)
-            limits = (lower if best.model.values.size > 2 else 0.0, upper)
-            report_fit(
-                best,
-                limits,
-                best_merit,
-                rival,
-                expected_seconds,
-                traces,
-                block,
-                instrument,
-                run,
-                monoisotopic,
-                row,
-                by_channel,
-            )
-            profile = best.profile
-            first, last, _, width_seconds, _ = describe_peak(profile, traces.rt_seconds)
-            row["on_peak"] = not timed or traces.rt_seconds[first] <= centre <= traces.rt_seconds[last]
-            start, stop = traces.rt_seconds[first] - width_seconds / 3, traces.rt_seconds[last] + width_seconds / 3
-        row["scans"] = keep_chromatograms(traces, profile, start, stop, by_channel[at.MZ], out, scan_at, cell_at)
-        channel_at, scan_at, cell_at = (
-            channel_at + basis.channels,
-            scan_at + row["scans"],
-            cell_at + basis.channels * row["scans"],
-        )
+        row, sought = out.rows[i], _seek(block, ions, indices[i], centre_seconds[i], search, calibration.instrument)
+        count, rt_seconds = sought.basis.channels, sought.traces.rt_seconds
+        by_channel = out.by_channel[:, channel_at : channel_at + count]
+        for c in range(count):
+            by_channel[at.MZ, c] = sought.typical_mz[c]
+        # The figure shows the peak and its surroundings, or the place where it should have been.
+        profile, beside = np.zeros(rt_seconds.size), calibration.instrument.peak_width_seconds
+        start, stop = centre_seconds[i] - beside, centre_seconds[i] + beside
+        choice = _choose_peak(sought, calibration)
+        if choice is not None:
+            report_fit(sought, choice, calibration, row, by_channel)
+            profile = choice.fit.profile
+            first, last, _, width_seconds, _ = describe_peak(profile, rt_seconds)
+            start, stop = rt_seconds[first] - width_seconds / 3, rt_seconds[last] + width_seconds / 3
+        scans = keep_chromatograms(sought.traces, profile, start, stop, by_channel[at.MZ], out, scan_at, cell_at)
+        row["scans"] = scans
+        channel_at, scan_at, cell_at = channel_at + count, scan_at + scans, cell_at + count * scans

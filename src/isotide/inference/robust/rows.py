@@ -6,32 +6,32 @@ from typing import Any
 import numpy as np
 
 from isotide.arrays import FloatArray, IntArray
-from isotide.compiled import kernel
+from isotide.compiled import any_int, inlined_kernel, inner_kernel, kernel
 from isotide.inference.mixture.decomposition import enrichment_weights, heavy_correlation
-from isotide.inference.mixture.intervals import shared_error, widen
-from isotide.inference.mixture.model import SPREAD, Model, labelled_fraction
+from isotide.inference.mixture.intervals import fraction_interval, shared_error, widen
+from isotide.inference.mixture.model import SPREAD, Model, copy_model, labelled_fraction
 from isotide.inference.mixture.model_search import OVERLAP
-from isotide.inference.robust.candidates import (
-    PeakFit,
-    judge_channels,
-)
-from isotide.inference.robust.verdict import is_in_doubt, status, support
+from isotide.inference.robust.peak_fit import PeakFit, judge_channels
+from isotide.inference.robust.verdict import Choice, diagnose, may_be_another, status
 from isotide.records import measurements as at
-from isotide.records.calibration import Instrument, RunLabel
-from isotide.records.envelope import Traces
+from isotide.records.calibration import Calibration, Instrument
+from isotide.records.envelope import Sought, Traces
 from isotide.records.measurements import Measurements
-from isotide.records.scan import ScanBlock
 from isotide.records.status import NOT_FOUND
 from isotide.signal.chromatograms.elution import describe_peak
 from isotide.theory.labelling import IonTable, label_basis, population_envelope
 
-# Where fewer matches than this lie outside their peak, a peak far from its match is in doubt.
+# Where fewer matches than this lie outside their peak, a peak far from its match is suspect.
 _RARELY_OFF_PEAK = 0.03
 # The share of a typical peak's width that must lie within the run.
 _LEAST_VISIBLE_WIDTH = 0.5
+# A peak is cut if it ends above this share of its height.
+_CUT_HEIGHT = 0.3
+# Where no label is seen, the interval is for a label of this many atoms per molecule: any more is easier to see.
+_FAINTEST_LABEL_ATOMS = 2.0
 
 
-@kernel
+@inner_kernel
 def _report_populations(model: Model, natural: float, has_label: bool, row: Any) -> float:
     """Fill in the enrichments, and return that of the labelled molecules."""
     values, fraction = model.values, labelled_fraction(model.values)
@@ -57,70 +57,80 @@ def _report_populations(model: Model, natural: float, has_label: bool, row: Any)
     return enrichment
 
 
-@kernel
-def report_fit(
-    fit: PeakFit,
-    limits: tuple[float, float],
-    merit: float,
-    rival_fraction: float,
-    expected_seconds: float,
-    traces: Traces,
-    block: ScanBlock,
-    instrument: Instrument,
-    run: RunLabel,
-    monoisotopic: int,
-    row: Any,
-    by_channel: FloatArray,
-) -> None:
-    problem, model, fitted, trust = fit.problem, fit.model, fit.fitted, fit.trust
-    judge_channels(problem, model.values, fitted, trust)
-    basis, backing, fraction = problem.basis, support(problem, fitted, trust), labelled_fraction(model.values)
-    natural, sites = basis.natural_abundance, basis.probability.shape[0] - 1
-    natural_part = np.zeros(fitted.size)
-    for c in range(fitted.size):
-        natural_part[c] = model.values[0] * problem.natural[c]
-    shared = shared_error(traces, fit.profile, natural_part, fitted, trust, fit.channels.height)
-    low, high = widen(fraction, limits[0], limits[1], math.sqrt(shared**2 + 2 * instrument.pattern_error**2))
-    enrichment = _report_populations(model, natural, low > 0, row)
+@inlined_kernel
+def _interval(sought: Sought, fit: PeakFit, instrument: Instrument) -> tuple[float, float]:
+    """The profile likelihood's, widened for shared errors. A better maximum that it finds takes the fit's place."""
+    model, has_label = fit.model, fit.model.values.size > 2
+    if not has_label:
+        model = copy_model(model, any_int(1))
+        faintest = sought.basis.natural_abundance + _FAINTEST_LABEL_ATOMS / (sought.basis.probability.shape[0] - 1)
+        model.values[3], model.prior_sd[3] = min(faintest, 0.5), 0.0
+    low, high = fraction_interval(fit.problem, model, diagnose(fit).dispersion)
+    judge_channels(fit.problem, fit.model.values, fit.fitted, fit.trust)
+    shared = shared_error(sought.traces, fit.profile, _natural_part(fit), fit.fitted, fit.trust, fit.channels.height)
+    log_ratio_sd = math.sqrt(shared**2 + 2 * instrument.pattern_error**2)
+    return widen(labelled_fraction(fit.model.values), low if has_label else 0.0, high, log_ratio_sd)
 
-    first, last, apex_seconds, width_seconds, seconds = describe_peak(fit.profile, traces.rt_seconds)
-    is_own_model = not math.isnan(fit.enrichment_error)
-    unresolved = run.unresolved or (is_own_model and (1 - enrichment) ** sites > OVERLAP)
+
+@inner_kernel
+def _natural_part(fit: PeakFit) -> FloatArray:
+    part = np.zeros(fit.fitted.size)
+    for c in range(part.size):
+        part[c] = fit.model.values[0] * fit.problem.natural[c]
+    return part
+
+
+@inner_kernel
+def _status(sought: Sought, choice: Choice, calibration: Calibration, enrichment: float, margin: float) -> int:
+    fit, traces, instrument = choice.fit, sought.traces, calibration.instrument
+    first, last, apex_seconds, width_seconds, _ = describe_peak(fit.profile, traces.rt_seconds)
+    is_own_model, sites = not math.isnan(fit.enrichment_error), sought.basis.probability.shape[0] - 1
+    unresolved = calibration.label.unresolved or (is_own_model and (1 - enrichment) ** sites > OVERLAP)
     at_an_end = False
-    for scan, end_seconds in ((first, block.run_start_seconds), (last, block.run_end_seconds)):
-        at_an_end |= traces.rt_seconds[scan] == end_seconds and fit.profile[scan] > 0.3
+    for scan, end_seconds in ((first, sought.run_seconds[0]), (last, sought.run_seconds[1])):
+        at_an_end |= traces.rt_seconds[scan] == end_seconds and fit.profile[scan] > _CUT_HEIGHT
     mostly_missing = at_an_end and width_seconds < _LEAST_VISIBLE_WIDTH * instrument.peak_width_seconds
-    row["partial_area"] = max(fit.profile[0], fit.profile[-1]) > 0.3
     range_is_cut = fit.expected_mz[1] < instrument.lowest_mz or fit.expected_mz[-1] > instrument.highest_mz
+    is_far = abs(apex_seconds - sought.expected_seconds) > 1.5 * width_seconds
+    is_suspect = (is_far and instrument.off_peak_share < _RARELY_OFF_PEAK) or may_be_another(choice, calibration.label)
     floor = traces.floor[(first + last) // 2]
-    is_oddly_far = (
-        instrument.off_peak_share < _RARELY_OFF_PEAK and abs(apex_seconds - expected_seconds) > 1.5 * width_seconds
-    )
-    in_doubt = is_oddly_far or is_in_doubt(fit, merit, rival_fraction, run)
-    row["status"] = status(
-        backing, max(high - fraction, fraction - low), floor, in_doubt, unresolved, mostly_missing, range_is_cut
-    )
-    row["labelled_fraction_low"], row["labelled_fraction_high"] = low, high
-    row["rt_seconds"], row["peak_width_seconds"] = apex_seconds, width_seconds
-    row["evidence"], row["enrichment_error"] = fit.score, fit.enrichment_error
-    row["mass_error_ppm"] = instrument.offset_ppm + fit.own_error_ppm
+    return status(diagnose(fit), margin, floor, is_suspect, unresolved, mostly_missing, range_is_cut)
 
+
+@inner_kernel
+def _report_peak(sought: Sought, fit: PeakFit, row: Any, by_channel: FloatArray) -> None:
+    rt_seconds, channels, scale = sought.traces.rt_seconds, fit.channels, fit.problem.scale
+    first, last, row["rt_seconds"], row["peak_width_seconds"], seconds = describe_peak(fit.profile, rt_seconds)
+    row["partial_area"] = max(fit.profile[0], fit.profile[-1]) > _CUT_HEIGHT
+    row["on_peak"] = not (sought.expected_seconds < rt_seconds[first] or sought.expected_seconds > rt_seconds[last])
     # A run of one scan has no duration; its area is its height.
-    to_area = problem.scale * (seconds if seconds > 0 else 1.0)
-    total = 0.0
-    for c in range(fitted.size):
-        total += fitted[c]
-        by_channel[at.MZ, c], by_channel[at.TRUST, c] = fit.expected_mz[c], trust[c]
-        by_channel[at.NATURAL_PART, c], by_channel[at.FITTED, c] = natural_part[c] * to_area, fitted[c] * to_area
-        if fit.channels.variance[c] < np.inf:
-            by_channel[at.ENVELOPE, c], by_channel[at.SLOPE, c] = problem.height[c] * to_area, fit.channels.height[c]
-            by_channel[at.ENVELOPE_SD, c] = math.sqrt(fit.channels.variance[c]) * to_area / problem.scale
-    row["area"] = total * to_area
-    if trust[monoisotopic] > 0.5 and fit.channels.variance[monoisotopic - 1] < np.inf:
-        row["minus_one_ratio"] = fit.channels.height[monoisotopic - 1] / fit.channels.height[monoisotopic]
+    to_area, natural_part, total = scale * (seconds if seconds > 0 else 1.0), _natural_part(fit), 0.0
+    for c in range(natural_part.size):
+        total += fit.fitted[c]
+        by_channel[at.MZ, c], by_channel[at.TRUST, c] = fit.expected_mz[c], fit.trust[c]
+        by_channel[at.NATURAL_PART, c], by_channel[at.FITTED, c] = natural_part[c] * to_area, fit.fitted[c] * to_area
+        if channels.variance[c] < np.inf:
+            by_channel[at.ENVELOPE, c], by_channel[at.SLOPE, c] = fit.problem.height[c] * to_area, channels.height[c]
+            by_channel[at.ENVELOPE_SD, c] = math.sqrt(channels.variance[c]) * to_area / scale
+    row["area"], m0 = total * to_area, sought.monoisotopic_channel
+    if fit.trust[m0] > 0.5 and channels.variance[m0 - 1] < np.inf:
+        row["minus_one_ratio"] = channels.height[m0 - 1] / channels.height[m0]
 
 
-@kernel
+@inlined_kernel
+def report_fit(sought: Sought, choice: Choice, calibration: Calibration, row: Any, by_channel: FloatArray) -> None:
+    fit = choice.fit
+    low, high = _interval(sought, fit, calibration.instrument)
+    enrichment = _report_populations(fit.model, sought.basis.natural_abundance, low > 0, row)
+    margin = max(high - row["labelled_fraction"], row["labelled_fraction"] - low)
+    row["status"] = _status(sought, choice, calibration, enrichment, margin)
+    row["labelled_fraction_low"], row["labelled_fraction_high"] = low, high
+    row["evidence"], row["enrichment_error"] = fit.evidence, fit.enrichment_error
+    row["mass_error_ppm"] = calibration.instrument.offset_ppm + fit.own_error_ppm
+    _report_peak(sought, fit, row, by_channel)
+
+
+@inner_kernel
 def keep_chromatograms(
     traces: Traces,
     profile: FloatArray,

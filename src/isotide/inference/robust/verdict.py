@@ -3,28 +3,27 @@
 import math
 from typing import NamedTuple
 
-from isotide.arrays import FloatArray
-from isotide.compiled import kernel
-from isotide.inference.mixture.model import Problem, labelled_fraction, residual_z
-from isotide.inference.mixture.model_search import LABEL_COST, RESOLVED, hump_distance
-from isotide.inference.robust.candidates import PeakFit, starts_lower
+from isotide.compiled import inner_kernel
+from isotide.inference.mixture.model import labelled_fraction, residual_z
+from isotide.inference.mixture.model_search import RESOLVED, hump_distance
+from isotide.inference.robust.peak_fit import PeakFit, starts_lower
 from isotide.records.calibration import RunLabel
 from isotide.records.status import AMBIGUOUS, CUT_OFF, INTERFERENCE, OK, POOR_FIT, WEAK
 
 _LEAST_EVIDENCE = 5.0
 _LEAST_CHANNELS = 2
-_LEAST_MERIT = 4.0
-# The doubt of a run in which fewer than about one in ten leave, and how far its molecules may stray, in sd.
-_UNIFORM_RUN_DOUBT = 6.5
+_LEAST_LOG_ODDS = 4.0
+# The shared_log_odds of a run in which fewer than about one in ten differ, and how far the others may stray, in sd.
+_UNIFORM_RUN_LOG_ODDS = 6.5
 _FURTHEST_Z = 2.5
 _RIVAL_DIFFERENCE = 0.1
 _CONFIRMED_TRUST = 0.7
-# How far the interval may reach from the estimate.
-_FURTHEST_REACH = 0.22
+# The margin of error is how far the interval reaches from the estimate.
+_WIDEST_MARGIN = 0.22
 # Among many covered channels a few fit by chance, so there an interval must be narrower to be believed.
 _CROWDED_CHANNELS = 10
-_FURTHEST_CROWDED_REACH = 0.11
-_FURTHEST_UNRESOLVED_REACH = 0.05
+_WIDEST_CROWDED_MARGIN = 0.11
+_WIDEST_UNRESOLVED_MARGIN = 0.05
 _LEAST_CONFIRMED_SHARE = 0.3
 _LARGEST_MISFIT = 0.2
 # Signal that the fit leaves over counts against it where the odds that it is the molecule's are this high.
@@ -33,7 +32,17 @@ _SURPLUS_ODDS = 7.0
 _WEAK_HEIGHT = 8.0
 
 
-class Support(NamedTuple):
+class Choice(NamedTuple):
+    """The peak that is taken for the molecule's."""
+
+    fit: PeakFit
+    log_posterior: float
+    """Its log odds, with the prior from its time."""
+    rival_fraction: float
+    """The labelled fraction of a peak that is nearly as likely, or else its own."""
+
+
+class Diagnostics(NamedTuple):
     """How well the channels bear out a fit. The shares are of the fitted envelope."""
 
     channels: int
@@ -51,8 +60,9 @@ class Support(NamedTuple):
     tallest: float
 
 
-@kernel
-def support(problem: Problem, fitted: FloatArray, trust: FloatArray) -> Support:
+@inner_kernel
+def diagnose(fit: PeakFit) -> Diagnostics:
+    problem, fitted, trust = fit.problem, fit.fitted, fit.trust
     total, channels, hidden_channels = 1e-300, 0, 0
     confirmed = hidden = unscanned = missing = surplus = squares = trusted = tallest = 0.0
     for c in range(1, fitted.size):
@@ -72,7 +82,7 @@ def support(problem: Problem, fitted: FloatArray, trust: FloatArray) -> Support:
         squares += trust[c] * min(z * z, 16.0)
         trusted += trust[c]
     dispersion = max(1.0, squares / max(trusted - 2, 1.0))
-    return Support(
+    return Diagnostics(
         channels,
         hidden_channels,
         confirmed / total,
@@ -85,22 +95,25 @@ def support(problem: Problem, fitted: FloatArray, trust: FloatArray) -> Support:
     )
 
 
-@kernel
-def is_found(score: float, backing: Support) -> bool:
-    return score >= _LEAST_EVIDENCE and backing.channels >= _LEAST_CHANNELS
+@inner_kernel
+def is_found(evidence: float, checks: Diagnostics) -> bool:
+    return evidence >= _LEAST_EVIDENCE and checks.channels >= _LEAST_CHANNELS
 
 
-@kernel
-def is_in_doubt(fit: PeakFit, merit: float, rival_fraction: float, run: RunLabel) -> bool:
+@inner_kernel
+def may_be_another(choice: Choice, run: RunLabel) -> bool:
     """Whether the peak may well be another molecule's, or a blend with one."""
+    fit = choice.fit
     values, sites = fit.model.values, fit.problem.basis.probability.shape[0] - 1
-    if abs(rival_fraction - labelled_fraction(values)) > _RIVAL_DIFFERENCE or starts_lower(fit.problem, fit.fitted):
+    if abs(choice.rival_fraction - labelled_fraction(values)) > _RIVAL_DIFFERENCE or starts_lower(
+        fit.problem, fit.fitted
+    ):
         return True
-    doubt, is_own_model = run.leaving_cost - LABEL_COST, not math.isnan(fit.enrichment_error)
-    # A molecule with populations of its own must also outweigh the run's doubt.
-    if merit < _LEAST_MERIT or (is_own_model and merit < doubt):
+    is_own_model = not math.isnan(fit.enrichment_error)
+    # A molecule with populations of its own must also outweigh the prior against them.
+    if choice.log_posterior < max(_LEAST_LOG_ODDS, run.shared_log_odds * is_own_model):
         return True
-    if run.populations != 1 or doubt < _UNIFORM_RUN_DOUBT or labelled_fraction(values) == 0:
+    if run.populations != 1 or run.shared_log_odds < _UNIFORM_RUN_LOG_ODDS or labelled_fraction(values) == 0:
         return False
     # Where the run agrees, a hump that is a little off its place or shape is more likely a blend than a real change.
     stands_clear = False
@@ -109,30 +122,30 @@ def is_in_doubt(fit: PeakFit, merit: float, rival_fraction: float, run: RunLabel
     return not stands_clear and (is_own_model or abs(values[3] - run.enrichment) > _FURTHEST_Z * run.enrichment_sd)
 
 
-@kernel
+@inner_kernel
 def status(
-    backing: Support,
-    reach: float,
+    checks: Diagnostics,
+    margin: float,
     floor: float,
-    in_doubt: bool,
+    is_suspect: bool,
     unresolved: bool,
     mostly_missing: bool,
     range_is_cut: bool,
 ) -> int:
-    """The status of a molecule that was found. It is ``in_doubt`` if the peak may well be another molecule's."""
-    if mostly_missing or backing.unscanned_share > 1 - _LEAST_CONFIRMED_SHARE:
+    """The status of a molecule that was found. It is ``is_suspect`` if the peak may well be another molecule's."""
+    if mostly_missing or checks.unscanned_share > 1 - _LEAST_CONFIRMED_SHARE:
         return CUT_OFF
-    if in_doubt:
+    if is_suspect:
         return INTERFERENCE
-    if backing.missing_share > _LARGEST_MISFIT or backing.surplus_share > _LARGEST_MISFIT:
+    if checks.missing_share > _LARGEST_MISFIT or checks.surplus_share > _LARGEST_MISFIT:
         return POOR_FIT
-    is_weak = backing.tallest < _WEAK_HEIGHT * floor
-    if backing.confirmed_share < _LEAST_CONFIRMED_SHARE:
-        return WEAK if is_weak and backing.hidden_share < 0.5 else INTERFERENCE
-    if unresolved and reach > _FURTHEST_UNRESOLVED_REACH:
+    is_weak = checks.tallest < _WEAK_HEIGHT * floor
+    if checks.confirmed_share < _LEAST_CONFIRMED_SHARE:
+        return WEAK if is_weak and checks.hidden_share < 0.5 else INTERFERENCE
+    if unresolved and margin > _WIDEST_UNRESOLVED_MARGIN:
         return AMBIGUOUS
-    if reach <= (_FURTHEST_CROWDED_REACH if backing.hidden_channels >= _CROWDED_CHANNELS else _FURTHEST_REACH):
+    if margin <= (_WIDEST_CROWDED_MARGIN if checks.hidden_channels >= _CROWDED_CHANNELS else _WIDEST_MARGIN):
         return OK
     if range_is_cut:
         return CUT_OFF
-    return WEAK if is_weak else INTERFERENCE if backing.hidden_share > 0.02 else POOR_FIT
+    return WEAK if is_weak else INTERFERENCE if checks.hidden_share > 0.02 else POOR_FIT

@@ -11,6 +11,7 @@ from isotide.errors import InputError
 from isotide.io.results import kept_runs
 from isotide.io.results.folder import MANIFEST
 from isotide.io.results.staging import check_replaceable, list_files, write_manifest
+from isotide.version import __version__
 
 _NOTE = f"{kept_runs.FOLDER}/README.txt"
 _NOTE_TEXT = "isotide turnover keeps each finished run here, with its evidence. Change nothing in this folder.\n"
@@ -24,8 +25,11 @@ def earlier_analysis(folder: Path) -> dict[str, Any]:
     return analysis if isinstance(analysis, dict) and analysis.get("product") == "isotide" else {}
 
 
-def open_course_folder(folder: Path, settings: dict[str, Any], runs: Collection[str], overwrite: bool) -> None:
-    """Without ``overwrite``, finished results give way only to those of the same settings and at least their runs."""
+def open_course_folder(folder: Path, settings: dict[str, Any], runs: Collection[str], overwrite: bool) -> list[str]:
+    """Without ``overwrite``, finished results give way only to those of the same settings and at least their runs.
+
+    Returns any warning. A setting that the earlier version did not have is no change.
+    """
     earlier = earlier_analysis(folder)
     if not (folder / _NOTE).is_file():
         if [path.name for path in folder.glob("*")] != [kept_runs.FOLDER] or list_files(folder):
@@ -33,7 +37,9 @@ def open_course_folder(folder: Path, settings: dict[str, Any], runs: Collection[
     elif earlier and not overwrite:
         if earlier.get("command") != "turnover":
             check_replaceable(folder, MANIFEST, overwrite)
-        changed = [name for name in settings if name != "threads" and earlier["settings"].get(name) != settings[name]]
+        changed = [
+            name for name, now in settings.items() if name != "threads" and earlier["settings"].get(name, now) != now
+        ]
         lost = [run["name"] for run in earlier["runs"] if run["name"] not in runs]
         if changed or lost:
             cause = f"with another {changed[0]}" if changed else f"for {lost[0]}, which the sheet does not list"
@@ -45,6 +51,12 @@ def open_course_folder(folder: Path, settings: dict[str, Any], runs: Collection[
         (folder / _NOTE).write_text(_NOTE_TEXT, encoding="utf-8")
     except OSError as error:
         raise InputError(f"{folder}: nothing can be written there ({error.strerror}). Choose another folder.") from None
+    if earlier.get("command") != "turnover" or earlier.get("version") == __version__:
+        return []
+    return [
+        f"The folder held results of isotide {earlier.get('version')}, whose method may differ, "
+        "so every run was measured again."
+    ]
 
 
 @contextmanager

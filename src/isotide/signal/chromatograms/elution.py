@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from isotide.arrays import FloatArray
-from isotide.compiled import any_int, kernel
+from isotide.compiled import any_int, inner_kernel
 from isotide.records.calibration import Instrument
 from isotide.records.envelope import Traces
 
@@ -22,14 +22,14 @@ _MATCHED_HEIGHT = 0.4
 _MAJOR_CHANNEL = 0.1
 
 
-@kernel
-def on_mass(traces: Traces, expected_mz: FloatArray, slack_ppm: FloatArray, instrument: Instrument) -> FloatArray:
+@inner_kernel
+def on_mass(traces: Traces, expected_mz: FloatArray, mz_sd_ppm: FloatArray, instrument: Instrument) -> FloatArray:
     """The intensities, faded out beyond three standard deviations of mass error."""
     kept = np.zeros(traces.intensity.shape)
     systematic = instrument.between_molecules_ppm**2 + instrument.between_channels_ppm**2 + instrument.scatter_ppm**2
     channels, scans = traces.intensity.shape
     for channel in range(channels):
-        per_mz, variance = 1e6 / expected_mz[channel], systematic + slack_ppm[channel] ** 2
+        per_mz, variance = 1e6 / expected_mz[channel], systematic + mz_sd_ppm[channel] ** 2
         for scan in range(scans):
             y = traces.intensity[channel, scan]
             if y > 0:
@@ -39,7 +39,7 @@ def on_mass(traces: Traces, expected_mz: FloatArray, slack_ppm: FloatArray, inst
     return kept
 
 
-@kernel
+@inner_kernel
 def population_trace(intensity: FloatArray, envelope: FloatArray) -> FloatArray:
     """In each scan, the lower median of intensity over expected share, among a population's main channels."""
     tallest = 0.0
@@ -66,7 +66,7 @@ def population_trace(intensity: FloatArray, envelope: FloatArray) -> FloatArray:
     return trace
 
 
-@kernel
+@inner_kernel
 def any_population_trace(intensity: FloatArray, first_channel: int) -> FloatArray:
     """The sum from one channel up, each held to a few times its taller neighbour: isotope peaks do not stand alone."""
     channels, scans = intensity.shape
@@ -78,7 +78,7 @@ def any_population_trace(intensity: FloatArray, first_channel: int) -> FloatArra
     return trace
 
 
-@kernel
+@inner_kernel
 def smooth(trace: FloatArray, rt_seconds: FloatArray, peak_width_seconds: float) -> FloatArray:
     """A triangular moving average over a part of a peak's width, and at least three scans."""
     cycle_seconds = (rt_seconds[-1] - rt_seconds[0]) / max(trace.size - 1, 1)
@@ -94,7 +94,7 @@ def smooth(trace: FloatArray, rt_seconds: FloatArray, peak_width_seconds: float)
     return smoothed
 
 
-@kernel
+@inner_kernel
 def _edge(smoothed: FloatArray, apex: int, direction: int) -> int:
     """The last scan of a peak in one direction; -1 if the trace climbs above it before a real valley."""
     lowest, scan = apex, apex + direction
@@ -109,19 +109,19 @@ def _edge(smoothed: FloatArray, apex: int, direction: int) -> int:
     return scan - direction
 
 
-@kernel
+@inner_kernel
 def add_candidates(
     trace: FloatArray,
     rt_seconds: FloatArray,
     expected_seconds: float,
     instrument: Instrument,
     profiles: FloatArray,
-    nearness: FloatArray,
+    time_prior: FloatArray,
 ) -> None:
     """Offer each peak of a trace for a row of ``profiles``, which keeps the distinct peaks nearest the expected time.
 
-    ``nearness`` is 0 for a free row. A match is made where the molecule is abundant, so it is mostly the peak's
-    relative height at the expected time. Where that time is NaN, it is the peak's height.
+    ``time_prior`` is a peak's prior weight, and 0 for a free row. A match is made where the molecule is abundant, so
+    it is mostly the peak's relative height at the expected time. Where that time is NaN, it is the peak's height.
     """
     smoothed = smooth(trace, rt_seconds, instrument.peak_width_seconds)
     expected_scan = 0
@@ -142,34 +142,34 @@ def add_candidates(
         if seen < min(2, trace.size):
             continue
         distance = abs(rt_seconds[apex] - expected_seconds) / (2 * instrument.peak_width_seconds)
-        near = instrument.off_peak_share / (1 + distance**2)
+        prior = instrument.off_peak_share / (1 + distance**2)
         if first <= expected_scan <= last:
-            near = max(
-                near, min(1.0, smoothed[expected_scan] / top / _MATCHED_HEIGHT) * (1 - 0.1 * distance / (1 + distance))
+            prior = max(
+                prior, min(1.0, smoothed[expected_scan] / top / _MATCHED_HEIGHT) * (1 - 0.1 * distance / (1 + distance))
             )
         if math.isnan(expected_seconds):
-            near = top
+            prior = top
         # Blips of a scan or two are everywhere, and must not crowd out a real peak.
-        near *= min(1.0, seen / 6) ** 2
+        prior *= min(1.0, seen / 6) ** 2
         row, is_new = 0, True
-        for other in range(nearness.size):
-            if nearness[other] < nearness[row]:
+        for other in range(time_prior.size):
+            if time_prior[other] < time_prior[row]:
                 row = other
-            if nearness[other] > 0:
+            if time_prior[other] > 0:
                 overlap = other_norm = 0.0
                 for scan in range(trace.size):
                     overlap += profiles[other, scan] * smoothed[scan] * (first <= scan <= last)
                     other_norm += profiles[other, scan] ** 2
                 is_new = is_new and overlap < _SAME_PROFILE * math.sqrt(norm * other_norm)
-        if is_new and near > nearness[row]:
-            nearness[row] = near
+        if is_new and prior > time_prior[row]:
+            time_prior[row] = prior
             for scan in range(trace.size):
                 # The trace itself follows the spray from scan to scan; the smoothed one bridges its gaps.
                 level = min(max(trace[scan], 0.6 * smoothed[scan]), 1.4 * smoothed[scan])
                 profiles[row, scan] = level / top if first <= scan <= last else 0.0
 
 
-@kernel
+@inner_kernel
 def describe_peak(profile: FloatArray, rt_seconds: FloatArray) -> tuple[int, int, float, float, float]:
     """The first and last scan, the time of the apex, the width at half height, and the integral over time."""
     first, last, top = profile.size, -1, 0.0

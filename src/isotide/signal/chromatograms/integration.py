@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from isotide.arrays import FloatArray
-from isotide.compiled import any_int, kernel
+from isotide.compiled import any_int, inner_kernel
 from isotide.records.calibration import Instrument
-from isotide.records.envelope import Envelope, Traces
+from isotide.records.envelope import Envelope, Sought, Traces
 from isotide.signal.chromatograms.unmixing import unmix
 
 # A peak whose mass error has faded it to less than this share is not the molecule's alone.
@@ -24,7 +24,7 @@ _AGREEMENT_POWER = 5.0
 # Squared residuals above the first are more than noise. They add to the variance, and lower the odds, at these rates.
 _USUAL_MISFIT = 1.5
 _MISFIT_VARIANCE = 3.0
-_MISFIT_DOUBT = 0.5
+_MISFIT_DISAGREEMENT = 0.5
 _MASS_SHIFT_VARIANCE = 1.0
 # The square of the z at which a peak that is too tall has half its weight.
 _TOO_TALL = 5.0
@@ -53,18 +53,18 @@ class Channels(NamedTuple):
     ppm_variance: FloatArray
 
 
-@kernel
+@inner_kernel
 def _variance(level: float, floor: float, instrument: Instrument) -> float:
     return (instrument.relative_noise * level) ** 2 + instrument.counting_noise * floor * level + (0.1 * floor) ** 2
 
 
-@kernel
+@inner_kernel
 def _weight(z: float) -> float:
     """A peak that is too tall is soon ignored, since neighbours add; one that is too short only counts for less."""
     return 1 / (1 + (z * z / _TOO_TALL) ** 2) if z > 0 else min(1.0, 9 / (5 + z * z))
 
 
-@kernel
+@inner_kernel
 def _quantile(values: FloatArray, weights: FloatArray, count: int, weight_below: float) -> float:
     """The largest value with no more than this weight below it. Sorts its arguments."""
     for i in range(1, count):
@@ -80,108 +80,111 @@ def _quantile(values: FloatArray, weights: FloatArray, count: int, weight_below:
     return float(values[at])
 
 
-@kernel
+@inner_kernel
+def _is_own(traces: Traces, on_mass: FloatArray, channel: int, scan: int) -> bool:
+    return bool(on_mass[channel, scan] > _ON_MASS * traces.intensity[channel, scan])
+
+
+@inner_kernel
+def _first_height(
+    traces: Traces, on_mass: FloatArray, c: int, profile: FloatArray, work: FloatArray
+) -> tuple[float, float]:
+    """A low quantile of intensity over profile among the channel's own peaks, or else the bound that the rest set.
+
+    Also gives the variance of a bound, and NaN for a height that is still to be fitted.
+    """
+    ratios, weights, bounds, bound_weights = work[0], work[1], work[2], work[3]
+    seen = others = any_int(0)
+    seen_weight, other_weight, empty_weight, limit = 0.0, 0.0, 0.0, np.inf
+    for s in range(profile.size):
+        h, y = profile[s], traces.intensity[c, s]
+        if h > 0 and _is_own(traces, on_mass, c, s):
+            ratios[seen], weights[seen] = y / h, h
+            seen, seen_weight = seen + 1, seen_weight + h
+        elif h > 0:
+            bounds[others], bound_weights[others] = (max(y, traces.shadow[c, s]) + traces.floor[s]) / h, h
+            if y == 0 and traces.shadow[c, s] == 0:
+                empty_weight, limit = empty_weight + h, min(limit, bounds[others])
+            others, other_weight = others + 1, other_weight + h
+    level = _quantile(ratios, weights, seen, _START_QUANTILE * seen_weight) if seen else 0.0
+    contradicted = 0.0
+    for i in range(others):
+        contradicted += bound_weights[i] * (level > 2 * bounds[i])
+    if seen >= min(2, seen + others) and contradicted <= 0.5 * seen_weight:
+        return (level, np.nan)
+    # A peak or two can be missing for no good reason, so no single scan decides.
+    if empty_weight > 0.35 * (seen_weight + other_weight):
+        return (0.0, (_EMPTY_SD * limit) ** 2)
+    if others:
+        level = _quantile(bounds, bound_weights, others, max(_BOUND_QUANTILE * other_weight, 1.0))
+    return (level, (_BOUND_SD * level) ** 2)
+
+
+@inner_kernel
+def _fit_height(
+    traces: Traces, on_mass: FloatArray, c: int, profile: FloatArray, level: float, instrument: Instrument
+) -> tuple[float, float, float, float, float]:
+    """Reweighted least squares from ``level``, with empty scans censored at the floor. Gives a row of Channels."""
+    information = following = misfit = precision = mz_sum = seen_weight = profile_sum = 0.0
+    for _ in range(3):
+        score = information = following = misfit = precision = mz_sum = seen_weight = profile_sum = 0.0
+        for s in range(profile.size):
+            h, y, floor = profile[s], traces.intensity[c, s], traces.floor[s]
+            profile_sum += h
+            if h <= 0 or (not _is_own(traces, on_mass, c, s) if y > 0 else traces.shadow[c, s] > 0):
+                continue
+            per_sd = 1 / math.sqrt(_variance(level * h, floor, instrument))
+            if y > 0:
+                z = (y - level * h) * per_sd
+                weight = _weight(z)
+                score += weight * z * h * per_sd
+                information += weight * (h * per_sd) ** 2
+                misfit, seen_weight = misfit + h * min(z * z, 25.0), seen_weight + h
+                mass_weight = weight * y / (instrument.scatter_ppm**2 * y + instrument.weak_scatter_ppm**2 * floor)
+                precision, mz_sum = precision + mass_weight, mz_sum + mass_weight * traces.mz[c, s]
+            else:
+                # A missing peak lay below the floor: this is the slope of log Phi(z), in a close linear form.
+                z = (floor - level * h) * per_sd
+                weight = _weight(min(z, 0.0))
+                if z < 1.6:
+                    score -= weight * max(0.8 - 0.5 * z, -z) * h * per_sd
+                    information += weight * 0.6 * (h * per_sd) ** 2
+            following += h * weight
+        level = min(max(level + score / information, 0.5 * level), 2 * level)
+    # Scatter beyond the noise means a neighbour, whose error does not average out over scans.
+    excess = max(0.0, misfit / seen_weight - _USUAL_MISFIT)
+    agreement = (following / profile_sum) ** _AGREEMENT_POWER / (1 + _MISFIT_DISAGREEMENT * excess)
+    return level, (1 + excess * _MISFIT_VARIANCE) / information, agreement, mz_sum / precision, 1 / precision
+
+
+@inner_kernel
 def regress_channels(
-    traces: Traces,
-    on_mass: FloatArray,
-    profile: FloatArray,
-    expected_mz: FloatArray,
-    slack_ppm: FloatArray,
-    instrument: Instrument,
+    sought: Sought, profile: FloatArray, expected_mz: FloatArray, mz_sd_ppm: FloatArray, instrument: Instrument
 ) -> Channels:
-    count = traces.intensity.shape[0]
-    height, variance, agreement = np.zeros(count), np.zeros(count), np.zeros(count)
-    mean_mz, ppm_variance = np.zeros(count), np.zeros(count)
-    intensity, shadow, mz, floor = traces.intensity, traces.shadow, traces.mz, traces.floor
-    first, last, profile_sum = profile.size, 0, 0.0
-    for scan in range(profile.size):
-        if profile[scan] > 0:
-            first, last, profile_sum = min(first, scan), scan + 1, profile_sum + profile[scan]
-    ratios, weights = np.zeros(profile.size), np.zeros(profile.size)
-    bounds, bound_weights = np.zeros(profile.size), np.zeros(profile.size)
-    for c in range(count):
+    """Each channel's height: fitted where it follows the profile, unmixed where a neighbour blends, else bounded."""
+    traces, table, work = sought.traces, np.zeros((5, expected_mz.size)), np.zeros((4, profile.size))
+    height, variance, agreement, mean_mz, ppm_variance = table[0], table[1], table[2], table[3], table[4]
+    for c in range(expected_mz.size):
         if not instrument.lowest_mz <= expected_mz[c] <= instrument.highest_mz:
             variance[c] = np.inf
             continue
-        seen = others = any_int(0)
-        seen_weight, other_weight, empty_weight, limit = 0.0, 0.0, 0.0, np.inf
-        for s in range(first, last):
-            h, y = profile[s], intensity[c, s]
-            if h <= 0:
-                continue
-            if on_mass[c, s] > _ON_MASS * y:
-                ratios[seen], weights[seen] = y / h, h
-                seen, seen_weight = seen + 1, seen_weight + h
-                continue
-            bounds[others], bound_weights[others] = (max(y, shadow[c, s]) + floor[s]) / h, h
-            if y == 0 and shadow[c, s] == 0:
-                empty_weight, limit = empty_weight + h, min(limit, bounds[others])
-            others, other_weight = others + 1, other_weight + h
-
-        level = _quantile(ratios, weights, seen, _START_QUANTILE * seen_weight) if seen else 0.0
-        contradicted = 0.0
-        for i in range(others):
-            contradicted += bound_weights[i] * (level > 2 * bounds[i])
-        if seen < min(2, last - first) or contradicted > 0.5 * seen_weight:
-            # A peak or two can be missing for no good reason, so no single scan decides.
-            if empty_weight > 0.35 * profile_sum:
-                variance[c] = (_EMPTY_SD * limit) ** 2
-            else:
-                height[c] = (
-                    _quantile(bounds, bound_weights, others, max(_BOUND_QUANTILE * other_weight, 1.0))
-                    if others
-                    else level
-                )
-                variance[c] = (_BOUND_SD * height[c]) ** 2
-            continue
-
-        information = following = misfit = precision = mz_sum = 0.0
-        for _ in range(3):
-            score = information = following = misfit = precision = mz_sum = 0.0
-            for s in range(first, last):
-                h, y = profile[s], intensity[c, s]
-                if h <= 0 or (y > 0 and on_mass[c, s] <= _ON_MASS * y) or (y == 0 and shadow[c, s] > 0):
-                    continue
-                per_sd = 1 / math.sqrt(_variance(level * h, floor[s], instrument))
-                if y > 0:
-                    z = (y - level * h) * per_sd
-                    weight = _weight(z)
-                    score += weight * z * h * per_sd
-                    information += weight * (h * per_sd) ** 2
-                    misfit += h * min(z * z, 25.0)
-                    mass_weight = (
-                        weight * y / (instrument.scatter_ppm**2 * y + instrument.weak_scatter_ppm**2 * floor[s])
-                    )
-                    precision += mass_weight
-                    mz_sum += mass_weight * mz[c, s]
-                else:
-                    # A missing peak lay below the floor: this is the slope of log Phi(z), in a close linear form.
-                    z = (floor[s] - level * h) * per_sd
-                    weight = _weight(min(z, 0.0))
-                    if z < 1.6:
-                        score -= weight * max(0.8 - 0.5 * z, -z) * h * per_sd
-                        information += weight * 0.6 * (h * per_sd) ** 2
-                following += h * weight
-            level = min(max(level + score / information, 0.5 * level), 2 * level)
-        excess = max(0.0, misfit / seen_weight - _USUAL_MISFIT)
-        height[c] = level
-        # Scatter beyond the noise means a neighbour, whose error does not average out over scans.
-        variance[c] = (1 + excess * _MISFIT_VARIANCE) / information
-        agreement[c] = (following / profile_sum) ** _AGREEMENT_POWER / (1 + _MISFIT_DOUBT * excess)
-        mean_mz[c], ppm_variance[c] = mz_sum / precision, 1 / precision
-    for c in range(1, count):
-        if height[c] > 0 and agreement[c] < _UNMIX_BELOW_AGREEMENT:
-            own, own_variance, backing = unmix(traces, c, profile, expected_mz[c], slack_ppm[c], instrument)
-            if backing > agreement[c] and own_variance < (_WIDEST_UNMIXED_SD * own) ** 2:
-                height[c], variance[c], agreement[c] = own, own_variance, backing
+        height[c], variance[c] = _first_height(traces, sought.on_mass, c, profile, work)
+        if math.isnan(variance[c]):
+            height[c], variance[c], agreement[c], mean_mz[c], ppm_variance[c] = _fit_height(
+                traces, sought.on_mass, c, profile, height[c], instrument
+            )
+        if c > 0 and height[c] > 0 and agreement[c] < _UNMIX_BELOW_AGREEMENT:
+            own, own_variance, own_agreement = unmix(traces, c, profile, expected_mz[c], mz_sd_ppm[c], instrument)
+            if own_agreement > agreement[c] and own_variance < (_WIDEST_UNMIXED_SD * own) ** 2:
+                height[c], variance[c], agreement[c] = own, own_variance, own_agreement
                 # The mass was used to find the height, so it says little more.
                 mean_mz[c], ppm_variance[c] = expected_mz[c] * (1 + 1e-6 * instrument.offset_ppm), _UNMIXED_PPM**2
     return Channels(height, variance, agreement, mean_mz, ppm_variance)
 
 
-@kernel
+@inner_kernel
 def weigh_channels(
-    channels: Channels, expected_mz: FloatArray, slack_ppm: FloatArray, trust: FloatArray, instrument: Instrument
+    channels: Channels, expected_mz: FloatArray, mz_sd_ppm: FloatArray, trust: FloatArray, instrument: Instrument
 ) -> tuple[Envelope, float]:
     """Judge each channel by its mass. Returns the envelope and the molecule's own mass error beyond the run's."""
     count = channels.height.size
@@ -190,7 +193,7 @@ def weigh_channels(
     for c in range(count):
         if channels.agreement[c] > 0:
             error[c] = (channels.mz[c] / expected_mz[c] - 1) * 1e6 - instrument.offset_ppm
-            error_variance[c] = channels.ppm_variance[c] + instrument.between_channels_ppm**2 + slack_ppm[c] ** 2
+            error_variance[c] = channels.ppm_variance[c] + instrument.between_channels_ppm**2 + mz_sd_ppm[c] ** 2
             tallest = max(tallest, channels.height[c] * trust[c] * channels.agreement[c])
     own_error, own_variance = 0.0, instrument.between_molecules_ppm**2
     for _ in range(4):
@@ -218,17 +221,12 @@ def weigh_channels(
     return Envelope(channels.height, sd, shortfall_sd, odds), own_error
 
 
-@kernel
+@inner_kernel
 def refine_profile(
-    traces: Traces,
-    on_mass: FloatArray,
-    profile: FloatArray,
-    height: FloatArray,
-    trust: FloatArray,
-    instrument: Instrument,
+    sought: Sought, profile: FloatArray, height: FloatArray, trust: FloatArray, instrument: Instrument
 ) -> None:
     """Fit the profile again, scan by scan, from the channels that are trusted."""
-    top = 0.0
+    traces, top = sought.traces, 0.0
     for scan in range(profile.size):
         level = profile[scan]
         if level <= 0:
@@ -237,7 +235,7 @@ def refine_profile(
             score = information = 0.0
             for c in range(height.size):
                 y = traces.intensity[c, scan]
-                if trust[c] > 0.05 and on_mass[c, scan] > _ON_MASS * y:
+                if trust[c] > 0.05 and _is_own(traces, sought.on_mass, c, scan):
                     expected = level * height[c]
                     variance = _variance(expected, traces.floor[scan], instrument)
                     weight = trust[c] * _weight((y - expected) / math.sqrt(variance + (tolerance * expected) ** 2))

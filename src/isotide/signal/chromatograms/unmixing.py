@@ -29,7 +29,7 @@ _PROFILE_ERROR = 0.04
 
 @kernel
 def unmix(
-    traces: Traces, channel: int, profile: FloatArray, expected_mz: float, slack_ppm: float, instrument: Instrument
+    traces: Traces, channel: int, profile: FloatArray, expected_mz: float, mz_sd_ppm: float, instrument: Instrument
 ) -> tuple[float, float, float]:
     """The height, its variance, and from 0 to 1 how well the scans bear it out. All are 0 if there is no such line."""
     points, count = np.zeros((profile.size, 4)), 0
@@ -67,8 +67,8 @@ def unmix(
     crossing = mean_x - mean_error / slope
     if crossing < 0.8 * purest or crossing <= 0 or following < _LEAST_SCANS - 0.5:
         return 0.0, 0.0, 0.0
-    systematic = instrument.between_molecules_ppm**2 + instrument.between_channels_ppm**2 + slack_ppm**2
+    systematic = instrument.between_molecules_ppm**2 + instrument.between_channels_ppm**2 + mz_sd_ppm**2
     relative_variance = (1 / total + (crossing - mean_x) ** 2 / spread + systematic) / (slope * crossing) ** 2
     relative_variance += (_BLEND_ERROR * (crossing / mean_x - 1)) ** 2
-    backing = min(1.0, following / (0.85 * count)) ** 4 * min(1.0, purest / crossing)
-    return 1 / crossing, relative_variance / crossing**2, backing
+    agreement = min(1.0, following / (0.85 * count)) ** 4 * min(1.0, purest / crossing)
+    return 1 / crossing, relative_variance / crossing**2, agreement

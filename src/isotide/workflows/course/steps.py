@@ -20,7 +20,7 @@ from isotide.io.results.kept_runs import KeptRuns, key_of, write_parquet
 from isotide.io.runs.loading import load_run
 from isotide.io.runs.reader import open_outline
 from isotide.io.searches.reader import read_identifications
-from isotide.records.calibration import Instrument, RunLabel
+from isotide.records.calibration import Calibration, Instrument, RunLabel
 from isotide.records.course import Sample
 from isotide.records.identification import Identifications
 from isotide.records.settings import Settings
@@ -29,7 +29,6 @@ from isotide.signal.chromatograms.alignment import SAME_TIMES, Alignment
 from isotide.workflows.course.target_frames import ION_KEY, measurable_peptides, to_frame
 from isotide.workflows.course.transfers import Bench, align_run, library_of, measure_transfers
 from isotide.workflows.run.job import RunJob
-from isotide.workflows.run.measuring import Calibration
 from isotide.workflows.searches.run_check import OtherRunError
 from isotide.workflows.searches.targets import NoMatchesError, RunTargets, run_targets
 

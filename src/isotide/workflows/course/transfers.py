@@ -16,13 +16,12 @@ from isotide.arrays import BoolArray, FloatArray
 from isotide.chemistry.labels import parse_label
 from isotide.io.runs.loading import LoadedRun
 from isotide.progress import silent
-from isotide.records.calibration import Instrument
+from isotide.records.calibration import Calibration, Instrument
 from isotide.records.settings import Settings
 from isotide.records.status import AMBIGUOUS, INTERFERENCE, NOT_FOUND, OK
 from isotide.signal.chromatograms.alignment import Alignment, align
 from isotide.workflows.course.target_frames import ION_KEY, from_frame, measurable_peptides
 from isotide.workflows.run.job import KeepEvidence, RunJob
-from isotide.workflows.run.measuring import Calibration
 
 _ANCHOR_LIMITS, _SECONDS_PER_ANCHOR = (150, 1000), 4.0
 # With fewer matches in common than this, the strongest peptides are sought all through the run.

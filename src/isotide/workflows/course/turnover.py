@@ -111,7 +111,8 @@ def write_turnover(
         scheduling(scheduler, at_once, kept.folder, progress) as schedule,
         when_compiling(lambda: progress(COMPILING, 0, 0)),
     ):
-        open_course_folder(folder, analysis["settings"], [sample.name for sample in sheet.samples], overwrite)
+        names = [sample.name for sample in sheet.samples]
+        analysis["warnings"] += open_course_folder(folder, analysis["settings"], names, overwrite)
         course = CourseRuns({sample.name: task(sample) for sample in sheet.samples}, kept, schedule)
         course.run(kinetics.transfer)
     good = course.good()

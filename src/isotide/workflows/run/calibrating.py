@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from isotide.arrays import FloatArray, IntArray
 from isotide.inference.calibration.instrument import first_guess, learn_instrument, window_ppm
 from isotide.inference.calibration.run_label import UNKNOWN_LABEL, LearnedLabel, learn_label
-from isotide.records.calibration import Instrument
+from isotide.records.calibration import Calibration, Instrument
 from isotide.records.measurements import ROW
 from isotide.records.status import INTERFERENCE, NOT_FOUND, POOR_FIT
-from isotide.workflows.run.measuring import Batch, Calibration, Measurer
+from isotide.workflows.run.measuring import Batch, Measurer
 
 _SAMPLE_BATCH_SIZE = 25
 _SAMPLE_SIZE = 400

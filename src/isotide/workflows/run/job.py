@@ -18,7 +18,7 @@ from isotide.io.runs.loading import LoadedRun
 from isotide.parallel import available_threads
 from isotide.progress import Progress
 from isotide.records import measurements as at
-from isotide.records.calibration import Instrument
+from isotide.records.calibration import Calibration, Instrument
 from isotide.records.measurements import Measurements
 from isotide.records.settings import Settings
 from isotide.records.status import INTERFERENCE, INVALID, NOT_FOUND, OK, STATUSES
@@ -26,7 +26,7 @@ from isotide.records.target import Target
 from isotide.theory.labelling import ion_table
 from isotide.workflows.run.calibrating import Calibrated, calibrate, starting_calibration
 from isotide.workflows.run.description import describe_instrument, describe_label
-from isotide.workflows.run.measuring import Batch, Calibration, Measurer
+from isotide.workflows.run.measuring import Batch, Measurer
 from isotide.workflows.run.tabulating import evidence_table, target_tables
 from isotide.workflows.searches import run_check
 

@@ -11,10 +11,10 @@ import numpy as np
 
 from isotide.arrays import FloatArray, IntArray
 from isotide.inference.calibration.instrument import window_ppm
-from isotide.inference.robust.measure import measure_robust
+from isotide.inference.robust.measure import Search, measure_robust
 from isotide.io.runs.scan_store import ScanStore
 from isotide.parallel import map_in_order
-from isotide.records.calibration import Instrument, RunLabel
+from isotide.records.calibration import Calibration, Instrument
 from isotide.records.measurements import Measurements, empty_measurements
 from isotide.records.scan import ScanBlock
 from isotide.records.settings import Settings
@@ -39,11 +39,6 @@ class Batch(NamedTuple):
     timed: bool = True
     series: Series = _NO_SCANS
     """The scans to measure in, which ``in_best_series`` chooses."""
-
-
-class Calibration(NamedTuple):
-    instrument: Instrument
-    label: RunLabel
 
 
 @dataclass(frozen=True)
@@ -115,19 +110,9 @@ class Measurer:
     def robust(self, batch: Batch, calibration: Calibration) -> Measurements:
         window_seconds = self.window_seconds(calibration.instrument)
         block, out = self._prepare(batch, window_seconds)
-        tolerance_ppm = window_ppm(calibration.instrument, self.settings.tolerance_ppm)
-        measure_robust(
-            block,
-            self.ions,
-            batch.indices,
-            batch.centre_seconds,
-            window_seconds,
-            batch.timed,
-            tolerance_ppm,
-            _within(calibration.instrument, batch),
-            calibration.label,
-            out,
-        )
+        search = Search(window_seconds, window_ppm(calibration.instrument, self.settings.tolerance_ppm), batch.timed)
+        calibration = calibration._replace(instrument=_within(calibration.instrument, batch))
+        measure_robust(block, self.ions, batch.indices, batch.centre_seconds, search, calibration, out)
         return out
 
     def classic(self, batch: Batch, instrument: Instrument) -> Measurements:

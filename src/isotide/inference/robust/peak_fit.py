@@ -1,0 +1,148 @@
+"""One peak: its envelope, its populations, and the log odds that it is the molecule's."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from isotide.arrays import FloatArray
+from isotide.compiled import inlined_kernel, inner_kernel
+from isotide.inference.mixture.model import (
+    SPREAD,
+    Model,
+    Problem,
+    evidence,
+    fill_patterns,
+    likelihood_ratio,
+    own_share,
+    pose,
+    residual_z,
+)
+from isotide.inference.mixture.model_search import LABEL_PENALTY, attainable_gain, fit_own_model, fit_run_model
+from isotide.records.calibration import Calibration, RunLabel
+from isotide.records.envelope import Sought
+from isotide.signal.chromatograms.integration import Channels, refine_profile, regress_channels, weigh_channels
+from isotide.theory.labelling import Basis, channel_centroids, site_distribution
+
+# A neighbour of the same charge matches many channels at once. So beyond this much evidence from one population,
+# more of its channels say little about whose they are.
+_ENOUGH_EVIDENCE = 12.0
+_FURTHER_EVIDENCE_WEIGHT = 0.12
+TWO_POPULATIONS_LOG_ODDS = 2 * _ENOUGH_EVIDENCE
+# A model of its own must also better the run's by this share of its evidence, times the prior log odds against it.
+_OWN_MODEL_MARGIN = 0.03
+# M-1 this tall, with the elution and mass of the molecule's own channels, makes M0 another molecule's M+1.
+_MINUS_ONE_SHARE = 0.3
+_MINUS_ONE_ODDS = 3.0
+
+
+class PeakFit(NamedTuple):
+    profile: FloatArray
+    channels: Channels
+    problem: Problem
+    model: Model
+    evidence: float
+    enrichment_error: float
+    """The standard error of an enrichment of the molecule's own; NaN if it has the run's populations."""
+    fitted: FloatArray
+    trust: FloatArray
+    """The probability that each channel holds the molecule alone."""
+    expected_mz: FloatArray
+    own_error_ppm: float
+    log_odds: float
+    """The log odds that the peak is this molecule's rather than a neighbour's, whatever its time."""
+
+
+@inner_kernel
+def _expected_mz(basis: Basis, values: FloatArray) -> FloatArray:
+    sites = basis.probability.shape[0] - 1
+    weights = np.zeros(sites + 1)
+    for i in range(0, values.size, 2):
+        p = site_distribution(sites, values[i + 1] if i else basis.natural_abundance, values[SPREAD] if i else 0.0)
+        for k in range(sites + 1):
+            weights[k] += values[i] * p[k]
+    return channel_centroids(basis, weights)
+
+
+@inner_kernel
+def judge_channels(problem: Problem, values: FloatArray, fitted: FloatArray, trust: FloatArray) -> None:
+    """Write the fitted envelope, and the probability that each channel holds the molecule alone."""
+    patterns = np.zeros((values.size, fitted.size))
+    fill_patterns(problem, values, patterns)
+    evidence(problem, values, patterns, fitted)
+    for c in range(fitted.size):
+        z = residual_z(problem, c, fitted[c])
+        trust[c] = own_share(problem.own_odds[c], z) if fitted[c] > 0.3 * problem.height[c] else 0.0
+
+
+@inner_kernel
+def starts_lower(problem: Problem, fitted: FloatArray) -> bool:
+    """Whether the natural population looks like the tail of another molecule's pattern."""
+    height = problem.height[0]
+    if problem.own_odds[0] <= _MINUS_ONE_ODDS * height * problem.per_sd[0, 0]:
+        return False
+    return bool(3 * fitted[1] > height > _MINUS_ONE_SHARE * fitted[1])
+
+
+@inner_kernel
+def _log_odds(problem: Problem, natural_amount: float, fitted: FloatArray, mass_z: float) -> float:
+    """The evidence of the natural and of the labelled channels, each with its excess discounted, and of the mass."""
+    natural = labelled = 0.0
+    for c in range(1, fitted.size):
+        if fitted[c] > 1e-4:
+            gain = math.log(likelihood_ratio(problem.own_odds[c], residual_z(problem, c, fitted[c])))
+            share = natural_amount * problem.natural[c] / fitted[c]
+            natural, labelled = natural + share * gain, labelled + (1 - share) * gain
+    log_odds = -3 * math.log(1 + mass_z**2 / 5)
+    for gain in (min(natural, 0.0) if starts_lower(problem, fitted) else natural, labelled):
+        log_odds += min(gain, _ENOUGH_EVIDENCE + _FURTHER_EVIDENCE_WEIGHT * (gain - _ENOUGH_EVIDENCE))
+    return log_odds
+
+
+@inlined_kernel
+def _choose_model(
+    problem: Problem, run: RunLabel, is_refined: bool, log_odds_to_beat: float
+) -> tuple[Model, float, float]:
+    """The run's populations, or the molecule's own where their gain in evidence outweighs the prior against them.
+
+    Also gives the evidence, less any penalty, and the standard error of an own enrichment (NaN for the run's).
+    """
+    model, score = fit_run_model(problem, run)
+    penalty, attainable = LABEL_PENALTY + run.shared_log_odds, attainable_gain(problem, model)
+    could_win = log_odds_to_beat < TWO_POPULATIONS_LOG_ODDS - run.shared_log_odds / 2
+    # With a first, rough profile, only a fit that misses most of the envelope is worth the search.
+    if could_win and attainable > penalty and (is_refined or attainable > score):
+        own_model, own_score, own_error = fit_own_model(problem)
+        if own_score - penalty - _OWN_MODEL_MARGIN * run.shared_log_odds * max(score, 0.0) > score:
+            return own_model, own_score - penalty, own_error
+    return model, score, np.nan
+
+
+@inner_kernel
+def fit_peak(sought: Sought, profile: FloatArray, calibration: Calibration, log_odds_to_beat: float) -> PeakFit:
+    """Fit the envelope and its populations; then again, with the masses and the elution profile that they give."""
+    instrument, run, count = calibration.instrument, calibration.label, sought.basis.channels
+    expected_mz, mz_sd_ppm, trust, fitted = np.zeros(count), np.zeros(count), np.zeros(count), np.zeros(count)
+    for c in range(count):
+        expected_mz[c], mz_sd_ppm[c], trust[c] = sought.typical_mz[c], sought.mz_sd_ppm[c], 1.0
+    refinements = 0
+    while True:
+        channels = regress_channels(sought, profile, expected_mz, mz_sd_ppm, instrument)
+        envelope, error_ppm = weigh_channels(channels, expected_mz, mz_sd_ppm, trust, instrument)
+        problem = pose(sought.basis, envelope)
+        model, score, own_error = _choose_model(problem, run, refinements > 0, log_odds_to_beat)
+        judge_channels(problem, model.values, fitted, trust)
+        log_odds = _log_odds(problem, model.values[0], fitted, error_ppm / instrument.between_molecules_ppm)
+        if not math.isnan(own_error):
+            log_odds -= run.shared_log_odds
+        if refinements or score < 2 or log_odds < log_odds_to_beat - _ENOUGH_EVIDENCE / 2:
+            return PeakFit(
+                profile, channels, problem, model, score, own_error, fitted, trust, expected_mz, error_ppm, log_odds
+            )
+        refinements += 1
+        centroids = _expected_mz(sought.basis, model.values)
+        for c in range(1, count):
+            explained = min(1.0, 1.2 * fitted[c] / problem.height[c]) if problem.height[c] > 0 else 1.0
+            expected_mz[c] = explained * centroids[c] + (1 - explained) * sought.typical_mz[c]
+            mz_sd_ppm[c] = (1 - 0.85 * explained) * sought.mz_sd_ppm[c]
+        refine_profile(sought, profile, channels.height, trust, instrument)
