@@ -46,6 +46,12 @@ MinusOneOption = Annotated[float | None, typer.Option(help="Flag rows whose M-1 
 CheckRunOption = Annotated[
     bool | None, typer.Option("--check-run/--no-check-run", help="Refuse identifications of another run.")
 ]
+ResponseOption = Annotated[
+    bool | None,
+    typer.Option(
+        "--correct-response/--no-correct-response", help="Learn and undo the detector's curve. [default: yes]"
+    ),
+]
 ThreadsOption = Annotated[int | None, typer.Option(help="[default: all cores]")]
 SettingsOption = Annotated[
     Path | None, typer.Option("--settings", "--config", metavar="FILE", help="Settings in TOML; options override them.")
@@ -93,6 +99,7 @@ _MEASURING = {
     "rt_window_seconds": WindowOption,
     "max_enrichment": MaxEnrichmentOption,
     "max_minus_one_ratio": MinusOneOption,
+    "correct_response": ResponseOption,
     "check_run": CheckRunOption,
     "threads": ThreadsOption,
 }

@@ -2,6 +2,11 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
+from isotide.arrays import FloatArray
+from isotide.records.response import LINEAR, Response
+
 
 class Instrument(NamedTuple):
     """The run's errors, as standard deviations.
@@ -22,12 +27,18 @@ class Instrument(NamedTuple):
     counting_noise: float
     pattern_error: float
     """The relative error of a channel's area that does not average out over scans."""
-    under_reading: float
-    """Orbitraps under-read small peaks: one of height y may fall short by this times ``sqrt(y * tallest)``."""
+    small_peak_error: float
+    """A channel of height y has a further error of this times ``sqrt(y * (tallest - y))``."""
     peak_width_seconds: float
     """Full width at half height."""
     off_peak_share: float
     """The share of molecules whose expected time is not within their peak."""
+    fine_structure_loss: float
+    """A peak that fine structure of variance v widens is lower by the factor ``sqrt(1 + this * v)``."""
+    coalescence: float
+    """Above this height over the floor, ions of nearly one mass move as one, and nothing is lost to that."""
+    deuterium_seconds: float
+    """How much earlier a molecule elutes for each deuterium."""
     blend_ppm: float
     """Peaks closer than this may be recorded as one."""
     lowest_mz: float
@@ -51,6 +62,50 @@ class RunLabel(NamedTuple):
     """The enrichment is low and was not given, so it trades off against the fraction."""
 
 
+class PooledEnrichment(NamedTuple):
+    """A low enrichment as all the molecules together show it."""
+
+    value: float
+    log_sd: float
+    """The standard error of the logarithm of its excess over natural abundance."""
+
+
+class MassDrift(NamedTuple):
+    """What adds to ``offset_ppm``: a curve through knots in time, and a parabola in m/z."""
+
+    knot_seconds: FloatArray
+    by_time_ppm: FloatArray
+    mz_limits: FloatArray
+    """The lowest and highest m/z at which it was seen, beyond which it is held, and the parabola's origin."""
+    by_mz: FloatArray
+    """The linear and the square coefficient."""
+
+    def at_time(self, rt_seconds: FloatArray) -> FloatArray:
+        return np.interp(rt_seconds, self.knot_seconds, self.by_time_ppm)
+
+    def at_mz(self, mz: FloatArray) -> FloatArray:
+        distance = np.clip(mz, self.mz_limits[0], self.mz_limits[1]) - self.mz_limits[2]
+        return np.asarray(distance * (self.by_mz[0] + self.by_mz[1] * distance))
+
+
+NO_DRIFT = MassDrift(np.zeros(1), np.zeros(1), np.zeros(3), np.zeros(2))
+
+
+class Correction(NamedTuple):
+    """What is taken out of the peaks before they are measured."""
+
+    response: Response = LINEAR
+    drift: MassDrift = NO_DRIFT
+
+
+class Assumptions(NamedTuple):
+    """What the fit of each molecule takes from its run."""
+
+    instrument: Instrument
+    label: RunLabel
+
+
 class Calibration(NamedTuple):
     instrument: Instrument
     label: RunLabel
+    correction: Correction = Correction()

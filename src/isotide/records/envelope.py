@@ -42,7 +42,5 @@ class Envelope(NamedTuple):
 
     height: FloatArray
     sd: FloatArray
-    shortfall_sd: FloatArray
-    """Takes the place of ``sd`` where the height is below the model."""
     odds: FloatArray
     """That the height is the molecule's own, judged by elution shape and mass; 0 for a bound or an empty channel."""

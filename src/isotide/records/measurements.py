@@ -27,9 +27,11 @@ VALUES = (
     "mass_error_ppm",
     "peak_width_seconds",
     "evidence",
+    "unclipped_fraction",
+    "response_error",
 )
 # What calibration reads besides the reported values.
-_INTERNAL = ("spread", "enrichment_error", "populations", "partial_area", "on_peak")
+_INTERNAL = ("spread", "enrichment_error", "populations", "partial_area", "on_peak", "floor", "response_shift")
 # A population is broad where its count of labelled atoms varies this much more than a binomial's.
 _BROAD_EXCESS_VARIANCE = 0.3
 _COUNTS = ("status", "channels", "scans", "weights")
@@ -53,6 +55,9 @@ BY_CHANNEL = ("mz", "envelope", "envelope_sd", "natural_part", "fitted", "trust"
 BY_SCAN = ("rt_seconds", "profile", "floor")
 BY_CELL = ("intensity", "error_ppm")
 MZ, ENVELOPE, ENVELOPE_SD, NATURAL_PART, FITTED, TRUST, SLOPE, INTERCEPT = range(len(BY_CHANNEL))
+# Not kept as evidence: the mean count of labelled atoms in a channel, the variance of its fine structure, and
+# d(labelled fraction) / d ln(its height).
+LABEL_ATOMS, FINE_VARIANCE, SENSITIVITY, CHANNEL_ROWS = range(len(BY_CHANNEL), len(BY_CHANNEL) + 4)
 RT_SECONDS, PROFILE, FLOOR = range(len(BY_SCAN))
 INTENSITY, ERROR_PPM = range(len(BY_CELL))
 
@@ -75,7 +80,7 @@ def empty_measurements(channels: IntArray, most_scans: IntArray, sites: IntArray
     rows["status"], rows["channels"], rows["weights"] = NOT_FOUND, channels, sites + 1
     return Measurements(
         rows,
-        np.full((len(BY_CHANNEL), channels.sum()), np.nan),
+        np.full((CHANNEL_ROWS, channels.sum()), np.nan),
         np.zeros((len(BY_SCAN), most_scans.sum())),
         np.empty((len(BY_CELL), channels @ most_scans), dtype=np.float32),
         np.full(rows["weights"].sum(), np.nan),

@@ -25,6 +25,7 @@ class Settings:
     rt_window_seconds: float | None = None
     max_enrichment: float | None = None
     max_minus_one_ratio: float | None = None
+    correct_response: bool = True
     check_run: bool = True
     threads: int | None = None
     residues: Mapping[str, str] = field(default_factory=dict)
@@ -76,6 +77,7 @@ RULES = {
     "rt_window_seconds": within(1, 3600),
     "max_enrichment": FRACTION_RULE,
     "max_minus_one_ratio": within(0, 1e9),
+    "correct_response": BOOLEAN_RULE,
     "check_run": BOOLEAN_RULE,
     "threads": within(1, 1024, Integral),
     "residues": _table(define_residues, "letters with their formulas"),
@@ -117,7 +119,9 @@ def make_settings(values: Mapping[str, Any]) -> Settings:
             raise InputError(f"The setting {name} must be above {label.name}'s natural {label.natural_abundance}.")
     defaults: dict[str, Any] = {}
     if given.get("method") == "classic":
-        defaults = {"rt_window_seconds": 30.0, "max_minus_one_ratio": 0.3}
+        defaults = {"rt_window_seconds": 30.0, "max_minus_one_ratio": 0.3, "correct_response": False}
+        if given.get("correct_response"):
+            raise InputError("The classic method corrects no response. Remove correct_response, or the method.")
         defaults["max_enrichment"] = given.get("enrichment", 1.0)
     elif "max_enrichment" in given:
         raise InputError("The setting max_enrichment is for the classic method. Remove it, or add --method classic.")

@@ -8,7 +8,8 @@ STATUSES = {
     "poor_fit": "the signal is not a mixture of natural and labelled molecules",
     "cut_off": "cut off by the end of the run or of the m/z range",
     "ambiguous": "fraction and enrichment cannot be told apart",
+    "imprecise": "the fit is good, but its interval is too wide to be of use",
     "invalid": "the peptide or formula cannot be used; see its note",
 }
 # Kernels pass a status as its position above.
-OK, NOT_FOUND, WEAK, INTERFERENCE, POOR_FIT, CUT_OFF, AMBIGUOUS, INVALID = range(len(STATUSES))
+OK, NOT_FOUND, WEAK, INTERFERENCE, POOR_FIT, CUT_OFF, AMBIGUOUS, IMPRECISE, INVALID = range(len(STATUSES))

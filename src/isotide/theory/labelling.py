@@ -14,11 +14,12 @@ from isotide.arrays import FloatArray, IntArray
 from isotide.chemistry.isotopes import ELECTRON_MASS, NUCLIDES, IsotopeTable, natural_isotopes
 from isotide.chemistry.labels import Label
 from isotide.chemistry.molecule import Ion
-from isotide.compiled import kernel
+from isotide.compiled import inner_kernel, kernel
 from isotide.theory.convolution import atom_polynomials, multiply, product
 
 # The usual distance between the peaks of an organic molecule's natural pattern.
 _NEUTRON_MASS = 1.0029
+_CARBON_DEFECT = 0.003355
 # The natural tail is followed to this share of the molecules.
 _TAIL = 1e-4
 # A channel's m/z window holds the fine structure that is at least this share of the tallest natural peak.
@@ -48,6 +49,8 @@ class Basis(NamedTuple):
     mz: FloatArray
     fine_span: FloatArray
     """How far the other atoms' own fine structure reaches below and above ``mz``, by extra neutrons."""
+    fine_variance: FloatArray
+    """Its variance in m/z."""
     step: int
     channels: int
     natural_abundance: float
@@ -79,6 +82,31 @@ def ion_table(ions: Sequence[Ion], label: Label) -> IonTable:
     )
 
 
+@inner_kernel
+def _fine_variance(ions: IonTable, index: int, width: int) -> FloatArray:
+    """With each heavy isotope i a Poisson count of mean L, n neutrons and a mass d beyond as many 13C steps:
+
+    ``P[j] = sum(L n P[j-n]) / j``, ``M1[j] = sum(L d P[j-n])`` and ``M2[j] = sum(L d (d P[j-n] + M1[j-n]))``.
+    """
+    moments, variance = np.zeros((3, width)), np.zeros(width)
+    moments[0, 0] = 1.0
+    for j in range(1, width):
+        for kind in range(ions.atoms.shape[0]):
+            for n in range(1, min(j + 1, ions.atoms.shape[2])):
+                abundance, lightest = ions.atoms[kind, 0, n], ions.atoms[kind, 0, 0]
+                if abundance > 0 and lightest > 0.9:  # the counts of commoner isotopes are far from Poisson's
+                    mean = ions.counts[index, kind] * abundance / lightest
+                    beyond = ions.atoms[kind, 1, n] / abundance - n * _CARBON_DEFECT
+                    moments[0, j] += mean * n * moments[0, j - n] / j
+                    moments[1, j] += mean * beyond * moments[0, j - n]
+                    moments[2, j] += mean * beyond * (beyond * moments[0, j - n] + moments[1, j - n])
+        if 0 < moments[0, j] < np.inf:
+            variance[j] = (moments[2, j] / moments[0, j] - (moments[1, j] / moments[0, j]) ** 2) / ions.charge[
+                index
+            ] ** 2
+    return variance
+
+
 @kernel
 def label_basis(ions: IonTable, index: int) -> Basis:
     sites, charge = ions.sites[index], abs(ions.charge[index])
@@ -89,7 +117,7 @@ def label_basis(ions: IonTable, index: int) -> Basis:
     site_has_isotopes = ions.unlabelled_site[0, 0] < 1 - 1e-12
     width = max(width + start + site_has_isotopes, ions.step)
     probability, mz = np.zeros((sites + 1, width)), np.zeros((sites + 1, width))
-    fine_span = np.zeros((2, width))
+    fine_span, fine_variance = np.zeros((2, width)), _fine_variance(ions, index, width)
     # Each heavy isotope, such as 34S, puts a part of a peak at its own mass defect.
     for kind in range(ions.atoms.shape[0]):
         for neutrons in range(1, ions.atoms.shape[2]):
@@ -114,6 +142,7 @@ def label_basis(ions: IonTable, index: int) -> Basis:
         probability,
         mz,
         fine_span,
+        fine_variance,
         ions.step,
         1 + sites * ions.step + width,
         ions.natural_abundance,
@@ -186,6 +215,23 @@ def channel_centroids(basis: Basis, site_weights: FloatArray) -> FloatArray:
         centroid[channel] /= total[channel]
     centroid[0] = centroid[1] - basis.neutron_mz
     return centroid
+
+
+@inner_kernel
+def channel_contents(basis: Basis, site_weights: FloatArray, centroids: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Each channel's mean count of labelled atoms, and the variance of its fine structure, for the same molecules.
+
+    The variance is in mDa squared at m/z 500, and scaled by the square of an Orbitrap's peak width.
+    """
+    total, atoms, variance = np.zeros(basis.channels), np.zeros(basis.channels), np.zeros(basis.channels)
+    for k in range(site_weights.size):
+        for j in range(basis.mz.shape[1]):
+            c, weight = 1 + k * basis.step + j, (site_weights[k] + 1e-12) * (basis.probability[k, j] + 1e-12)
+            total[c], atoms[c] = total[c] + weight, atoms[c] + weight * k
+            variance[c] += weight * (basis.fine_variance[j] + (basis.mz[k, j] - centroids[c]) ** 2)
+    for c in range(1, basis.channels):
+        atoms[c], variance[c] = atoms[c] / total[c], 1e6 * variance[c] / total[c] * (500 / centroids[c]) ** 3
+    return atoms, variance
 
 
 @kernel

@@ -6,8 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from isotide.arrays import FloatArray
-from isotide.inference.nnls import nnls
-from isotide.inference.robust_statistics import MEDIAN_ABSOLUTE_Z, excess_scatter
+from isotide.inference.robust_statistics import MEDIAN_ABSOLUTE_Z, excess_scatter, variance_line
 from isotide.records import measurements as at
 from isotide.records.calibration import Instrument
 from isotide.records.measurements import Measurements, split
@@ -17,13 +16,13 @@ from isotide.records.status import NOT_FOUND
 _GUESS_WEIGHT = 2.0
 # A sample cannot show the errors that would hit a rare molecule, so none is taken to be smaller than these.
 _LEAST_PATTERN_ERROR = 0.01
-_LEAST_UNDER_READING = 0.002
+_LEAST_SMALL_PEAK_ERROR = 0.002
 # Small channels are those below this share of the tallest.
 _SMALL_CHANNEL = 0.35
 _LEAST_NOISE = 0.015
 _LEAST_PPM = 0.2
 _SATURATION_CHANNELS = 60
-_STRONG_EVIDENCE = 8.0
+STRONG_EVIDENCE = 8.0
 
 
 def first_guess(tolerance_ppm: float, blend_ppm: float, mz_range: tuple[float, float]) -> Instrument:
@@ -38,9 +37,12 @@ def first_guess(tolerance_ppm: float, blend_ppm: float, mz_range: tuple[float, f
         relative_noise=0.12,
         counting_noise=0.3,
         pattern_error=0.04,
-        under_reading=0.04,
+        small_peak_error=0.04,
         peak_width_seconds=12.0,
         off_peak_share=0.2,
+        fine_structure_loss=0.0,
+        coalescence=math.inf,
+        deuterium_seconds=0.0,
         blend_ppm=blend_ppm,
         lowest_mz=mz_range[0],
         highest_mz=mz_range[1],
@@ -58,7 +60,7 @@ def learn_instrument(samples: Sequence[Measurements], current: Instrument, guess
     """Robust estimates of every error, from the molecules that were clearly found under the ``current`` ones."""
     cells, channels, molecules, trends = [], [], [], []
     for row, by_channel, by_scan, by_cell in (part for sample in samples for part in split(sample)):
-        if row["status"] != NOT_FOUND and row["evidence"] >= _STRONG_EVIDENCE:
+        if row["status"] != NOT_FOUND and row["evidence"] >= STRONG_EVIDENCE:
             molecules.append((row["mass_error_ppm"], row["peak_width_seconds"], row["on_peak"], row["partial_area"]))
             precise_cells = by_cell.astype(np.float64)
             of_cells, of_channels = _residuals(by_channel, by_scan, precise_cells)
@@ -70,10 +72,8 @@ def learn_instrument(samples: Sequence[Measurements], current: Instrument, guess
     errors_ppm, widths_seconds, on_peak, partial = np.array(molecules).T
     weakness, relative, ppm = np.concatenate(cells, axis=1)
     share, misfit, misfit_variance, channel_ppm, mean_weakness, scans = np.concatenate(channels, axis=1)
-    relative_variance, counting_noise = _variance_line(
-        weakness, relative, guess.relative_noise**2, guess.counting_noise
-    )
-    ppm_variance, weak_variance = _variance_line(weakness, ppm, guess.scatter_ppm**2, guess.weak_scatter_ppm**2)
+    relative_variance, counting_noise = variance_line(weakness, relative, guess.relative_noise**2, guess.counting_noise)
+    ppm_variance, weak_variance = variance_line(weakness, ppm, guess.scatter_ppm**2, guess.weak_scatter_ppm**2)
     # A peak that was cut is at least as wide as what was seen of it.
     whole = np.median(widths_seconds[partial == 0]) if (partial == 0).any() else guess.peak_width_seconds
     widths_seconds = np.maximum(widths_seconds, partial * whole)
@@ -87,9 +87,11 @@ def learn_instrument(samples: Sequence[Measurements], current: Instrument, guess
 
     small = share < _SMALL_CHANNEL
     pattern_error = excess_scatter((misfit / share)[~small], (misfit_variance / share**2)[~small])
+    # Neighbours only add, so the channels that fall short show the error best.
     short = small & (misfit < 0)
-    under_reading = excess_scatter(
-        (misfit / share**0.5)[short], (misfit_variance / share + pattern_error**2 * share)[short]
+    size = (share * (1 - share))[short]
+    small_peak_error = excess_scatter(
+        misfit[short] / size**0.5, (misfit_variance + (pattern_error * share) ** 2)[short] / size
     )
     between_channels = excess_scatter(
         channel_ppm[~small], ((ppm_variance + weak_variance * mean_weakness) / scans)[~small]
@@ -105,7 +107,7 @@ def learn_instrument(samples: Sequence[Measurements], current: Instrument, guess
         relative_noise=with_guess(relative_variance**0.5, guess.relative_noise, _LEAST_NOISE),
         counting_noise=with_guess(counting_noise, guess.counting_noise, _LEAST_NOISE),
         pattern_error=with_guess(pattern_error, guess.pattern_error, _LEAST_PATTERN_ERROR),
-        under_reading=with_guess(under_reading, guess.under_reading, _LEAST_UNDER_READING),
+        small_peak_error=with_guess(small_peak_error, guess.small_peak_error, _LEAST_SMALL_PEAK_ERROR),
         off_peak_share=float((np.sum(1 - on_peak) + 10 * guess.off_peak_share) / (len(on_peak) + 10)),
         peak_width_seconds=float(np.median(widths_seconds)) or guess.peak_width_seconds,
     )
@@ -172,17 +174,3 @@ def _saturation(trends: FloatArray) -> tuple[float, float]:
     if len(slopes) < count or max(np.mean(slopes > 0), np.mean(slopes < 0)) < 0.85:
         return 0.0, 0.0
     return float(np.quantile(slopes, 0.5, weights=weights**2, method="inverted_cdf")), float(np.median(roots))
-
-
-def _variance_line(weakness: FloatArray, residuals: FloatArray, constant: float, slope: float) -> tuple[float, float]:
-    """Fit ``variance = constant + slope * weakness`` to robust variances of bins; the guesses if there are too few."""
-    bins = min(8, len(weakness) // 15)
-    if bins < 2:
-        return constant, slope
-    groups = np.array_split(np.argsort(weakness, kind="stable"), bins)
-    centres = np.array([np.median(weakness[group]) for group in groups])
-    variances = np.array([(np.median(np.abs(residuals[group])) / MEDIAN_ABSOLUTE_Z) ** 2 for group in groups]) + 1e-12
-    columns = np.array([1 / variances, centres / variances])
-    scales = columns.sum(axis=1) + 1e-300
-    fitted = nnls(columns / scales[:, None], np.ones(bins)) / scales
-    return float(fitted[0]), float(fitted[1])

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from isotide.arrays import BoolArray, FloatArray
 from isotide.inference.mixture.model_search import OVERLAP, RESOLVED, hump_distance
 from isotide.inference.robust_statistics import excess_scatter
-from isotide.records.calibration import RunLabel
+from isotide.records.calibration import PooledEnrichment, RunLabel
 from isotide.records.status import INTERFERENCE, NOT_FOUND, POOR_FIT
 
 # Nothing is assumed, so a molecule has a label as soon as its data show one.
@@ -25,8 +25,8 @@ _ENOUGH_MOLECULES = 20
 _LEAST_RELATIVE_SD = 0.01
 # Where the populations overlap, an error in the shape of the pattern moves the learned enrichment by this share.
 _UNRESOLVED_RELATIVE_SD = 0.25
-# So only a given one that is off by this factor is known to be wrong.
-_CONTRADICTING_RATIO = 1.5
+# So only a given one that is off by this factor, and by so many standard errors more, is known to be wrong.
+_CONTRADICTING_RATIO, _CONTRADICTING_Z = 1.3, 3.0
 
 
 class LearnedLabel(NamedTuple):
@@ -38,8 +38,13 @@ class LearnedLabel(NamedTuple):
     """The given enrichment was too far from theirs to be used."""
 
 
-def learn_label(rows: NDArray[Any], natural: float, given: float | None) -> LearnedLabel:
-    """Find what the labelled molecules share. ``rows`` are fits under UNKNOWN_LABEL."""
+def learn_label(
+    rows: NDArray[Any], natural: float, given: float | None, pooled: PooledEnrichment | None = None
+) -> LearnedLabel:
+    """Find what the labelled molecules share. ``rows`` are fits under UNKNOWN_LABEL.
+
+    A low enrichment that was given is overruled only by the ``pooled`` fit, since single molecules barely show it.
+    """
     rows = rows[~np.isin(rows["status"], (NOT_FOUND, POOR_FIT))]
     if np.count_nonzero(rows["status"] != INTERFERENCE) >= _ENOUGH_MOLECULES:
         rows = rows[rows["status"] != INTERFERENCE]
@@ -69,10 +74,13 @@ def learn_label(rows: NDArray[Any], natural: float, given: float | None) -> Lear
         return LearnedLabel(prior, True, centre)
 
     contradicted = False
-    if given is not None and len(labelled) >= 5:
-        ratio = (centre - natural) / (given - natural)
-        far = not 1 / _CONTRADICTING_RATIO < ratio < _CONTRADICTING_RATIO
-        contradicted = far if overlapping else hump_distance(centre, given, int(sites)) > RESOLVED / 2
+    if given is not None and (1 - given) ** sites > OVERLAP and overlapping:
+        if pooled is not None:
+            distance = abs(math.log((pooled.value - natural) / (given - natural)))
+            contradicted = distance > math.log(_CONTRADICTING_RATIO) + _CONTRADICTING_Z * pooled.log_sd
+            centre = pooled.value
+    elif given is not None and len(labelled) >= 5:
+        contradicted = hump_distance(centre, given, int(sites)) > RESOLVED / 2
     if contradicted:
         learned, given = centre, None
     elif given is not None:

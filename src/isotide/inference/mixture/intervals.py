@@ -6,7 +6,17 @@ import numpy as np
 
 from isotide.arrays import FloatArray
 from isotide.compiled import inner_kernel, kernel
-from isotide.inference.mixture.model import FREE_FRACTION, Model, Problem, climb, copy_model, labelled_fraction
+from isotide.inference.mixture.model import (
+    FREE_FRACTION,
+    SPREAD,
+    Model,
+    Problem,
+    channel_weight,
+    climb,
+    copy_model,
+    fill_patterns,
+    labelled_fraction,
+)
 from isotide.records.envelope import Traces
 
 # Half the 95% point of chi-squared with one degree of freedom.
@@ -120,3 +130,31 @@ def widen(fraction: float, low: float, high: float, log_ratio_sd: float) -> tupl
     above = fraction * factor / (fraction * factor + 1 - fraction) - fraction
     low = max(0.0, fraction - math.sqrt((fraction - low) ** 2 + below**2)) if low > 0 else 0.0
     return low, min(1.0, fraction + math.sqrt((high - fraction) ** 2 + above**2))
+
+
+@inner_kernel
+def unclipped_fraction(problem: Problem, model: Model, fitted: FloatArray, sensitivity: FloatArray) -> float:
+    """The fraction if the amounts could be negative, by one least-squares step from the fit.
+
+    Unlike the clipped one it is unbiased at 0 and 1. Also writes each channel's ``df / d ln(height)``.
+    """
+    fraction, values = labelled_fraction(model.values), model.values
+    patterns, weights = np.zeros((values.size, fitted.size)), np.zeros(fitted.size)
+    fill_patterns(problem, values, patterns)
+    # The envelope is total * (shape + change in f * difference).
+    difference, total = patterns[SPREAD], 0.0
+    for i in range(0, values.size, 2):
+        total += values[i]
+    shape_shape = shape_difference = difference_difference = 1e-300
+    for c in range(1, fitted.size):
+        labelled = (fitted[c] - values[0] * patterns[0, c]) / (total * fraction) if fraction > 1e-6 else patterns[2, c]
+        difference[c], weights[c] = total * (labelled - patterns[0, c]), channel_weight(problem, c, fitted[c])
+        shape_shape += weights[c] * fitted[c] ** 2
+        shape_difference += weights[c] * fitted[c] * difference[c]
+        difference_difference += weights[c] * difference[c] ** 2
+    information, step = max(difference_difference - shape_difference**2 / shape_shape, 1.0), 0.0
+    for c in range(1, fitted.size):
+        pull = weights[c] * (difference[c] - fitted[c] * shape_difference / shape_shape) / information
+        sensitivity[c], step = pull * fitted[c], step + pull * (problem.height[c] - fitted[c])
+    is_clipped = (fraction < 1e-9 and step < 0) or (fraction > 1 - 1e-9 and step > 0)
+    return fraction + step * is_clipped

@@ -34,7 +34,7 @@ class Problem(NamedTuple):
     basis: Basis
     height: FloatArray
     per_sd: FloatArray
-    """Row 0 where the height is above the model, row 1 where it is below; 0 for a channel that was not scanned."""
+    """0 for a channel that was not scanned."""
     own_odds: FloatArray
     """K in the equation above."""
     natural: FloatArray
@@ -53,14 +53,14 @@ class Model(NamedTuple):
 @kernel
 def pose(basis: Basis, envelope: Envelope) -> Problem:
     count = basis.channels
-    height, per_sd, own_odds, natural = np.zeros(count), np.zeros((2, count)), np.zeros(count), np.zeros(count)
+    height, per_sd, own_odds, natural = np.zeros(count), np.zeros(count), np.zeros(count), np.zeros(count)
     scale = 1e-30
     for c in range(1, count):
         scale += envelope.height[c] * envelope.odds[c] / (1 + envelope.odds[c])
     for c in range(count):
         if envelope.sd[c] < np.inf:
             height[c] = envelope.height[c] / scale
-            per_sd[0, c], per_sd[1, c] = scale / envelope.sd[c], scale / envelope.shortfall_sd[c]
+            per_sd[c] = scale / envelope.sd[c]
             own_odds[c] = envelope.odds[c] * _OWN_DENSITY * envelope.height[c] / envelope.sd[c]
     population_envelope(basis, basis.natural_abundance, 0.0, natural)
     return Problem(basis, height, per_sd, own_odds, natural, scale)
@@ -109,8 +109,7 @@ def fill_patterns(problem: Problem, values: FloatArray, patterns: FloatArray) ->
 
 @inner_kernel
 def residual_z(problem: Problem, channel: int, level: float) -> float:
-    difference = problem.height[channel] - level
-    return float(difference * problem.per_sd[int(difference < 0), channel])
+    return float((problem.height[channel] - level) * problem.per_sd[channel])
 
 
 @inner_kernel
@@ -130,7 +129,7 @@ def evidence(problem: Problem, values: FloatArray, patterns: FloatArray, fitted:
         for i in range(0, values.size, 2):
             level += values[i] * patterns[i, c]
         fitted[c] = level
-        z = (height[c] - level) * per_sd[int(height[c] < level), c]
+        z = (height[c] - level) * per_sd[c]
         ratio *= likelihood_ratio(own_odds[c], z)
         if not 1e-200 < ratio < 1e200:  # one logarithm serves many channels
             total, ratio = total + math.log(ratio), 1.0
@@ -142,6 +141,14 @@ def own_share(own_odds: float, z: float) -> float:
     """The probability that a channel with this residual holds the molecule alone."""
     odds = own_odds * (125 / (5 + z * z) ** 3 if z > 0 else 1.0)
     return odds / (1 + odds)
+
+
+@inner_kernel
+def channel_weight(problem: Problem, channel: int, level: float) -> float:
+    """The weight with which least squares has the same maximum as the evidence."""
+    z = residual_z(problem, channel, level)
+    own = own_share(problem.own_odds[channel], z) if z > 0 else 1.0
+    return float(own * 6 / (5 + z * z) * problem.per_sd[channel] ** 2)
 
 
 @inner_kernel
@@ -206,13 +213,7 @@ def climb(problem: Problem, model: Model, fraction: float) -> tuple[float, float
                         change = values[i] * (nudged[c] - slopes[i, c]) * (1 / _DIFFERENCE)
                         slopes[moved, c] = change + (slopes[moved, c] if moved == SPREAD else 0.0)
         for c in range(count):
-            z = residual_z(problem, c, fitted[c])
-            nudged[c] = (
-                (own_share(problem.own_odds[c], z) if z > 0 else 1.0)
-                * 6
-                / (5 + z * z)
-                * problem.per_sd[int(z < 0), c] ** 2
-            )
+            nudged[c] = channel_weight(problem, c, fitted[c])
         off_fraction = 0.0
         for i in range(0, size, 2):
             off_fraction += values[i] * ((i > 0) - fraction)

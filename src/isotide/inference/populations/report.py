@@ -104,7 +104,7 @@ def _standard_errors(problem: Problem, fit: Fit) -> tuple[FloatArray, FloatArray
         moved = values.copy()
         moved[at] += _NUDGE
         nudged = fit._replace(model=fit.model._replace(values=moved)).parts(problem).sum(axis=0)
-        slopes.append((nudged - fitted)[1:] * problem.per_sd[0, 1:] / _NUDGE)
+        slopes.append((nudged - fitted)[1:] * problem.per_sd[1:] / _NUDGE)
         share_slopes.append((moved[::2] / moved[::2].sum() - values[::2] / values[::2].sum()) / _NUDGE)
     # Every unknown lies between 0 and about 1, which bounds the errors of those that the data say nothing of.
     covariance = np.linalg.inv(np.array(slopes) @ np.array(slopes).T + np.eye(len(free)))

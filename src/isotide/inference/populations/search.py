@@ -65,12 +65,12 @@ def pose_envelope(basis: Basis, observed: FloatArray, noise: float, scale: float
     height, top = np.nan_to_num(observed), np.nanmax(observed[1:])
     variance = (_RELATIVE_ERROR * height) ** 2 + _COUNTING_ERROR**2 * height * top + (_FLOOR_ERROR * top) ** 2
     sd = np.where(np.isnan(observed), np.inf, np.sqrt(scale**2 * variance + noise**2))
-    return pose(basis, Envelope(height, sd, sd, np.full(len(sd), _OWN_ODDS)))
+    return pose(basis, Envelope(height, sd, np.full(len(sd), _OWN_ODDS)))
 
 
 def misfit(problem: Problem, fit: Fit) -> tuple[float, float]:
     """How many times its errors the fit is off, with neighbours counted as 3 sd; and the degrees of freedom of that."""
-    fitted, per_sd = fit.parts(problem).sum(axis=0)[1:], problem.per_sd[0, 1:]
+    fitted, per_sd = fit.parts(problem).sum(axis=0)[1:], problem.per_sd[1:]
     z = (problem.height[1:] - fitted) * per_sd
     telling = (per_sd > 0) & (np.maximum(fitted, problem.height[1:]) > 0.01 * problem.height[1:].max())
     degrees = int(telling.sum()) - fit.unknowns()
@@ -90,7 +90,7 @@ def fit_shape(problem: Problem, shape: Shape, given: float | None) -> Fit:
         [] if given is None or not shape.labelled else [given],
         {0: 0.0, BROAD: 1.5, NARROW: -0.6}[shape.width] / sites,
     )
-    scale = np.minimum(problem.per_sd[0], 30 / problem.height.max()) * (np.arange(basis.channels) > 0)
+    scale = np.minimum(problem.per_sd, 30 / problem.height.max()) * (np.arange(basis.channels) > 0)
     columns = {each: envelope_of(basis, each, spread) * scale for each in (*fixed, *grid)}
     target, starts = problem.height * scale, []
     for free in itertools.combinations(grid, shape.labelled - len(fixed)):
@@ -120,7 +120,7 @@ def choose_fit(
     problem = pose_envelope(basis, observed, noise, 1.0)
     fits = [fit_shape(problem, shape, given) for shape in shapes if count in (None, shape.natural + shape.labelled)]
     fits = [fit for fit in fits if fit.shape.width * fit.model.values[SPREAD] >= 0]
-    points = int(np.count_nonzero(problem.per_sd[0, 1:]))
+    points = int(np.count_nonzero(problem.per_sd[1:]))
     fits = [fit for fit in fits if fit.unknowns() <= points] or fits[:1]
     if count is None:
         distance = _LEAST_DISTANCE if any(shape.width == BROAD for shape in shapes) else _LEAST_DISTANCE / 2

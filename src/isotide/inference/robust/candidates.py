@@ -4,7 +4,7 @@ import numpy as np
 
 from isotide.arrays import FloatArray
 from isotide.compiled import any_int, inner_kernel
-from isotide.records.calibration import Calibration
+from isotide.records.calibration import Assumptions
 from isotide.records.envelope import Sought
 from isotide.signal.chromatograms.elution import add_candidates, any_population_trace, population_trace
 from isotide.theory.labelling import population_envelope
@@ -13,9 +13,9 @@ _CANDIDATES = 5
 
 
 @inner_kernel
-def candidate_peaks(sought: Sought, calibration: Calibration) -> tuple[FloatArray, FloatArray]:
+def candidate_peaks(sought: Sought, assumed: Assumptions) -> tuple[FloatArray, FloatArray]:
     """Profiles and their priors, likeliest first, from the natural population, the run's and any other."""
-    basis, traces, run = sought.basis, sought.traces, calibration.label
+    basis, traces, run = sought.basis, sought.traces, assumed.label
     profiles, time_prior = np.zeros((_CANDIDATES, traces.rt_seconds.size)), np.zeros(_CANDIDATES)
     pattern, beyond_natural = np.zeros(basis.channels), any_int(1)
     for population in range(max(run.populations, 1) + 2 if traces.rt_seconds.size else 0):
@@ -30,7 +30,7 @@ def candidate_peaks(sought: Sought, calibration: Calibration) -> tuple[FloatArra
             trace = any_population_trace(sought.on_mass, beyond_natural)
         else:
             trace = any_population_trace(sought.on_mass, any_int(1))
-        add_candidates(trace, traces.rt_seconds, sought.expected_seconds, calibration.instrument, profiles, time_prior)
+        add_candidates(trace, traces.rt_seconds, sought.expected_seconds, assumed.instrument, profiles, time_prior)
     for row in range(_CANDIDATES):
         for other in range(row + 1, _CANDIDATES):
             if time_prior[other] > time_prior[row]:

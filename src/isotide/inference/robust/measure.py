@@ -13,7 +13,7 @@ from isotide.inference.robust.peak_fit import TWO_POPULATIONS_LOG_ODDS, fit_peak
 from isotide.inference.robust.rows import keep_chromatograms, report_fit
 from isotide.inference.robust.verdict import Choice, diagnose, is_found
 from isotide.records import measurements as at
-from isotide.records.calibration import Calibration, Instrument
+from isotide.records.calibration import Assumptions, Instrument
 from isotide.records.envelope import Sought
 from isotide.records.measurements import Measurements
 from isotide.records.scan import ScanBlock
@@ -74,16 +74,16 @@ def _rival_fraction(log_posteriors: FloatArray, fractions: FloatArray, best: int
 
 
 @inlined_kernel
-def _choose_peak(sought: Sought, calibration: Calibration) -> Choice | None:
+def _choose_peak(sought: Sought, assumed: Assumptions) -> Choice | None:
     """The candidate with the highest ``log posterior = log odds + log prior``, of those that show the molecule."""
-    profiles, time_prior = candidate_peaks(sought, calibration)
+    profiles, time_prior = candidate_peaks(sought, assumed)
     log_posteriors, fractions = np.zeros(time_prior.size), np.zeros(time_prior.size)
     best_fit, best, to_beat = None, any_int(0), -np.inf
     for peak in range(time_prior.size):
         log_posteriors[peak] = -np.inf
         log_prior = 0.0 if math.isnan(sought.expected_seconds) else _TIME_WEIGHT * math.log(time_prior[peak] + 1e-300)
         if time_prior[peak] > 0 and to_beat - log_prior < _BEST_LIKELY_LOG_ODDS:
-            fit = fit_peak(sought, profiles[peak], calibration, to_beat - log_prior)
+            fit = fit_peak(sought, profiles[peak], assumed, to_beat - log_prior)
             checks = diagnose(fit)
             if is_found(fit.evidence, checks):
                 log_prior -= _UNCONFIRMED_WEIGHT * max(0.0, 0.5 - checks.confirmed_share)
@@ -102,23 +102,23 @@ def measure_robust(
     indices: IntArray,
     centre_seconds: FloatArray,
     search: Search,
-    calibration: Calibration,
+    assumed: Assumptions,
     out: Measurements,
 ) -> None:
     """Fill in ``out`` for these ions."""
     channel_at = scan_at = cell_at = any_int(0)
     for i in range(indices.size):
-        row, sought = out.rows[i], _seek(block, ions, indices[i], centre_seconds[i], search, calibration.instrument)
+        row, sought = out.rows[i], _seek(block, ions, indices[i], centre_seconds[i], search, assumed.instrument)
         count, rt_seconds = sought.basis.channels, sought.traces.rt_seconds
         by_channel = out.by_channel[:, channel_at : channel_at + count]
         for c in range(count):
             by_channel[at.MZ, c] = sought.typical_mz[c]
         # The figure shows the peak and its surroundings, or the place where it should have been.
-        profile, beside = np.zeros(rt_seconds.size), calibration.instrument.peak_width_seconds
+        profile, beside = np.zeros(rt_seconds.size), assumed.instrument.peak_width_seconds
         start, stop = centre_seconds[i] - beside, centre_seconds[i] + beside
-        choice = _choose_peak(sought, calibration)
+        choice = _choose_peak(sought, assumed)
         if choice is not None:
-            report_fit(sought, choice, calibration, row, by_channel)
+            report_fit(sought, choice, assumed, row, by_channel)
             profile = choice.fit.profile
             first, last, _, width_seconds, _ = describe_peak(profile, rt_seconds)
             start, stop = rt_seconds[first] - width_seconds / 3, rt_seconds[last] + width_seconds / 3

@@ -19,10 +19,11 @@ from isotide.inference.mixture.model import (
     residual_z,
 )
 from isotide.inference.mixture.model_search import LABEL_PENALTY, attainable_gain, fit_own_model, fit_run_model
-from isotide.records.calibration import Calibration, RunLabel
+from isotide.records.calibration import Assumptions, Instrument, RunLabel
 from isotide.records.envelope import Sought
+from isotide.signal.chromatograms.elution import shifted_profiles
 from isotide.signal.chromatograms.integration import Channels, refine_profile, regress_channels, weigh_channels
-from isotide.theory.labelling import Basis, channel_centroids, site_distribution
+from isotide.theory.labelling import Basis, channel_centroids, channel_contents, site_distribution
 
 # A neighbour of the same charge matches many channels at once. So beyond this much evidence from one population,
 # more of its channels say little about whose they are.
@@ -48,20 +49,25 @@ class PeakFit(NamedTuple):
     trust: FloatArray
     """The probability that each channel holds the molecule alone."""
     expected_mz: FloatArray
+    label_atoms: FloatArray
+    fine_variance: FloatArray
     own_error_ppm: float
     log_odds: float
     """The log odds that the peak is this molecule's rather than a neighbour's, whatever its time."""
 
 
 @inner_kernel
-def _expected_mz(basis: Basis, values: FloatArray) -> FloatArray:
+def _describe_channels(basis: Basis, values: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Under this model: their m/z, their count of labelled atoms, and the variance of their fine structure."""
     sites = basis.probability.shape[0] - 1
     weights = np.zeros(sites + 1)
     for i in range(0, values.size, 2):
         p = site_distribution(sites, values[i + 1] if i else basis.natural_abundance, values[SPREAD] if i else 0.0)
         for k in range(sites + 1):
             weights[k] += values[i] * p[k]
-    return channel_centroids(basis, weights)
+    centroids = channel_centroids(basis, weights)
+    atoms, fine_variance = channel_contents(basis, weights, centroids)
+    return centroids, atoms, fine_variance
 
 
 @inner_kernel
@@ -79,7 +85,7 @@ def judge_channels(problem: Problem, values: FloatArray, fitted: FloatArray, tru
 def starts_lower(problem: Problem, fitted: FloatArray) -> bool:
     """Whether the natural population looks like the tail of another molecule's pattern."""
     height = problem.height[0]
-    if problem.own_odds[0] <= _MINUS_ONE_ODDS * height * problem.per_sd[0, 0]:
+    if problem.own_odds[0] <= _MINUS_ONE_ODDS * height * problem.per_sd[0]:
         return False
     return bool(3 * fitted[1] > height > _MINUS_ONE_SHARE * fitted[1])
 
@@ -97,6 +103,17 @@ def _log_odds(problem: Problem, natural_amount: float, fitted: FloatArray, mass_
     for gain in (min(natural, 0.0) if starts_lower(problem, fitted) else natural, labelled):
         log_odds += min(gain, _ENOUGH_EVIDENCE + _FURTHER_EVIDENCE_WEIGHT * (gain - _ENOUGH_EVIDENCE))
     return log_odds
+
+
+@inner_kernel
+def _fill_early_seconds(atoms: FloatArray, channels: Channels, instrument: Instrument, into: FloatArray) -> None:
+    """How much earlier each channel elutes than the profile, which is that of the channels that follow it."""
+    moment, total = 0.0, 1e-300
+    for c in range(1, atoms.size):
+        weight = channels.height[c] * channels.agreement[c]
+        moment, total = moment + weight * atoms[c], total + weight
+    for c in range(atoms.size):
+        into[c] = instrument.deuterium_seconds * (atoms[c] - moment / total)
 
 
 @inlined_kernel
@@ -119,16 +136,20 @@ def _choose_model(
 
 
 @inner_kernel
-def fit_peak(sought: Sought, profile: FloatArray, calibration: Calibration, log_odds_to_beat: float) -> PeakFit:
+def fit_peak(sought: Sought, profile: FloatArray, assumed: Assumptions, log_odds_to_beat: float) -> PeakFit:
     """Fit the envelope and its populations; then again, with the masses and the elution profile that they give."""
-    instrument, run, count = calibration.instrument, calibration.label, sought.basis.channels
+    instrument, run, count = assumed.instrument, assumed.label, sought.basis.channels
     expected_mz, mz_sd_ppm, trust, fitted = np.zeros(count), np.zeros(count), np.zeros(count), np.zeros(count)
     for c in range(count):
         expected_mz[c], mz_sd_ppm[c], trust[c] = sought.typical_mz[c], sought.mz_sd_ppm[c], 1.0
-    refinements = 0
+    natural = np.zeros(2)
+    natural[0] = 1.0
+    centroids, atoms, fine_variance = _describe_channels(sought.basis, natural)
+    refinements, early_seconds = 0, np.zeros(count)
+    profiles = profile.reshape((1, profile.size))
     while True:
-        channels = regress_channels(sought, profile, expected_mz, mz_sd_ppm, instrument)
-        envelope, error_ppm = weigh_channels(channels, expected_mz, mz_sd_ppm, trust, instrument)
+        channels = regress_channels(sought, profiles, expected_mz, mz_sd_ppm, instrument)
+        envelope, error_ppm = weigh_channels(channels, expected_mz, mz_sd_ppm, fine_variance, trust, instrument)
         problem = pose(sought.basis, envelope)
         model, score, own_error = _choose_model(problem, run, refinements > 0, log_odds_to_beat)
         judge_channels(problem, model.values, fitted, trust)
@@ -137,12 +158,29 @@ def fit_peak(sought: Sought, profile: FloatArray, calibration: Calibration, log_
             log_odds -= run.shared_log_odds
         if refinements or score < 2 or log_odds < log_odds_to_beat - _ENOUGH_EVIDENCE / 2:
             return PeakFit(
-                profile, channels, problem, model, score, own_error, fitted, trust, expected_mz, error_ppm, log_odds
+                profile,
+                channels,
+                problem,
+                model,
+                score,
+                own_error,
+                fitted,
+                trust,
+                expected_mz,
+                atoms,
+                fine_variance,
+                error_ppm,
+                log_odds,
             )
         refinements += 1
-        centroids = _expected_mz(sought.basis, model.values)
+        centroids, atoms, fine_variance = _describe_channels(sought.basis, model.values)
         for c in range(1, count):
             explained = min(1.0, 1.2 * fitted[c] / problem.height[c]) if problem.height[c] > 0 else 1.0
             expected_mz[c] = explained * centroids[c] + (1 - explained) * sought.typical_mz[c]
             mz_sd_ppm[c] = (1 - 0.85 * explained) * sought.mz_sd_ppm[c]
-        refine_profile(sought, profile, channels.height, trust, instrument)
+        if instrument.deuterium_seconds and profile.size > 1:
+            _fill_early_seconds(atoms, channels, instrument, early_seconds)
+            profiles = shifted_profiles(profile, sought.traces.rt_seconds, early_seconds, instrument.peak_width_seconds)
+        refine_profile(sought, profile, profiles, channels.height, trust, instrument)
+        if len(profiles) > 1:
+            profiles = shifted_profiles(profile, sought.traces.rt_seconds, early_seconds, instrument.peak_width_seconds)

@@ -8,13 +8,13 @@ import numpy as np
 from isotide.arrays import FloatArray, IntArray
 from isotide.compiled import any_int, inlined_kernel, inner_kernel, kernel
 from isotide.inference.mixture.decomposition import enrichment_weights, heavy_correlation
-from isotide.inference.mixture.intervals import fraction_interval, shared_error, widen
+from isotide.inference.mixture.intervals import fraction_interval, shared_error, unclipped_fraction, widen
 from isotide.inference.mixture.model import SPREAD, Model, copy_model, labelled_fraction
 from isotide.inference.mixture.model_search import OVERLAP
 from isotide.inference.robust.peak_fit import PeakFit, judge_channels
 from isotide.inference.robust.verdict import Choice, diagnose, may_be_another, status
 from isotide.records import measurements as at
-from isotide.records.calibration import Calibration, Instrument
+from isotide.records.calibration import Assumptions, Instrument
 from isotide.records.envelope import Sought, Traces
 from isotide.records.measurements import Measurements
 from isotide.records.status import NOT_FOUND
@@ -58,7 +58,9 @@ def _report_populations(model: Model, natural: float, has_label: bool, row: Any)
 
 
 @inlined_kernel
-def _interval(sought: Sought, fit: PeakFit, instrument: Instrument) -> tuple[float, float]:
+def _interval(
+    sought: Sought, fit: PeakFit, instrument: Instrument, row: Any, by_channel: FloatArray
+) -> tuple[float, float]:
     """The profile likelihood's, widened for shared errors. A better maximum that it finds takes the fit's place."""
     model, has_label = fit.model, fit.model.values.size > 2
     if not has_label:
@@ -67,6 +69,10 @@ def _interval(sought: Sought, fit: PeakFit, instrument: Instrument) -> tuple[flo
         model.values[3], model.prior_sd[3] = min(faintest, 0.5), 0.0
     low, high = fraction_interval(fit.problem, model, diagnose(fit).dispersion)
     judge_channels(fit.problem, fit.model.values, fit.fitted, fit.trust)
+    if not has_label:
+        model.values[0], model.values[2] = fit.model.values[0], 0.0
+    unclipped = unclipped_fraction(fit.problem, model, fit.fitted, by_channel[at.SENSITIVITY])
+    row["unclipped_fraction"] = unclipped if has_label else 0.0
     shared = shared_error(sought.traces, fit.profile, _natural_part(fit), fit.fitted, fit.trust, fit.channels.height)
     log_ratio_sd = math.sqrt(shared**2 + 2 * instrument.pattern_error**2)
     return widen(labelled_fraction(fit.model.values), low if has_label else 0.0, high, log_ratio_sd)
@@ -81,20 +87,19 @@ def _natural_part(fit: PeakFit) -> FloatArray:
 
 
 @inner_kernel
-def _status(sought: Sought, choice: Choice, calibration: Calibration, enrichment: float, margin: float) -> int:
-    fit, traces, instrument = choice.fit, sought.traces, calibration.instrument
+def _status(sought: Sought, choice: Choice, assumed: Assumptions, enrichment: float, margin: float) -> int:
+    fit, traces, instrument = choice.fit, sought.traces, assumed.instrument
     first, last, apex_seconds, width_seconds, _ = describe_peak(fit.profile, traces.rt_seconds)
     is_own_model, sites = not math.isnan(fit.enrichment_error), sought.basis.probability.shape[0] - 1
-    unresolved = calibration.label.unresolved or (is_own_model and (1 - enrichment) ** sites > OVERLAP)
+    unresolved = assumed.label.unresolved or (is_own_model and (1 - enrichment) ** sites > OVERLAP)
     at_an_end = False
     for scan, end_seconds in ((first, sought.run_seconds[0]), (last, sought.run_seconds[1])):
         at_an_end |= traces.rt_seconds[scan] == end_seconds and fit.profile[scan] > _CUT_HEIGHT
     mostly_missing = at_an_end and width_seconds < _LEAST_VISIBLE_WIDTH * instrument.peak_width_seconds
     range_is_cut = fit.expected_mz[1] < instrument.lowest_mz or fit.expected_mz[-1] > instrument.highest_mz
     is_far = abs(apex_seconds - sought.expected_seconds) > 1.5 * width_seconds
-    is_suspect = (is_far and instrument.off_peak_share < _RARELY_OFF_PEAK) or may_be_another(choice, calibration.label)
-    floor = traces.floor[(first + last) // 2]
-    return status(diagnose(fit), margin, floor, is_suspect, unresolved, mostly_missing, range_is_cut)
+    is_suspect = (is_far and instrument.off_peak_share < _RARELY_OFF_PEAK) or may_be_another(choice, assumed.label)
+    return status(diagnose(fit), margin, fit.channels.floor, is_suspect, unresolved, mostly_missing, range_is_cut)
 
 
 @inner_kernel
@@ -105,7 +110,9 @@ def _report_peak(sought: Sought, fit: PeakFit, row: Any, by_channel: FloatArray)
     row["on_peak"] = not (sought.expected_seconds < rt_seconds[first] or sought.expected_seconds > rt_seconds[last])
     # A run of one scan has no duration; its area is its height.
     to_area, natural_part, total = scale * (seconds if seconds > 0 else 1.0), _natural_part(fit), 0.0
+    row["floor"] = channels.floor
     for c in range(natural_part.size):
+        by_channel[at.LABEL_ATOMS, c], by_channel[at.FINE_VARIANCE, c] = fit.label_atoms[c], fit.fine_variance[c]
         total += fit.fitted[c]
         by_channel[at.MZ, c], by_channel[at.TRUST, c] = fit.expected_mz[c], fit.trust[c]
         by_channel[at.NATURAL_PART, c], by_channel[at.FITTED, c] = natural_part[c] * to_area, fit.fitted[c] * to_area
@@ -118,15 +125,15 @@ def _report_peak(sought: Sought, fit: PeakFit, row: Any, by_channel: FloatArray)
 
 
 @inlined_kernel
-def report_fit(sought: Sought, choice: Choice, calibration: Calibration, row: Any, by_channel: FloatArray) -> None:
+def report_fit(sought: Sought, choice: Choice, assumed: Assumptions, row: Any, by_channel: FloatArray) -> None:
     fit = choice.fit
-    low, high = _interval(sought, fit, calibration.instrument)
+    low, high = _interval(sought, fit, assumed.instrument, row, by_channel)
     enrichment = _report_populations(fit.model, sought.basis.natural_abundance, low > 0, row)
     margin = max(high - row["labelled_fraction"], row["labelled_fraction"] - low)
-    row["status"] = _status(sought, choice, calibration, enrichment, margin)
+    row["status"] = _status(sought, choice, assumed, enrichment, margin)
     row["labelled_fraction_low"], row["labelled_fraction_high"] = low, high
     row["evidence"], row["enrichment_error"] = fit.evidence, fit.enrichment_error
-    row["mass_error_ppm"] = calibration.instrument.offset_ppm + fit.own_error_ppm
+    row["mass_error_ppm"] = assumed.instrument.offset_ppm + fit.own_error_ppm
     _report_peak(sought, fit, row, by_channel)
 
 

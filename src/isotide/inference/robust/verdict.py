@@ -8,7 +8,7 @@ from isotide.inference.mixture.model import labelled_fraction, residual_z
 from isotide.inference.mixture.model_search import RESOLVED, hump_distance
 from isotide.inference.robust.peak_fit import PeakFit, starts_lower
 from isotide.records.calibration import RunLabel
-from isotide.records.status import AMBIGUOUS, CUT_OFF, INTERFERENCE, OK, POOR_FIT, WEAK
+from isotide.records.status import AMBIGUOUS, CUT_OFF, IMPRECISE, INTERFERENCE, OK, POOR_FIT, WEAK
 
 _LEAST_EVIDENCE = 5.0
 _LEAST_CHANNELS = 2
@@ -74,10 +74,10 @@ def diagnose(fit: PeakFit) -> Diagnostics:
         hidden_channels += trust[c] < 0.5 and height > 0 and fitted[c] > 0.005
         confirmed += trust[c] * min(fitted[c], height)
         hidden += (1 - trust[c]) * fitted[c] * (height > 0)
-        unscanned += fitted[c] * (problem.per_sd[0, c] == 0)
+        unscanned += fitted[c] * (problem.per_sd[c] == 0)
         if z < -3:
             missing += fitted[c] - height
-        elif z > 3 and problem.own_odds[c] > _SURPLUS_ODDS * height * problem.per_sd[0, c]:
+        elif z > 3 and problem.own_odds[c] > _SURPLUS_ODDS * height * problem.per_sd[c]:
             surplus += height - fitted[c]
         squares += trust[c] * min(z * z, 16.0)
         trusted += trust[c]
@@ -148,4 +148,4 @@ def status(
         return OK
     if range_is_cut:
         return CUT_OFF
-    return WEAK if is_weak else INTERFERENCE if checks.hidden_share > 0.02 else POOR_FIT
+    return WEAK if is_weak else INTERFERENCE if checks.hidden_share > 0.02 else IMPRECISE

@@ -17,9 +17,10 @@ from isotide.records.columns import TABLES
 from isotide.records.results import Results
 from isotide.version import __version__
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MANIFEST, REPORT = "analysis.json", "report.html"
 _EVIDENCE = "evidence"
+_NEW_IN_3 = ("unclipped_fraction", "response_error")
 _DAMAGE = (OSError, ValueError, KeyError, TypeError, AttributeError, IndexError)
 
 
@@ -147,6 +148,8 @@ def read_result_table(folder: Path, analysis: dict[str, Any], name: str) -> pl.D
         if analysis["format_version"] == 1 and name == "peptides":
             # Format 1 counted a peptide for a protein if it listed no other.
             table = table.with_columns(protein_group=pl.when(~pl.col("protein").str.contains(";")).then("protein"))
+        if analysis["format_version"] < 3:
+            table = table.with_columns(pl.lit(None, schema[each]).alias(each) for each in _NEW_IN_3 if each in schema)
         table = table.select(list(schema))
     except (OSError, pl.exceptions.PolarsError):
         raise InputError(f"{path}: the table is missing or damaged. Run the analysis again.") from None

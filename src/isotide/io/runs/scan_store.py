@@ -39,7 +39,7 @@ _ROW = np.dtype(
         ("mz_range", float, 2),
         *((name, bool) for name in _LESSER_SCANS),
         *((name, np.int64) for name in ("number", "offset", "peaks")),
-        *((name, float) for name in ("floor", "gap_ppm", "lowest_mz", "highest_mz")),
+        *((name, float) for name in ("floor", "tallest", "gap_ppm", "lowest_mz", "highest_mz")),
     ]
 )
 
@@ -77,7 +77,9 @@ class ScanStore:
             of_kind[kind] += 1
             volts = np.nan if scan.faims_volts is None else scan.faims_volts
             conditions = (scan.rt_seconds, scan.polarity, volts, scan.mz_range or (0, np.inf), *kind)
-            rows.append((*conditions, number, self._file.tell(), len(mz), floor, gap_ppm, *seen))
+            rows.append(
+                (*conditions, number, self._file.tell(), len(mz), floor, intensity.max(initial=0), gap_ppm, *seen)
+            )
             self._file.write(mz.tobytes() + intensity.astype(np.float32).tobytes())
         return np.array(rows, dtype=_ROW), occupancies
 
@@ -124,6 +126,7 @@ class ScanStore:
             self.floor = np.where(crowded, floor, np.fmin(floor, np.median(floor[crowded])))
         else:
             self.floor = np.full(len(floor), np.nanmin(floor))
+        self.peaks, self.tallest_over_floor = int(self._counts.sum()), float((table["tallest"] / self.floor).max())
         self.mz_range = float(table["mz_range"].min()), float(table["mz_range"].max())
         if crowded.sum() > np.count_nonzero(self._counts) / 2:
             # A file that was cropped still states the instrument's window.

@@ -185,3 +185,23 @@ def describe_peak(profile: FloatArray, rt_seconds: FloatArray) -> tuple[int, int
         moment += above * rt_seconds[scan]
         weight += above
     return first, last, moment / weight, width, area
+
+
+@inner_kernel
+def shifted_profiles(
+    profile: FloatArray, rt_seconds: FloatArray, early_seconds: FloatArray, peak_width_seconds: float
+) -> FloatArray:
+    """The profile of each channel, which elutes this much earlier. The spray's jitter stays in its own scan."""
+    smoothed = smooth(profile, rt_seconds, peak_width_seconds)
+    profiles = np.zeros((early_seconds.size, profile.size))
+    for c in range(early_seconds.size):
+        after = 1
+        for scan in range(profile.size):
+            if profile[scan] > 0:
+                seconds = min(max(rt_seconds[scan] + early_seconds[c], rt_seconds[0]), rt_seconds[-1])
+                while after < profile.size - 1 and rt_seconds[after] < seconds:
+                    after += 1
+                share = (rt_seconds[after] - seconds) / max(rt_seconds[after] - rt_seconds[after - 1], 1e-9)
+                level = share * smoothed[after - 1] + (1 - share) * smoothed[after]
+                profiles[c, scan] = profile[scan] * level / smoothed[scan]
+    return profiles

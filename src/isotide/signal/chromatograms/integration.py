@@ -1,7 +1,7 @@
 """Chromatograms to an envelope: ``intensity[channel, scan] = height[channel] * profile[scan]``, fitted robustly."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from isotide.records.calibration import Instrument
 from isotide.records.envelope import Envelope, Sought, Traces
 from isotide.signal.chromatograms.unmixing import unmix
 
+_Values = TypeVar("_Values", float, FloatArray)
 # A peak whose mass error has faded it to less than this share is not the molecule's alone.
 _ON_MASS = 0.4
 # Neighbours lie anywhere within about this distance of a channel, or further on a coarse instrument,
@@ -51,6 +52,8 @@ class Channels(NamedTuple):
     """From 1 where the channel follows the profile throughout, to 0 where its height is only a bound."""
     mz: FloatArray
     ppm_variance: FloatArray
+    floor: float
+    """At the apex."""
 
 
 @inner_kernel
@@ -159,15 +162,22 @@ def _fit_height(
 
 @inner_kernel
 def regress_channels(
-    sought: Sought, profile: FloatArray, expected_mz: FloatArray, mz_sd_ppm: FloatArray, instrument: Instrument
+    sought: Sought, profiles: FloatArray, expected_mz: FloatArray, mz_sd_ppm: FloatArray, instrument: Instrument
 ) -> Channels:
-    """Each channel's height: fitted where it follows the profile, unmixed where a neighbour blends, else bounded."""
-    traces, table, work = sought.traces, np.zeros((5, expected_mz.size)), np.zeros((4, profile.size))
+    """Each channel's height: fitted where it follows the profile, unmixed where a neighbour blends, else bounded.
+
+    ``profiles`` has a row for each channel, or one for all.
+    """
+    traces, table, work = sought.traces, np.zeros((5, expected_mz.size)), np.zeros((4, profiles.shape[1]))
     height, variance, agreement, mean_mz, ppm_variance = table[0], table[1], table[2], table[3], table[4]
+    apex = 0
+    for scan in range(profiles.shape[1]):
+        apex = scan if profiles[0, scan] > profiles[0, apex] else apex
     for c in range(expected_mz.size):
         if not instrument.lowest_mz <= expected_mz[c] <= instrument.highest_mz:
             variance[c] = np.inf
             continue
+        profile = profiles[min(c, len(profiles) - 1)]
         height[c], variance[c] = _first_height(traces, sought.on_mass, c, profile, work)
         if math.isnan(variance[c]):
             height[c], variance[c], agreement[c], mean_mz[c], ppm_variance[c] = _fit_height(
@@ -179,12 +189,25 @@ def regress_channels(
                 height[c], variance[c], agreement[c] = own, own_variance, own_agreement
                 # The mass was used to find the height, so it says little more.
                 mean_mz[c], ppm_variance[c] = expected_mz[c] * (1 + 1e-6 * instrument.offset_ppm), _UNMIXED_PPM**2
-    return Channels(height, variance, agreement, mean_mz, ppm_variance)
+    return Channels(height, variance, agreement, mean_mz, ppm_variance, traces.floor[apex])
+
+
+def fine_structure_gain(loss: float, coalescence: float, variance: _Values, over_floor: _Values) -> _Values:
+    """True over measured height: ``sqrt(1 + loss * variance / (1 + (height / coalescence)**2))``."""
+    return (1 + loss * variance / (1 + (over_floor / coalescence) ** 2)) ** 0.5
+
+
+_fine_structure_gain = inner_kernel(fine_structure_gain)
 
 
 @inner_kernel
 def weigh_channels(
-    channels: Channels, expected_mz: FloatArray, mz_sd_ppm: FloatArray, trust: FloatArray, instrument: Instrument
+    channels: Channels,
+    expected_mz: FloatArray,
+    mz_sd_ppm: FloatArray,
+    fine_variance: FloatArray,
+    trust: FloatArray,
+    instrument: Instrument,
 ) -> tuple[Envelope, float]:
     """Judge each channel by its mass. Returns the envelope and the molecule's own mass error beyond the run's."""
     count = channels.height.size
@@ -207,7 +230,7 @@ def weigh_channels(
         own_error, own_variance = total / precision, 1 / precision
 
     neighbour_ppm = max(_NEIGHBOUR_PPM, 6 * instrument.between_channels_ppm)
-    sd, shortfall_sd, odds = np.zeros(count), np.zeros(count), np.zeros(count)
+    floor, height, sd, odds = channels.floor, np.zeros(count), np.zeros(count), np.zeros(count)
     for c in range(count):
         relative = instrument.pattern_error**2
         if channels.agreement[c] > 0:
@@ -215,17 +238,26 @@ def weigh_channels(
             density = 0.38 / math.sqrt(variance) / (1 + squared / variance / 5) ** 3
             odds[c] = _CLEAN_ODDS * channels.agreement[c] * density * 2 * neighbour_ppm
             relative += _MASS_SHIFT_VARIANCE * max(0.0, squared - 4 * variance) / neighbour_ppm**2
-        sd[c] = math.sqrt(channels.variance[c] + relative * channels.height[c] ** 2 + (_DYNAMIC_RANGE * tallest) ** 2)
-        unseen = channels.height[c] + sd[c] + 5 * _DYNAMIC_RANGE * tallest
-        shortfall_sd[c] = math.sqrt(sd[c] ** 2 + instrument.under_reading**2 * (tallest + 1e-30) * unseen)
-    return Envelope(channels.height, sd, shortfall_sd, odds), own_error
+        own = channels.height[c]
+        variance = channels.variance[c] + relative * own**2 + (_DYNAMIC_RANGE * tallest) ** 2
+        variance += instrument.small_peak_error**2 * (own + floor) * max(tallest - own, 0.0)
+        gain = _fine_structure_gain(
+            instrument.fine_structure_loss, instrument.coalescence, fine_variance[c], own / floor
+        )
+        height[c], sd[c] = gain * own, gain * math.sqrt(variance)
+    return Envelope(height, sd, odds), own_error
 
 
 @inner_kernel
 def refine_profile(
-    sought: Sought, profile: FloatArray, height: FloatArray, trust: FloatArray, instrument: Instrument
+    sought: Sought,
+    profile: FloatArray,
+    profiles: FloatArray,
+    height: FloatArray,
+    trust: FloatArray,
+    instrument: Instrument,
 ) -> None:
-    """Fit the profile again, scan by scan, from the channels that are trusted."""
+    """Fit the profile again, scan by scan, from the channels that are trusted and follow these ``profiles``."""
     traces, top = sought.traces, 0.0
     for scan in range(profile.size):
         level = profile[scan]
@@ -236,13 +268,14 @@ def refine_profile(
             for c in range(height.size):
                 y = traces.intensity[c, scan]
                 if trust[c] > 0.05 and _is_own(traces, sought.on_mass, c, scan):
-                    expected = level * height[c]
+                    share = height[c] * profiles[min(c, len(profiles) - 1), scan] / profile[scan]
+                    expected = level * share
                     variance = _variance(expected, traces.floor[scan], instrument)
                     weight = trust[c] * _weight((y - expected) / math.sqrt(variance + (tolerance * expected) ** 2))
                     # Near the floor only the peaks that came out high were recorded.
                     weight *= min(1.0, expected / (3 * traces.floor[scan])) ** 2 / variance
-                    score += weight * height[c] * y
-                    information += weight * height[c] ** 2
+                    score += weight * share * y
+                    information += weight * share**2
             if information > 0:
                 level = min(score / information, 3 * profile[scan])
         profile[scan], top = level, max(top, level)

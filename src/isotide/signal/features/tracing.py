@@ -3,7 +3,7 @@
 import numpy as np
 
 from isotide.arrays import FloatArray, IntArray
-from isotide.compiled import kernel
+from isotide.compiled import inner_kernel, kernel
 from isotide.records.scan import ScanBlock
 
 LEAST_SCANS = 5
@@ -13,7 +13,7 @@ _VALLEY, _RISE = 0.5, 1.8
 _TAIL = 0.02
 
 
-@kernel
+@inner_kernel
 def _nearest(block: ScanBlock, scan: int, mz: float, tolerance: float, used: IntArray) -> int:
     low, high = block.starts[scan], block.starts[scan + 1]
     while low < high:
@@ -33,7 +33,7 @@ def _trace(
 ) -> FloatArray:
     scans = block.rt_seconds.size
     used, peak_in = np.zeros(block.mz.size, dtype=np.int64), np.zeros(scans, dtype=np.int64)
-    features, count, ends = np.zeros((seeds.size // least_scans + 1, 3)), 0, np.zeros(2, dtype=np.int64)
+    features, count, ends = np.zeros((block.mz.size // least_scans + 1, 5)), 0, np.zeros(2, dtype=np.int64)
     for seed in seeds:
         if used[seed]:
             continue
@@ -66,11 +66,16 @@ def _trace(
                 height += block.intensity[found] * (own > 0)
         if seen >= least_scans and above >= min(least_scans, 2):
             features[count, 0], features[count, 1], features[count, 2] = mz / weight, seconds / weight, height / above
+            features[count, 3], features[count, 4] = ends[0], ends[1]
             count += 1
     return features[:count]
 
 
-def find_features(block: ScanBlock, tolerance_ppm: float, least_scans: int) -> FloatArray:
-    """Rows of m/z, time and height. From the tallest peak down, each is followed both ways to its valleys."""
+def find_features(
+    block: ScanBlock, tolerance_ppm: float, least_scans: int, least_over_floor: float = 0.0
+) -> FloatArray:
+    """Rows of m/z, time, height, first scan and last. From the tallest peak down, each is followed to its valleys."""
     scan_of_peak = np.repeat(np.arange(len(block.rt_seconds)), np.diff(block.starts))
-    return _trace(block, np.argsort(-block.intensity, kind="stable"), scan_of_peak, tolerance_ppm, least_scans)
+    seeds = np.flatnonzero(block.intensity >= least_over_floor * block.floor[scan_of_peak])
+    seeds = seeds[np.argsort(-block.intensity[seeds], kind="stable")]
+    return _trace(block, seeds, scan_of_peak, tolerance_ppm, least_scans)

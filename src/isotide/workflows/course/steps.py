@@ -20,14 +20,16 @@ from isotide.io.results.kept_runs import KeptRuns, key_of, write_parquet
 from isotide.io.runs.loading import load_run
 from isotide.io.runs.reader import open_outline
 from isotide.io.searches.reader import read_identifications
-from isotide.records.calibration import Calibration, Instrument, RunLabel
+from isotide.records.calibration import Calibration, Correction, Instrument, MassDrift, RunLabel
 from isotide.records.course import Sample
 from isotide.records.identification import Identifications
+from isotide.records.response import Response
 from isotide.records.settings import Settings
 from isotide.records.status import NOT_FOUND
 from isotide.signal.chromatograms.alignment import SAME_TIMES, Alignment
 from isotide.workflows.course.target_frames import ION_KEY, measurable_peptides, to_frame
 from isotide.workflows.course.transfers import Bench, align_run, library_of, measure_transfers
+from isotide.workflows.run.detector import learner_for
 from isotide.workflows.run.job import RunJob
 from isotide.workflows.searches.run_check import OtherRunError
 from isotide.workflows.searches.targets import NoMatchesError, RunTargets, run_targets
@@ -41,6 +43,8 @@ class Task(NamedTuple):
     sample: Sample
     settings: Settings
     kept: KeptRuns
+    unlabelled: bool
+    """Whether the sample was taken before any label was given."""
 
     def key(self, kind: str, *dependencies: object) -> str:
         return f"{kind}-{key_of(self.sample.name, asdict(replace(self.settings, threads=None)), *dependencies)}"
@@ -94,24 +98,26 @@ def identify(task: Task, shares_search: bool) -> Done:
 
 def measure(task: Task, targets_key: str, reference_key: str | None) -> Done:
     """The run's own targets, and the peptides that the reference run found."""
-    key, kept = task.key("run", targets_key, reference_key), task.kept
+    key, kept = task.key("run", targets_key, reference_key, task.unlabelled), task.kept
     if about := kept.about(key):
         return Done(key, about, True)
     own, about = kept.table(targets_key, "targets"), {}
     source = " and ".join(map(str, task.sample.identifications))
     with kept.adding(key, about) as folder, load_run(task.sample.run, task.settings.threads) as run:
-        bench, keep_evidence = Bench(run, task.settings), EvidenceParts(folder).add
+        reference = _calibration(kept.about(reference_key) or {}) if reference_key else None
+        learner = learner_for(run.store, task.settings, reference and reference.correction.response, task.unlabelled)
+        bench, keep_evidence = Bench(run, task.settings, learner), EvidenceParts(folder).add
         job, aligned, alignment = bench.job(own), None, None
         if len(own):
             job.check_times(source)
-        if reference_key:
-            library, reference = kept.table(reference_key, "library"), _calibration(kept.about(reference_key) or {})
+        if reference_key and reference:
+            library = kept.table(reference_key, "library")
             aligned = align_run(bench, own, library, reference.instrument)
-        if aligned:
+        if aligned and reference:
             alignment, anchors = aligned
             _borrow_calibration(job, anchors, reference)
         elif len(own):
-            job.calibrate(source)
+            job.calibrate(learner, source)
         else:
             cause = "its times cannot be aligned with the reference run's" if reference_key else "none are transferred"
             raise InputError(f"{run.path}: it has no identifications, and {cause}. Give it a search of its own.")
@@ -191,12 +197,16 @@ def _remember(calibration: Calibration, alignment: Alignment | None) -> dict[str
     return {
         "instrument": [float(value) for value in calibration.instrument],
         "label": [np.asarray(value).item() for value in calibration.label],
+        "correction": [[each.tolist() for each in part] for part in calibration.correction],
         "alignment": alignment and {name: np.asarray(value).tolist() for name, value in alignment._asdict().items()},
     }
 
 
 def _calibration(about: dict[str, Any]) -> Calibration:
-    return Calibration(Instrument(*about["instrument"]), RunLabel(*about["label"]))
+    (log_gain, errors), drift = about["correction"]
+    response = Response(np.array(log_gain), np.array(errors).reshape(-1, len(log_gain)))
+    correction = Correction(response, MassDrift(*map(np.array, drift)))
+    return Calibration(Instrument(*about["instrument"]), RunLabel(*about["label"]), correction)
 
 
 def _alignment(about: dict[str, Any]) -> Alignment:

@@ -14,11 +14,12 @@ from numpy.typing import NDArray
 
 from isotide.arrays import BoolArray, FloatArray
 from isotide.chemistry.labels import parse_label
+from isotide.inference.response.learning import ResponseLearner
 from isotide.io.runs.loading import LoadedRun
 from isotide.progress import silent
 from isotide.records.calibration import Calibration, Instrument
 from isotide.records.settings import Settings
-from isotide.records.status import AMBIGUOUS, INTERFERENCE, NOT_FOUND, OK
+from isotide.records.status import AMBIGUOUS, IMPRECISE, INTERFERENCE, NOT_FOUND, OK
 from isotide.signal.chromatograms.alignment import Alignment, align
 from isotide.workflows.course.target_frames import ION_KEY, from_frame, measurable_peptides
 from isotide.workflows.run.job import KeepEvidence, RunJob
@@ -42,6 +43,8 @@ class Bench(NamedTuple):
 
     run: LoadedRun
     settings: Settings
+    learner: ResponseLearner | None = None
+    """Needed only to calibrate."""
 
     def job(self, targets: pl.DataFrame, calibration: Calibration | None = None) -> RunJob:
         job = RunJob(self.run, from_frame(targets), self.settings, silent)
@@ -76,7 +79,7 @@ def merge_libraries(libraries: list[pl.DataFrame]) -> pl.DataFrame:
 
 
 def _is_trusted(rows: NDArray[Any]) -> BoolArray:
-    return np.isin(rows["status"], (OK, AMBIGUOUS))
+    return np.isin(rows["status"], (OK, AMBIGUOUS, IMPRECISE))
 
 
 def align_run(
@@ -105,7 +108,7 @@ def align_run(
             return None
         expected_seconds = alignment.to_run(reference_seconds)
         job = bench.job(anchors.with_columns(rt_seconds=expected_seconds))
-        sample = job.calibrate(like=like)
+        sample = job.calibrate(bench.learner, like=like)
         if len(sample.indices) < len(anchors):
             job.measure()
         else:

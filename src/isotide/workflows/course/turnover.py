@@ -105,7 +105,7 @@ def write_turnover(
             sample = replace(
                 sample, run=sample.run.absolute(), identifications=tuple(map(Path.absolute, sample.identifications))
             )
-        return Task(sample, make_settings(measuring | own), kept)
+        return Task(sample, make_settings(measuring | own), kept, not sample.time and kinetics.model != "chase")
 
     with (
         scheduling(scheduler, at_once, kept.folder, progress) as schedule,

@@ -117,7 +117,7 @@ def _series_features(store: ScanStore, series: Series, tolerance_ppm: float) -> 
     times, parts = store.rt_seconds[series.scans], []
     for start in times[0] + _STRETCH_SECONDS * np.unique((times - times[0] + 1e-6) // _STRETCH_SECONDS):
         block = store.block(start - _MARGIN_SECONDS, start + _STRETCH_SECONDS + _MARGIN_SECONDS, series)
-        rows = find_features(block, 1.5 * tolerance_ppm, min(LEAST_SCANS, (len(times) + 1) // 2))
+        rows = find_features(block, 1.5 * tolerance_ppm, min(LEAST_SCANS, (len(times) + 1) // 2))[:, :3]
         parts.append(rows[(rows[:, 1] >= start - 1e-6) & (rows[:, 1] < start + _STRETCH_SECONDS - 1e-6)])
     return np.concatenate(parts)
 

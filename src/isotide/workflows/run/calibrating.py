@@ -8,10 +8,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isotide.arrays import FloatArray, IntArray
-from isotide.inference.calibration.instrument import first_guess, learn_instrument, window_ppm
+from isotide.chemistry.labels import parse_label
+from isotide.inference.calibration.deuterium_shift import learn_deuterium_seconds
+from isotide.inference.calibration.instrument import STRONG_EVIDENCE, first_guess, learn_instrument, window_ppm
+from isotide.inference.calibration.mass_drift import learn_drift
 from isotide.inference.calibration.run_label import UNKNOWN_LABEL, LearnedLabel, learn_label
-from isotide.records.calibration import Calibration, Instrument
+from isotide.inference.mixture.envelope_sample import envelope_sample
+from isotide.inference.response.from_patterns import Reading
+from isotide.inference.response.learning import ResponseLearner
+from isotide.records.calibration import Calibration, Correction, Instrument
 from isotide.records.measurements import ROW
+from isotide.records.response import LINEAR
 from isotide.records.status import INTERFERENCE, NOT_FOUND, POOR_FIT
 from isotide.workflows.run.measuring import Batch, Measurer
 
@@ -29,7 +36,7 @@ def starting_calibration(measurer: Measurer) -> Calibration:
 
 
 class Calibrated(NamedTuple):
-    instrument: Instrument
+    calibration: Calibration
     learned: LearnedLabel
     indices: IntArray
     """The ions of the sample."""
@@ -43,13 +50,14 @@ def calibrate(
     measurer: Measurer,
     expected_seconds: FloatArray,
     advance: Callable[[int, int], None],
+    learner: ResponseLearner | None,
     like: Instrument | None = None,
 ) -> Calibrated:
-    """``expected_seconds`` is NaN for an ion with no time.
+    """``expected_seconds`` is NaN for an ion with no time. With no ``learner``, the peaks are left as they are.
 
     The errors of a ``like`` run stand in for the first rounds, unless this run turns out to differ from it.
     """
-    guess = starting_calibration(measurer)
+    guess = starting_calibration(measurer)._replace(correction=Correction(learner.first if learner else LINEAR))
     times, seconds = measurer.store.rt_seconds, expected_seconds.copy()
     untimed = np.flatnonzero(np.isnan(seconds))
     if len(untimed) and len(seconds) - len(untimed) < _UNTIMED_SAMPLE_SIZE:
@@ -58,39 +66,71 @@ def calibrate(
     window = measurer.window_seconds(guess.instrument)
     usable = np.flatnonzero((seconds > times[0] - window) & (seconds < times[-1] + window))
     batches = measurer.batches(usable, seconds[usable], _SAMPLE_BATCH_SIZE)
+    step = partial(_round, measurer, learner, guess.instrument)
     if like:
         own = {name: getattr(guess.instrument, name) for name in ("blend_ppm", "lowest_mz", "highest_mz")}
-        first = _round(measurer, _spread(batches, _SAMPLE_SIZE), like._replace(**own), guess.instrument)
-        if first.found > first.sought / 2 and _are_alike(first.instrument, like):
+        first = step(_spread(batches, _SAMPLE_SIZE), guess._replace(instrument=like._replace(**own)))
+        if first.found > first.sought / 2 and _are_alike(first.calibration.instrument, like):
             return first
-    instrument = guess.instrument
+    calibration = guess
     for done, share in enumerate(_ROUND_SHARES, 1):
-        last = _round(measurer, _spread(batches, share * _SAMPLE_SIZE), instrument, guess.instrument)
-        instrument = last.instrument
+        last = step(_spread(batches, share * _SAMPLE_SIZE), calibration)
+        calibration = last.calibration
         advance(done, len(_ROUND_SHARES))
     return last
 
 
-def _round(measurer: Measurer, sample: list[Batch], instrument: Instrument, guess: Instrument) -> Calibrated:
-    calibration = Calibration(instrument, UNKNOWN_LABEL)
-    sample = measurer.in_best_series(sample, calibration)
-    samples = list(measurer.in_order(partial(measurer.robust, calibration=calibration), sample))
+def _round(
+    measurer: Measurer, learner: ResponseLearner | None, guess: Instrument, sample: list[Batch], current: Calibration
+) -> Calibrated:
+    """Fit each molecule of the sample with no help from the others, and learn from them all."""
+    current, ions, given = current._replace(label=UNKNOWN_LABEL), measurer.ions, measurer.settings.enrichment
+    sample = measurer.in_best_series(sample, current)
+    samples = list(measurer.in_order(partial(measurer.robust, calibration=current), sample))
     rows = np.concatenate([np.zeros(0, dtype=ROW), *(each.rows for each in samples)])
     indices, centres = (np.concatenate([np.zeros(0, dtype=int), *(batch[i] for batch in sample)]) for i in (0, 1))
-    times, mz, (lowest_mz, highest_mz) = (
-        measurer.store.rt_seconds,
-        measurer.ions.lightest_mz[indices],
-        measurer.store.mz_range,
+    mz, (response, drift) = ions.lightest_mz[indices], current.correction
+    if learner:
+        clear = rows["evidence"] >= STRONG_EVIDENCE
+        drift = learn_drift(rows["rt_seconds"][clear], mz[clear], rows["mass_error_ppm"][clear])
+        for batch, each in zip(sample, samples, strict=True):
+            each.rows["mass_error_ppm"] -= drift.at_time(each.rows["rt_seconds"]) + drift.at_mz(
+                ions.lightest_mz[batch.indices]
+            )
+    instrument, learned = (
+        learn_instrument(samples, current.instrument, guess),
+        learn_label(rows, ions.natural_abundance, given),
     )
+    if learner:
+        if parse_label(measurer.settings.label).element == "H":
+            instrument = instrument._replace(deuterium_seconds=learn_deuterium_seconds(samples))
+        envelopes, is_natural = envelope_sample(ions, indices, samples), learner.unlabelled and not learned.found
+        applied = Reading(response, current.instrument.fine_structure_loss, current.instrument.coalescence)
+        (response, loss, coalescence), pooled = learner.refined(
+            envelopes, learned.prior, instrument, applied, is_natural
+        )
+        instrument = instrument._replace(fine_structure_loss=loss, coalescence=coalescence)
+        learned = learn_label(rows, ions.natural_abundance, given, pooled)
+        if DEBUG:
+            print(
+                "round",
+                len(envelopes.indices),
+                learned,
+                pooled,
+                instrument.pattern_error,
+                instrument.small_peak_error,
+                coalescence,
+                loss,
+                (response.log_gain - response.log_gain[9])[:20:2].round(2),
+            )
+    times, (lowest_mz, highest_mz) = measurer.store.rt_seconds, measurer.store.mz_range
     within = (centres >= times[0]) & (centres <= times[-1]) & (mz >= lowest_mz) & (mz <= highest_mz)
-    return Calibrated(
-        learn_instrument(samples, instrument, guess),
-        learn_label(rows, measurer.ions.natural_abundance, measurer.settings.enrichment),
-        indices,
-        rows,
-        int((within & ~np.isin(rows["status"], (NOT_FOUND, INTERFERENCE, POOR_FIT))).sum()),
-        int(within.sum()),
-    )
+    found = int((within & ~np.isin(rows["status"], (NOT_FOUND, INTERFERENCE, POOR_FIT))).sum())
+    calibration = Calibration(instrument, learned.prior, Correction(response, drift))
+    return Calibrated(calibration, learned, indices, rows, found, int(within.sum()))
+
+
+DEBUG = False
 
 
 def _are_alike(first: Instrument, second: Instrument) -> bool:

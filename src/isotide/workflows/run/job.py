@@ -13,12 +13,14 @@ from isotide.arrays import FloatArray
 from isotide.chemistry.labels import parse_label
 from isotide.errors import InputError
 from isotide.inference.calibration.run_label import LearnedLabel
+from isotide.inference.response.effects import add_response_error
+from isotide.inference.response.learning import ResponseLearner
 from isotide.inference.robust.rows import describe_envelopes
 from isotide.io.runs.loading import LoadedRun
 from isotide.parallel import available_threads
 from isotide.progress import Progress
 from isotide.records import measurements as at
-from isotide.records.calibration import Calibration, Instrument
+from isotide.records.calibration import Instrument
 from isotide.records.measurements import Measurements
 from isotide.records.settings import Settings
 from isotide.records.status import INTERFERENCE, INVALID, NOT_FOUND, OK, STATUSES
@@ -60,10 +62,12 @@ class RunJob:
             window_seconds = measurer.window_seconds(self.calibration.instrument)
             run_check.check_times(source, self.run, self.expected_seconds, measurer.store.rt_seconds, window_seconds)
 
-    def calibrate(self, source: str | None = None, like: Instrument | None = None) -> Calibrated:
+    def calibrate(
+        self, learner: ResponseLearner | None, source: str | None = None, like: Instrument | None = None
+    ) -> Calibrated:
         """Learn the run from these targets. If their ``source`` is named, check that they belong to the run."""
-        sample = calibrate(self.measurer, self.expected_seconds, partial(self.progress, "Calibrating"), like)
-        self.calibration, self.learned = Calibration(sample.instrument, sample.learned.prior), sample.learned
+        sample = calibrate(self.measurer, self.expected_seconds, partial(self.progress, "Calibrating"), learner, like)
+        self.calibration, self.learned = sample.calibration, sample.learned
         if source:
             self.check_signal(source, sample.found, sample.sought)
         return sample
@@ -104,6 +108,8 @@ class RunJob:
             if classic
             else self.measurer.robust(batch, self.calibration)
         )
+        if not classic:
+            add_response_error(measured, self.calibration.correction.response)
         channels = measured.rows["channels"]
         monoisotopic = np.minimum(self.measurer.ions.monoisotopic_channel[batch.indices], channels - 1)
         mz = measured.by_channel[at.MZ, np.cumsum(channels) - channels + monoisotopic]

@@ -14,11 +14,12 @@ from isotide.inference.calibration.instrument import window_ppm
 from isotide.inference.robust.measure import Search, measure_robust
 from isotide.io.runs.scan_store import ScanStore
 from isotide.parallel import map_in_order
-from isotide.records.calibration import Calibration, Instrument
+from isotide.records.calibration import Assumptions, Calibration, Instrument
 from isotide.records.measurements import Measurements, empty_measurements
 from isotide.records.scan import ScanBlock
 from isotide.records.settings import Settings
 from isotide.records.status import NOT_FOUND, OK
+from isotide.signal.scans.correction import corrected
 from isotide.signal.scans.series import Series
 from isotide.theory.labelling import IonTable, channel_counts
 
@@ -111,8 +112,15 @@ class Measurer:
         window_seconds = self.window_seconds(calibration.instrument)
         block, out = self._prepare(batch, window_seconds)
         search = Search(window_seconds, window_ppm(calibration.instrument, self.settings.tolerance_ppm), batch.timed)
-        calibration = calibration._replace(instrument=_within(calibration.instrument, batch))
-        measure_robust(block, self.ions, batch.indices, batch.centre_seconds, search, calibration, out)
+        assumed, drift = (
+            Assumptions(_within(calibration.instrument, batch), calibration.label),
+            calibration.correction.drift,
+        )
+        block = corrected(block, calibration.correction)
+        measure_robust(block, self.ions, batch.indices, batch.centre_seconds, search, assumed, out)
+        out.rows["mass_error_ppm"] += drift.at_time(out.rows["rt_seconds"]) + drift.at_mz(
+            self.ions.lightest_mz[batch.indices]
+        )
         return out
 
     def classic(self, batch: Batch, instrument: Instrument) -> Measurements:

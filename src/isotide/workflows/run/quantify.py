@@ -29,6 +29,7 @@ from isotide.progress import COMPILING, Progress, silent
 from isotide.records.identification import Identifications
 from isotide.records.results import Results
 from isotide.records.settings import Settings, make_settings
+from isotide.workflows.run.detector import learner_for
 from isotide.workflows.run.job import RunJob
 from isotide.workflows.searches.targets import RunTargets, run_targets
 
@@ -66,7 +67,7 @@ def quantify(
             found = run_targets(loaded, searches, chosen)
             job = RunJob(loaded, found.targets, chosen, report)
             job.check_times(source)
-            job.calibrate(source)
+            job.calibrate(learner_for(loaded.store, chosen), source)
             job.measure(evidence.add)
         tables = _tabulate(job)
         analysis = _describe(job, searches, found, evidence.files)

@@ -57,7 +57,7 @@ def evidence_table(run: str, targets: IntArray, measured: Measurements) -> pl.Da
     channels, scans = rows["channels"], rows["scans"]
     by_channel = (
         _lists(name, values if name == "mz" else values.astype(np.float32), channels)
-        for name, values in zip(at.BY_CHANNEL, measured.by_channel, strict=True)
+        for name, values in zip(at.BY_CHANNEL, measured.by_channel, strict=False)
     )
     return pl.DataFrame({"target": targets}).select(
         pl.lit(run).alias("run"),

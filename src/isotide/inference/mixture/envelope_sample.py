@@ -1,0 +1,109 @@
+"""The envelopes of many molecules side by side, for fitting what they share.
+
+Each molecule's own unknowns, such as its amounts, are integrated out. Amounts may then be negative, so that noise
+cannot push a shared value one way.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from isotide.arrays import FloatArray, IntArray
+from isotide.compiled import kernel
+from isotide.inference.gaussian_priors import Information
+from isotide.records import measurements as at
+from isotide.records.measurements import Measurements
+from isotide.records.status import AMBIGUOUS, IMPRECISE, OK, POOR_FIT
+from isotide.theory.labelling import IonTable, label_basis, population_envelope
+
+_MOST_CHANNELS = 24
+# Nearer to the floor than this, a channel's height rests on few scans.
+_LEAST_LEVEL = 3.0
+# Student's degrees of freedom for a channel's residual.
+_DEGREES = 4.0
+
+
+class EnvelopeSample(NamedTuple):
+    """Arrays are molecule by channel, and hold each molecule's tallest channels."""
+
+    ions: IonTable
+    indices: IntArray
+    rows: NDArray[Any]
+    channel: IntArray
+    height: FloatArray
+    """As a share of the fitted envelope."""
+    variance: FloatArray
+    """Infinite for a channel that is not the molecule's alone."""
+    over_floor: FloatArray
+    """The fitted height at the apex."""
+    fine_variance: FloatArray
+
+    def patterns(self, enrichment: FloatArray | float, spread: FloatArray | float = 0.0) -> FloatArray:
+        each = np.zeros(len(self.indices))
+        return _patterns(self.ions, self.indices, self.channel, each + enrichment, each + spread)
+
+
+@kernel
+def _patterns(
+    ions: IonTable, indices: IntArray, channel: IntArray, enrichment: FloatArray, spread: FloatArray
+) -> FloatArray:
+    patterns = np.zeros(channel.shape)
+    for i in range(indices.size):
+        basis = label_basis(ions, indices[i])
+        whole = np.zeros(basis.channels)
+        population_envelope(basis, enrichment[i], spread[i], whole)
+        for j in range(channel.shape[1]):
+            patterns[i, j] = whole[channel[i, j]]
+    return patterns
+
+
+def envelope_sample(ions: IonTable, indices: IntArray, measured: Sequence[Measurements]) -> EnvelopeSample:
+    rows = np.concatenate([at.empty_rows(0), *(each.rows for each in measured)])
+    by_channel = np.concatenate([np.zeros((at.CHANNEL_ROWS, 0)), *(each.by_channel for each in measured)], axis=1)
+    kept = np.isin(rows["status"], (OK, AMBIGUOUS, IMPRECISE, POOR_FIT)) & (rows["populations"] < 2)
+    starts, rows = (np.cumsum(rows["channels"]) - rows["channels"])[kept], rows[kept]
+    every = np.arange(rows["channels"].max(initial=1)) * np.ones((len(rows), 1), dtype=np.int64)
+    every[every >= rows["channels"][:, None]] = 0  # M-1 is fitted as empty, so it serves as padding
+    order = np.argsort(-by_channel[at.FITTED, starts[:, None] + every], axis=1, kind="stable")[:, :_MOST_CHANNELS]
+    channel = np.take_along_axis(every, order, axis=1)
+    height, sd, fitted, trust, slope, fine_variance = np.nan_to_num(
+        by_channel[[at.ENVELOPE, at.ENVELOPE_SD, at.FITTED, at.TRUST, at.SLOPE, at.FINE_VARIANCE]][
+            :, starts[:, None] + channel
+        ]
+    )
+    area, over_floor = rows["area"][:, None], fitted * slope / np.maximum(height, 1e-30) / rows["floor"][:, None]
+    variance = np.where((trust > 0.5) & (over_floor > _LEAST_LEVEL), (sd / area) ** 2, np.inf)
+    return EnvelopeSample(ions, indices[kept], rows, channel, height / area, variance, over_floor, fine_variance)
+
+
+def own_fit(height: FloatArray, weight: FloatArray, columns: FloatArray, prior_sd: FloatArray) -> FloatArray:
+    """Each molecule's unknowns, by weighted least squares. ``columns`` is molecule by channel by unknown."""
+    weighted = (columns * weight[..., None]).transpose(0, 2, 1)
+    return np.linalg.solve(weighted @ columns + _precision(prior_sd), weighted @ height[..., None])[..., 0]
+
+
+def shared_information(
+    height: FloatArray, variance: FloatArray, own: FloatArray, own_sd: FloatArray, shared: FloatArray
+) -> tuple[Information, float]:
+    """The likelihood of x in ``height = own @ (each molecule's unknowns) + shared @ x``, robust to single channels.
+
+    Also gives the factor by which the residuals' variance exceeds the stated one, which the likelihood allows for.
+    """
+    weight = 1 / variance
+    for _ in range(3):
+        residual = height - (own @ own_fit(height, weight, own, own_sd)[..., None])[..., 0]
+        weight = (_DEGREES + 1) / (_DEGREES * variance + residual**2)
+    weighted = (own * weight[..., None]).transpose(0, 2, 1)
+    inverse = np.linalg.inv(weighted @ own + _precision(own_sd))
+    both = np.concatenate([shared, height[..., None]], axis=2)
+    left = (both - own @ (inverse @ (weighted @ both))) * weight[..., None]
+    products = both.reshape(-1, both.shape[2]).T @ left.reshape(-1, both.shape[2])
+    degrees = np.isfinite(variance).sum() - np.einsum("mij,mji->", inverse, weighted @ own)
+    dispersion = max(1.0, products[-1, -1] / max(degrees, 1.0))
+    return Information(products[:-1, :-1] / dispersion, products[:-1, -1] / dispersion), dispersion
+
+
+def _precision(prior_sd: FloatArray) -> FloatArray:
+    return np.asarray(np.eye(prior_sd.shape[-1]) / prior_sd[..., None] ** 2)

@@ -1,0 +1,1 @@
+"""Learning a detector's response from the run itself. docs/method.md describes it."""
