@@ -34,7 +34,8 @@ class Instrument(NamedTuple):
     off_peak_share: float
     """The share of molecules whose expected time is not within their peak."""
     fine_structure_loss: float
-    """A peak that fine structure of variance v widens is lower by the factor ``sqrt(1 + this * v)``."""
+    """A peak whose fine structure has a variance of v ppm squared is too low by the factor ``1 + this * v``."""
+    fine_structure_loss_sd: float
     coalescence: float
     """Above this height over the floor, ions of nearly one mass move as one, and nothing is lost to that."""
     deuterium_seconds: float
@@ -59,7 +60,7 @@ class RunLabel(NamedTuple):
     shared_log_odds: float
     """The prior log odds that a molecule has these populations, rather than some of its own."""
     unresolved: bool
-    """The enrichment is low and was not given, so it trades off against the fraction."""
+    """The enrichment is low, or may be, and was not given. So it trades off against the fraction."""
 
 
 class PooledEnrichment(NamedTuple):
@@ -79,6 +80,9 @@ class MassDrift(NamedTuple):
     """The lowest and highest m/z at which it was seen, beyond which it is held, and the parabola's origin."""
     by_mz: FloatArray
     """The linear and the square coefficient."""
+
+    def at(self, rt_seconds: FloatArray, mz: FloatArray) -> FloatArray:
+        return self.at_time(rt_seconds) + self.at_mz(mz)
 
     def at_time(self, rt_seconds: FloatArray) -> FloatArray:
         return np.interp(rt_seconds, self.knot_seconds, self.by_time_ppm)

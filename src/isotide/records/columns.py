@@ -6,7 +6,9 @@ from isotide.records.measurements import VALUES
 
 Schema = dict[str, type[pl.DataType]]
 
-_MEASURED: Schema = dict.fromkeys(VALUES, pl.Float64)
+# Columns that were added later come last, so that a spreadsheet's references to the others still hold.
+_FOR_MEANS: Schema = dict.fromkeys(("unclipped_fraction", "response_error", "abundance_error"), pl.Float64)
+_MEASURED: Schema = {name: pl.Float64 for name in VALUES if name not in _FOR_MEANS}
 _ABOUT: Schema = {
     "label_shape": pl.String,
     "sites": pl.Int64,
@@ -39,8 +41,8 @@ _RATE_ABOUT: Schema = {
 }
 
 TABLES: dict[str, Schema] = {
-    "peptides": _PEPTIDE | _MEASURED | _ABOUT | _PROTEIN_GROUP,
-    "compounds": _COMPOUND | _MEASURED | _ABOUT,
+    "peptides": _PEPTIDE | _MEASURED | _ABOUT | _PROTEIN_GROUP | _FOR_MEANS,
+    "compounds": _COMPOUND | _MEASURED | _ABOUT | _FOR_MEANS,
     "proteins": {
         "run": pl.String,
         "protein": pl.String,
@@ -72,6 +74,7 @@ TABLES: dict[str, Schema] = {
         "fold_change": pl.Float64,
         "growth_rate": pl.Float64,
         "protein_group": pl.String,
+        **_FOR_MEANS,
     },
     "rates": {"protein": pl.String, "condition": pl.String, **_RATE, "peptides": pl.Int64, **_RATE_ABOUT},
     "peptide_rates": {"protein": pl.String, "sequence": pl.String, "condition": pl.String, **_RATE, **_RATE_ABOUT},

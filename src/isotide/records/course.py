@@ -102,7 +102,12 @@ def course_fractions(peptides: pl.DataFrame, samples: pl.DataFrame, pool: Pool |
         final = pl.col("enrichment").fill_null(pool.enrichment or 1.0)
         taken_up = (pl.col("mean_enrichment") - pool.natural_abundance) / (final - pool.natural_abundance)
         rows = rows.with_columns(
-            labelled_fraction=taken_up.round(6), labelled_fraction_low=None, labelled_fraction_high=None
+            labelled_fraction=taken_up.round(6),
+            labelled_fraction_low=None,
+            labelled_fraction_high=None,
+            unclipped_fraction=None,
+            response_error=None,
+            abundance_error=None,
         )
     return conform(rows, "fractions")
 

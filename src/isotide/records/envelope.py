@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from isotide.arrays import FloatArray
-from isotide.theory.labelling import Basis
+from isotide.theory.labelling import Basis, Contents
 
 
 class Traces(NamedTuple):
@@ -27,6 +27,8 @@ class Sought(NamedTuple):
     typical_mz: FloatArray
     mz_sd_ppm: FloatArray
     """Until the enrichment is known, a channel's m/z is uncertain by a part of its fine structure's span."""
+    first_contents: Contents
+    """Those of natural molecules, which stand in until there is a fit."""
     expected_seconds: float
     """NaN if it may be anywhere."""
     monoisotopic_channel: int

@@ -29,9 +29,19 @@ VALUES = (
     "evidence",
     "unclipped_fraction",
     "response_error",
+    "abundance_error",
 )
 # What calibration reads besides the reported values.
-_INTERNAL = ("spread", "enrichment_error", "populations", "partial_area", "on_peak", "floor", "response_shift")
+_INTERNAL = (
+    "spread",
+    "enrichment_error",
+    "populations",
+    "partial_area",
+    "on_peak",
+    "floor",
+    "response_shift",
+    "other_charge",
+)
 # A population is broad where its count of labelled atoms varies this much more than a binomial's.
 _BROAD_EXCESS_VARIANCE = 0.3
 _COUNTS = ("status", "channels", "scans", "weights")
@@ -55,9 +65,9 @@ BY_CHANNEL = ("mz", "envelope", "envelope_sd", "natural_part", "fitted", "trust"
 BY_SCAN = ("rt_seconds", "profile", "floor")
 BY_CELL = ("intensity", "error_ppm")
 MZ, ENVELOPE, ENVELOPE_SD, NATURAL_PART, FITTED, TRUST, SLOPE, INTERCEPT = range(len(BY_CHANNEL))
-# Not kept as evidence: the mean count of labelled atoms in a channel, the variance of its fine structure, and
-# d(labelled fraction) / d ln(its height).
-LABEL_ATOMS, FINE_VARIANCE, SENSITIVITY, CHANNEL_ROWS = range(len(BY_CHANNEL), len(BY_CHANNEL) + 4)
+# Not kept as evidence: the mean count of labelled atoms in a channel, the variance of its fine structure, the odds by
+# elution and mass that it is the molecule's own, and d(labelled fraction) / d ln(its height).
+LABEL_ATOMS, FINE_VARIANCE, CLEAN_ODDS, SENSITIVITY, CHANNEL_ROWS = range(len(BY_CHANNEL), len(BY_CHANNEL) + 5)
 RT_SECONDS, PROFILE, FLOOR = range(len(BY_SCAN))
 INTENSITY, ERROR_PPM = range(len(BY_CELL))
 

@@ -1,17 +1,21 @@
 """A detector's response, as the correction that undoes it."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from isotide.arrays import FloatArray, IntArray
 
 # The curve is held at these values of ln(measured height / detection floor), and is straight between them.
 KNOT_STEP = 0.4
 KNOTS = KNOT_STEP * np.arange(40)
+# Living things have 1.07 to 1.10% 13C. This is the relative sd of that.
+NATURAL_ABUNDANCE_SD = 0.012
 _FINE_STEPS = 128
 # The scans of an elution peak, as three heights with their weights in a channel's fit.
 _PEAK_LEVELS, _PEAK_WEIGHTS = np.array([0.9, 0.55, 0.2]), np.array([0.5, 0.3, 0.2])
+TYPICAL_LEVEL = float(_PEAK_LEVELS @ _PEAK_WEIGHTS)
 
 
 class Response(NamedTuple):
@@ -20,7 +24,7 @@ class Response(NamedTuple):
     errors: FloatArray
     """Independent ways in which ``log_gain`` may be wrong, each a row and one sd in size."""
 
-    def gain(self, over_floor: FloatArray) -> FloatArray:
+    def gain(self, over_floor: NDArray[Any]) -> NDArray[Any]:
         """By a fine table, which is many times quicker than interpolating for millions of peaks."""
         fine = (np.arange(int(KNOTS[-1] * _FINE_STEPS)) + 0.5) / _FINE_STEPS
         table = np.exp(np.interp(fine, KNOTS, self.log_gain)).astype(over_floor.dtype)
@@ -28,7 +32,8 @@ class Response(NamedTuple):
 
     def place(self, true_over_floor: FloatArray) -> FloatArray:
         """Where among the knots corrected heights lie, given over the corrected floor."""
-        return np.interp(np.log(np.maximum(true_over_floor, 1.0)), KNOTS + self.log_gain - self.log_gain[0], KNOTS)
+        true_places = KNOTS + self.log_gain - self.log_gain[0]
+        return np.asarray(np.interp(np.log(np.maximum(true_over_floor, 1.0)), true_places, KNOTS))
 
 
 LINEAR = Response(np.zeros(len(KNOTS)), np.zeros((0, len(KNOTS))))

@@ -46,11 +46,18 @@ def acquire(molecules: Sequence[Eluting], simulation: Simulation, rng: np.random
                 *(molecules[at].apex_intensity * level for at, level in zip(present.tolist(), levels, strict=True)),
             ]
         )
-        yield Scan(float(seconds), *_record(mz, intensity, simulation, rng), polarity=1)
+        yield Scan(float(seconds), *_record(mz, intensity, seconds, simulation, rng), polarity=1)
+
+
+def read_height(over_floor: FloatArray, simulation: Simulation) -> FloatArray:
+    """``y = h (1 - u exp(-sqrt(h / level)))`` for under-reading, and then ``s (1 - exp(-y / s))`` for saturation."""
+    height = over_floor * (1 - simulation.under_reading * np.exp(-np.sqrt(over_floor / simulation.under_reading_level)))
+    ceiling = simulation.saturation_level
+    return np.asarray(height if ceiling is None else -ceiling * np.expm1(-height / ceiling))
 
 
 def _record(
-    mz: FloatArray, intensity: FloatArray, simulation: Simulation, rng: np.random.Generator
+    mz: FloatArray, intensity: FloatArray, seconds: float, simulation: Simulation, rng: np.random.Generator
 ) -> tuple[FloatArray, FloatArray]:
     order = np.flatnonzero((intensity > FLOOR / 50) & (mz >= _MZ_RANGE[0]) & (mz <= _MZ_RANGE[1]))
     order = order[np.argsort(mz[order])]
@@ -58,13 +65,16 @@ def _record(
     # An Orbitrap's peaks widen as the power 1.5 of m/z; two within one width are recorded as one.
     width = 200 / simulation.resolution * (mz / 200) ** 1.5
     peak = np.cumsum(np.diff(mz, prepend=-np.inf) > width) - 1
-    total = np.bincount(peak, intensity)
+    total = np.asarray(np.bincount(peak, intensity), dtype=float)
     centre = np.bincount(peak, intensity * mz) / total
+    total = FLOOR * read_height(total / FLOOR, simulation)
     ions = rng.gamma(total / FLOOR * _IONS_AT_FLOOR)
     measured = ions * FLOOR / _IONS_AT_FLOOR * np.exp(simulation.noise * rng.standard_normal(len(total)))
     error_ppm = simulation.offset_ppm + simulation.scatter_ppm * rng.standard_normal(len(total)) * np.sqrt(
         1 + 3 * FLOOR / total
     )
+    # The offset follows a warming instrument, and a calibration that is right only in the middle of the range.
+    error_ppm += simulation.drift_ppm * (2 * (seconds / simulation.run_seconds) ** 2 - 1 + np.log(centre / 750))
     recorded = np.flatnonzero(measured >= FLOOR)
     centre *= 1 + 1e-6 * error_ppm
     recorded = recorded[np.argsort(centre[recorded])]

@@ -67,7 +67,7 @@ def write_run(
         fraction = fractions[row["protein"]]
         if row["height"]:
             own = row | {"rt_seconds": row["rt_seconds"] + drift, "labelled_fraction": fraction}
-            molecules.append(eluting(own, simulation))
+            molecules += eluting(own, simulation)
         if number < simulation.peptides and rng.random() < 0.92 * (1 - fraction) + 0.03:
             seconds, q_value = round(row["match_seconds"] + drift, 2), round(0.0001 + 0.009 * fraction**2, 5)
             matches.append((row["peptidoform"], row["charge"], row["protein"], seconds, q_value))

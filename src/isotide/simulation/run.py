@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from isotide.chemistry.isotopes import NUCLIDES
 from isotide.chemistry.labels import parse_label
 from isotide.chemistry.peptide import Peptide
 from isotide.compiled import when_compiling
@@ -19,6 +20,7 @@ from isotide.progress import COMPILING, Progress, counting, silent
 from isotide.simulation.acquisition import FLOOR, Eluting, acquire, scan_times
 from isotide.simulation.mzml_writer import write_mzml
 from isotide.simulation.settings import Simulation, make_simulation
+from isotide.theory.labelling import site_distribution
 from isotide.theory.nominal import pattern
 from isotide.version import __version__
 
@@ -29,6 +31,7 @@ _RESIDUE_POOL = list("LLLLLLAAAAAGGGGVVVVEEEESSSSIIIDDDTTTPPPNNQQFFYYMHCW")
 _PEPTIDES_PER_PROTEIN = 4
 # A broad population is this many narrow ones, at even quantiles of a normal distribution.
 _BROAD_STEPS = 15
+_DEUTERIUM_MASS = NUCLIDES["2H"].mass - NUCLIDES["1H"].mass
 
 
 def simulate(
@@ -42,10 +45,11 @@ def simulate(
     rng = np.random.default_rng(simulation.seed)
     with staged(Path(output), MANIFEST, overwrite) as folder, when_compiling(lambda: report(COMPILING, 0, 0)):
         drawn = list(draw_peptides(simulation, rng))
-        molecules = [eluting(row, simulation) for row in drawn if row["height"]]
+        others = second_charges(drawn[: simulation.peptides], simulation, rng)
+        molecules = [part for row in drawn + others if row["height"] for part in eluting(row, simulation)]
         count = len(scan_times(simulation))
         write_mzml(folder / RUN_FILE, counting(acquire(molecules, simulation, rng), "Simulating", count, report), count)
-        identified = pl.DataFrame(drawn[: simulation.peptides])
+        identified = pl.DataFrame(drawn[: simulation.peptides] + others)
         write_tsv(
             identified.select("charge", "protein", peptide="peptidoform", rt_seconds="match_seconds"), folder / IDS_FILE
         )
@@ -90,6 +94,19 @@ def draw_peptides(simulation: Simulation, rng: np.random.Generator) -> Iterator[
         }
 
 
+def second_charges(
+    rows: list[dict[str, Any]], simulation: Simulation, rng: np.random.Generator
+) -> list[dict[str, Any]]:
+    """Each has a match of its own."""
+    return [
+        row
+        | {"charge": row["charge"] + 1, "height": round(row["height"] * rng.lognormal(-1, 0.5))}
+        | {"match_seconds": round(row["rt_seconds"] + rng.normal(0, 0.35) * row["width_seconds"], 2)}
+        for row in rows
+        if simulation.second_charge_share and rng.random() < simulation.second_charge_share
+    ]
+
+
 def _labelled_populations(simulation: Simulation) -> list[tuple[float, float]]:
     """Shares of the labelled molecules, with their enrichments."""
     centres = [(1.0, simulation.enrichment)]
@@ -108,12 +125,30 @@ def _labelled_populations(simulation: Simulation) -> list[tuple[float, float]]:
     ]
 
 
-def eluting(row: dict[str, Any], simulation: Simulation) -> Eluting:
+def eluting(row: dict[str, Any], simulation: Simulation) -> list[Eluting]:
+    """One part, or one for each count of deuterium if those elute apart."""
     label, peptide, fraction = parse_label(simulation.label), Peptide(row["peptidoform"]), row["labelled_fraction"]
     populations = [(1 - fraction, label.natural_abundance)]
     populations += [(fraction * share, enrichment) for share, enrichment in _labelled_populations(simulation)]
-    sites = {label.name: simulation.sites} if simulation.sites else None
-    patterns = [pattern(peptide, row["charge"], labels={label.name: each}, sites=sites) for _, each in populations]
-    mz = np.concatenate([each.mz for each in patterns])
-    shares = np.concatenate([share * each.probability for (share, _), each in zip(populations, patterns, strict=True)])
-    return Eluting(mz[shares > 1e-6], row["height"] * shares[shares > 1e-6], row["rt_seconds"], row["width_seconds"])
+    stated = {label.name: simulation.sites} if simulation.sites else None
+    patterns = [pattern(peptide, row["charge"], labels={label.name: each}, sites=stated) for _, each in populations]
+    parts = [
+        (
+            0.0,
+            np.concatenate([each.mz for each in patterns]),
+            np.concatenate([share * each.probability for (share, _), each in zip(populations, patterns, strict=True)]),
+        )
+    ]
+    if simulation.deuterium_seconds and label.element == "H":
+        none, whole = (pattern(peptide, row["charge"], labels={label.name: each}, sites=stated) for each in (0.0, 1.0))
+        sites = round((whole.mean - none.mean) / _DEUTERIUM_MASS)
+        counts = sum(share * site_distribution(sites, enrichment, 0.0) for share, enrichment in populations)
+        parts = [
+            (k * simulation.deuterium_seconds, none.mz + k * _DEUTERIUM_MASS / row["charge"], share * none.probability)
+            for k, share in enumerate(np.asarray(counts).tolist())
+        ]
+    return [
+        Eluting(mz[seen], row["height"] * shares[seen], row["rt_seconds"] - early_seconds, row["width_seconds"])
+        for early_seconds, mz, shares in parts
+        if (seen := shares > 1e-6).any()
+    ]

@@ -30,6 +30,12 @@ class Simulation:
     scatter_ppm: float = 1.0
     noise: float = 0.04
     signal_to_floor: float = 500.0
+    under_reading: float = 0.0
+    under_reading_level: float = 30.0
+    saturation_level: float | None = None
+    drift_ppm: float = 0.0
+    deuterium_seconds: float = 0.0
+    second_charge_share: float = 0.0
     seed: int = 1
 
 
@@ -52,6 +58,12 @@ _RULES: dict[str, Rule] = {
     "scatter_ppm": within(0, 50),
     "noise": within(0, 1),
     "signal_to_floor": within(1, 1e6),
+    "under_reading": within(0, 0.8),
+    "under_reading_level": within(1, 1e4),
+    "saturation_level": within(10, 1e9),
+    "drift_ppm": within(-50, 50),
+    "deuterium_seconds": within(-5, 5),
+    "second_charge_share": within(0, 1),
     "seed": within(0, 2**63, Integral),
 }
 

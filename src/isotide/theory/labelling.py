@@ -42,6 +42,11 @@ class IonTable(NamedTuple):
     step_mass: float
     natural_abundance: float
 
+    def natural_shift(self, indices: IntArray) -> FloatArray:
+        """The mean count of extra neutrons that rare isotopes give these ions when they hold no label."""
+        neutrons = self.atoms[:, 0] @ np.arange(self.atoms.shape[2]) * (self.atoms[:, 0, 0] > 0.9)
+        return np.asarray(self.counts[indices] @ neutrons + self.sites[indices] * self.step * self.natural_abundance)
+
 
 class Basis(NamedTuple):
     probability: FloatArray
@@ -55,6 +60,15 @@ class Basis(NamedTuple):
     channels: int
     natural_abundance: float
     neutron_mz: float
+
+
+class Contents(NamedTuple):
+    """What the isotopologues in each channel have on average."""
+
+    mz: FloatArray
+    label_atoms: FloatArray
+    fine_variance: FloatArray
+    """The variance of their m/z, in ppm squared."""
 
 
 def ion_table(ions: Sequence[Ion], label: Label) -> IonTable:
@@ -201,37 +215,24 @@ def population_envelope(basis: Basis, enrichment: float, spread: float, into: Fl
                 into[np.uint64(first + j)] += weight * probability[k, j]
 
 
-@kernel
-def channel_centroids(basis: Basis, site_weights: FloatArray) -> FloatArray:
-    """Each channel's mean m/z, for molecules with these weights over their count of labelled atoms."""
-    total, centroid = np.zeros(basis.channels), np.zeros(basis.channels)
+@inner_kernel
+def channel_contents(basis: Basis, site_weights: FloatArray) -> Contents:
+    """For molecules with these weights over their count of labelled atoms."""
+    sums = np.zeros((4, basis.channels))
+    total, mz, atoms, variance = sums[0], sums[1], sums[2], sums[3]
     for k in range(site_weights.size):
         for j in range(basis.mz.shape[1]):
             # The small terms give a place to channels that these molecules leave empty.
-            weight = (site_weights[k] + 1e-12) * (basis.probability[k, j] + 1e-12)
-            total[1 + k * basis.step + j] += weight
-            centroid[1 + k * basis.step + j] += weight * basis.mz[k, j]
-    for channel in range(1, basis.channels):
-        centroid[channel] /= total[channel]
-    centroid[0] = centroid[1] - basis.neutron_mz
-    return centroid
-
-
-@inner_kernel
-def channel_contents(basis: Basis, site_weights: FloatArray, centroids: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Each channel's mean count of labelled atoms, and the variance of its fine structure, for the same molecules.
-
-    The variance is in mDa squared at m/z 500, and scaled by the square of an Orbitrap's peak width.
-    """
-    total, atoms, variance = np.zeros(basis.channels), np.zeros(basis.channels), np.zeros(basis.channels)
-    for k in range(site_weights.size):
-        for j in range(basis.mz.shape[1]):
             c, weight = 1 + k * basis.step + j, (site_weights[k] + 1e-12) * (basis.probability[k, j] + 1e-12)
-            total[c], atoms[c] = total[c] + weight, atoms[c] + weight * k
-            variance[c] += weight * (basis.fine_variance[j] + (basis.mz[k, j] - centroids[c]) ** 2)
+            above = basis.mz[k, j] - basis.mz[0, 0]
+            total[c], mz[c], atoms[c] = total[c] + weight, mz[c] + weight * above, atoms[c] + weight * k
+            variance[c] += weight * (basis.fine_variance[j] + above**2)
     for c in range(1, basis.channels):
-        atoms[c], variance[c] = atoms[c] / total[c], 1e6 * variance[c] / total[c] * (500 / centroids[c]) ** 3
-    return atoms, variance
+        above = mz[c] / total[c]
+        mz[c], atoms[c] = basis.mz[0, 0] + above, atoms[c] / total[c]
+        variance[c] = max(variance[c] / total[c] - above**2, 0.0) * (1e6 / mz[c]) ** 2
+    mz[0] = mz[1] - basis.neutron_mz
+    return Contents(mz, atoms, variance)
 
 
 @kernel
@@ -240,7 +241,7 @@ def channel_windows(basis: Basis) -> tuple[FloatArray, FloatArray, FloatArray]:
     evenly = np.zeros(basis.mz.shape[0])
     for k in range(evenly.size):
         evenly[k] = 1.0
-    typical = channel_centroids(basis, evenly)
+    typical = channel_contents(basis, evenly).mz
     low, high = np.zeros(basis.channels), np.zeros(basis.channels)
     for channel in range(basis.channels):
         low[channel] = high[channel] = typical[channel]

@@ -18,6 +18,7 @@ from isotide import plots
 from isotide.plots.compounds import LONGEST_SAMPLE
 from isotide.plots.figures import plain, say
 from isotide.plots.overview import plot_spread
+from isotide.plots.response import plot_response
 from isotide.records.results import Results
 from isotide.web.columns import describe
 
@@ -48,6 +49,7 @@ def side_by_side(panels: Sequence[Callable[..., object]]) -> Drawing:
 def overview(results: Results) -> Drawing | None:
     """The experiment as a whole."""
     panels: list[Callable[..., object]] = []
+    title = ""
     if len(results.exchange):
         return Drawing(lambda axes: plots.plot_uptake(results, ax=axes[0]), scale=1.3, side_margins=(0.72, 0.72))
     if len(results.rates):
@@ -61,9 +63,7 @@ def overview(results: Results) -> Drawing | None:
         conditions = results.comparisons["condition"].unique(maintain_order=True)
         panels += [partial(plots.plot_comparison, results, each) for each in conditions.head(_MOST_COMPARISONS)]
         if len(conditions) > _MOST_COMPARISONS:
-            return side_by_side(panels)._replace(
-                title=f"The first {_MOST_COMPARISONS} of {len(conditions)} comparisons"
-            )
+            title = f"The first {_MOST_COMPARISONS} of {len(conditions)} comparisons"
     elif len(results.enriched):
         shares = results.enriched.filter(verdict="enriched")["excess_fraction"]
         if len(shares):
@@ -78,11 +78,14 @@ def overview(results: Results) -> Drawing | None:
             ("Enrichments", "Atom fraction in the labelled molecules"),
         )
         panels += [
-            partial(plot_spread, ok[name], *title, "Rows that are ok")
-            for name, title in zip(values, titles, strict=True)
+            partial(plot_spread, ok[name], *words, "Rows that are ok")
+            for name, words in zip(values, titles, strict=True)
             if ok[name].count()
         ]
-    return side_by_side(panels) if panels else None
+    parts = results.analysis.get("samples", results.analysis["runs"])
+    if responses := [part["response"] for part in parts if part.get("response")]:
+        panels.append(partial(plot_response, responses))
+    return side_by_side(panels)._replace(title=title) if panels else None
 
 
 def of_target(results: Results, run: str, target: int, title: str = "") -> Drawing:

@@ -1,5 +1,6 @@
 """Findings in plain words."""
 
+from statistics import median
 from typing import Any
 
 import polars as pl
@@ -9,13 +10,16 @@ from isotide.records.results import Results
 from isotide.records.status import STATUSES
 
 _ENOUGH_FOR_QUARTILES = 5
+# Weak peaks are those at this point of the response, three times the floor.
+_WEAK_KNOT, _NOTABLE_SHARE = 3, 0.95
 
 
 def findings(results: Results) -> list[str]:
     command = results.analysis["command"]
     if command in ("turnover", "rates"):
         return course_statements(results.analysis, results.rates, results.comparisons)
-    return _quantify_statements(results) if command == "quantify" else _table_statements(results)
+    statements = _quantify_statements(results) if command == "quantify" else _table_statements(results)
+    return statements + response_statements(results.analysis.get("samples", results.analysis["runs"]))
 
 
 def _quantify_statements(results: Results) -> list[str]:
@@ -37,9 +41,39 @@ def _quantify_statements(results: Results) -> list[str]:
     statements.append(_describe_label(settings["label"], run["label"]))
     ok = pl.concat(table.filter(status="ok")["labelled_fraction"] for table in (results.peptides, results.compounds))
     if len(ok) >= _ENOUGH_FOR_QUARTILES and run["label"]["found"]:
-        low, median, high = (ok.quantile(share, "linear") for share in (0.25, 0.5, 0.75))
-        statements.append(f"The median labelled fraction is {median:.3f}, and half lie from {low:.3f} to {high:.3f}.")
+        low, middle, high = (ok.quantile(share, "linear") for share in (0.25, 0.5, 0.75))
+        statements.append(f"The median labelled fraction is {middle:.3f}, and half lie from {low:.3f} to {high:.3f}.")
     return statements
+
+
+def response_statements(parts: list[dict[str, Any]]) -> list[str]:
+    """What was learned of the detector in these runs or samples, and how much its correction changed."""
+    responses = [part["response"] for part in parts if part.get("response")]
+    bent = [each for each in responses if any(share != 1 for share in each["read_share"]) or each.get("fine_structure")]
+    if not bent:
+        linear = responses and all(each["verdict"] == "linear" for each in responses)
+        return ["The detector is linear, so no intensity was corrected."] if linear else []
+    weak, tall = (median(_share_at(each, place) for each in bent) for place in (_WEAK_KNOT, -2))
+    faults = [f"weak peaks at {weak:.0%}"] * (weak < _NOTABLE_SHARE) + [f"its tallest peaks at {tall:.0%}"] * (
+        tall < _NOTABLE_SHARE
+    )
+    text = (
+        f"The detector read {' and '.join(faults)} of their true height"
+        if faults
+        else "The detector is not quite linear"
+    )
+    text += f" in {len(bent)} of {len(responses)} runs" * (len(bent) < len(responses)) + ", and that was corrected."
+    if moved := [each for each in bent if each.get("median_shift") is not None]:
+        shift, large = (median(each[name] for each in moved) for name in ("median_shift", "large_shift"))
+        text += (
+            f" It changed the median labelled fraction by about {shift:+.3f}, and a tenth of them by over {large:.3f}."
+        )
+    return [text]
+
+
+def _share_at(response: dict[str, Any], knot: int) -> float:
+    shares = response["read_share"]
+    return float(shares[min(knot, len(shares) - 1) if knot >= 0 else max(len(shares) + knot, 0)])
 
 
 def enrichment_in_words(label: dict[str, Any]) -> str:
@@ -150,4 +184,4 @@ def _run_statements(analysis: dict[str, Any]) -> list[str]:
             f"Of {groups['peptides']:,} peptides, {groups['shared_left_out']:,} are shared between protein groups and "
             f"{groups['in_no_group']:,} are in none; these count for no protein."
         )
-    return statements
+    return statements + response_statements(runs)

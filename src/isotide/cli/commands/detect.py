@@ -18,6 +18,7 @@ def detect(
     noise: Annotated[float | None, typer.Option(help="Relative, per peak. Learned if left out.")] = None,
     floor: Annotated[float | None, typer.Option(help="The weakest peak that is seen. Learned if left out.")] = None,
     time_unit: Annotated[str | None, typer.Option(metavar="seconds|minutes", help="If the table does not say.")] = None,
+    correct_response: opt.ResponseOption = None,
     threads: opt.ThreadsOption = None,
     overwrite: opt.OverwriteOption = False,
     report: opt.ReportOption = True,
@@ -40,6 +41,7 @@ def detect(
             noise=noise,
             floor=floor,
             time_unit=time_unit,
+            correct_response=correct_response is not False,
             threads=threads,
             progress=progress,
         )

@@ -37,6 +37,22 @@ def simulate(
     signal_to_floor: Annotated[
         float | None, typer.Option(help="A typical peptide over the floor. [default: 500]")
     ] = None,
+    under_reading: Annotated[
+        float | None, typer.Option(help="The share that the weakest peaks lose. [default: 0]")
+    ] = None,
+    under_reading_level: Annotated[
+        float | None, typer.Option(help="The height over the floor at which that fades. [default: 30]")
+    ] = None,
+    saturation_level: Annotated[float | None, typer.Option(help="The most that a peak reads, over the floor.")] = None,
+    drift_ppm: Annotated[
+        float | None, typer.Option(help="How far the offset moves with time and m/z. [default: 0]")
+    ] = None,
+    deuterium_seconds: Annotated[
+        float | None, typer.Option(help="How much earlier each deuterium elutes. [default: 0]")
+    ] = None,
+    second_charge_share: Annotated[
+        float | None, typer.Option(help="Peptides with a second charge. [default: 0]")
+    ] = None,
     seed: Annotated[int | None, typer.Option(help="[default: 1]")] = None,
     overwrite: OverwriteOption = False,
     quiet: QuietOption = False,

@@ -37,10 +37,11 @@ def first_guess(tolerance_ppm: float, blend_ppm: float, mz_range: tuple[float, f
         relative_noise=0.12,
         counting_noise=0.3,
         pattern_error=0.04,
-        small_peak_error=0.04,
+        small_peak_error=0.12,
         peak_width_seconds=12.0,
         off_peak_share=0.2,
         fine_structure_loss=0.0,
+        fine_structure_loss_sd=0.0,
         coalescence=math.inf,
         deuterium_seconds=0.0,
         blend_ppm=blend_ppm,
@@ -90,9 +91,8 @@ def learn_instrument(samples: Sequence[Measurements], current: Instrument, guess
     # Neighbours only add, so the channels that fall short show the error best.
     short = small & (misfit < 0)
     size = (share * (1 - share))[short]
-    small_peak_error = excess_scatter(
-        misfit[short] / size**0.5, (misfit_variance + (pattern_error * share) ** 2)[short] / size
-    )
+    known_variance = (misfit_variance + (pattern_error * share) ** 2)[short]
+    small_peak_error = excess_scatter(misfit[short] / size**0.5, known_variance / size)
     between_channels = excess_scatter(
         channel_ppm[~small], ((ppm_variance + weak_variance * mean_weakness) / scans)[~small]
     )

@@ -13,7 +13,7 @@ from isotide.records.calibration import PooledEnrichment, RunLabel
 from isotide.records.status import INTERFERENCE, NOT_FOUND, POOR_FIT
 
 # Nothing is assumed, so a molecule has a label as soon as its data show one.
-UNKNOWN_LABEL = RunLabel(0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, False)
+UNKNOWN_LABEL = RunLabel(0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, True)
 # Neighbours make up to this share of an unlabelled run look labelled, but at enrichments that do not agree.
 _CHANCE_SHARE = 0.25
 # A neighbour misleads in many channels at once, so the odds against own populations are raised to this power.
@@ -43,7 +43,8 @@ def learn_label(
 ) -> LearnedLabel:
     """Find what the labelled molecules share. ``rows`` are fits under UNKNOWN_LABEL.
 
-    A low enrichment that was given is overruled only by the ``pooled`` fit, since single molecules barely show it.
+    Single molecules barely show a low enrichment. So the ``pooled`` fit can find one where they do not, and it alone
+    overrules one that was given.
     """
     rows = rows[~np.isin(rows["status"], (NOT_FOUND, POOR_FIT))]
     if np.count_nonzero(rows["status"] != INTERFERENCE) >= _ENOUGH_MOLECULES:
@@ -52,8 +53,11 @@ def learn_label(
     found = _shows_label(labelled, len(rows))
     if not found:
         log_odds = _shared_log_odds(len(labelled), len(rows))
+        if given is None and pooled is not None:
+            sd = _UNRESOLVED_RELATIVE_SD * (pooled.value - natural)
+            return LearnedLabel(RunLabel(1, pooled.value, sd, 0.0, 0.0, 0.0, 0.0, log_odds, True), True, None)
         if given is None:
-            return LearnedLabel(UNKNOWN_LABEL._replace(shared_log_odds=log_odds), False, None)
+            return LearnedLabel(UNKNOWN_LABEL._replace(shared_log_odds=log_odds, unresolved=False), False, None)
         sd = _LEAST_RELATIVE_SD * (given - natural)
         return LearnedLabel(RunLabel(1, given, sd, 0.0, 0.0, 0.0, 0.0, log_odds, False), False, None)
 

@@ -95,7 +95,7 @@ def _scatter(series: Series, log_rate: FloatArray, weight: FloatArray, stated: F
 
 
 def fit_rates(series: Series, effects: Effects, noise: Noise, shared_error: FloatArray) -> RateFit:
-    """``shared_error`` is how far each point's curve moves with one sd of a value that the whole series rests on."""
+    """Each row of ``shared_error`` is how far the points move with one sd of a value that a whole series rests on."""
     log_rate = series.improved(series.first_log_rates(noise.weight), noise.weight, 2)
     own_noise = noise.weight / _own_share(series, effects, noise, log_rate)
     of_peptide, between = effects.peptides.of_item, _LEAST_PEPTIDE_SD**2
@@ -135,7 +135,8 @@ def fit_rates(series: Series, effects: Effects, noise: Noise, shared_error: Floa
         factor, degrees = np.where(decides, own_factor, factor), np.where(decides, own_degrees, degrees)
         effect_sds[name] = excess**0.5
 
-    moved = series.groups.sum(weight * slope * shared_error) / (series.groups.sum(information) + TINY)
+    moved = np.linalg.norm([series.groups.sum(weight * slope * each) for each in shared_error], axis=0)
+    moved /= series.groups.sum(information) + TINY
     return RateFit(
         log_rate,
         variance * factor + moved**2,

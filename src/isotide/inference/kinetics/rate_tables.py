@@ -8,6 +8,7 @@ import polars as pl
 
 from isotide.arrays import FloatArray
 from isotide.errors import InputError
+from isotide.inference.kinetics.baseline import with_baseline_removed
 from isotide.inference.kinetics.course_checks import check_direction, warn_of_common_shift, warn_of_misfit
 from isotide.inference.kinetics.models import Curves
 from isotide.inference.kinetics.pool_rate import fit_pool_rate
@@ -33,18 +34,22 @@ class RateTables(NamedTuple):
 def rate_tables(points: pl.DataFrame, settings: CourseSettings, reference: str | None) -> RateTables:
     """``points`` has protein, sequence, condition, replicate, sample, time, fraction, variance and growth_rate.
 
-    The condition and the replicate are never null, and the variance is null where none was stated.
+    Its response_error and abundance_error each move all points the same way. The condition and the replicate are
+    never null, and the variance is null where none was stated.
     """
     points = points.sort(*_PEPTIDE, "time", "replicate", "fraction", "variance", "sample")
     warnings = check_direction(points, settings.model == "chase")
     if settings.model == "chase":
-        points = _with_start(points, warnings)
+        points, baseline = _with_start(points, warnings), None
+    else:
+        points, baseline = with_baseline_removed(points)
     points = points.filter(pl.col("time") > 0)
     if points.is_empty():
         tables = {name: pl.DataFrame(schema=TABLES[name]) for name in ("rates", "peptide_rates", "comparisons")}
         return RateTables(tables, {}, [*warnings, "No peptide was measured after time 0, so there are no rates."])
     stated = points["variance"].to_numpy()
     by_protein, pools, shared_error = _with_pool(points, _series(points), settings)
+    shared_error = np.array([shared_error, *points.select("response_error", "abundance_error").to_numpy().T])
     by_peptide = by_protein._replace(groups=_groups(points, _PEPTIDE))
     noise = learn_noise(by_peptide, by_protein, stated)
     if not noise.learned:
@@ -67,6 +72,7 @@ def rate_tables(points: pl.DataFrame, settings: CourseSettings, reference: str |
         "points": len(points),
         "noise_sd": round(noise.typical_sd, 5),
         "log_rate_sd_between": {name: round(sd, 5) for name, sd in fit.effect_sds.items()},
+        "baseline": baseline,
         "pools": pools,
     }
     tables = {"rates": proteins, "peptide_rates": peptides, "comparisons": comparisons}

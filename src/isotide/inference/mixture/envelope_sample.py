@@ -13,9 +13,10 @@ from numpy.typing import NDArray
 from isotide.arrays import FloatArray, IntArray
 from isotide.compiled import kernel
 from isotide.inference.gaussian_priors import Information
+from isotide.inference.robust_statistics import MEDIAN_ABSOLUTE_Z
 from isotide.records import measurements as at
 from isotide.records.measurements import Measurements
-from isotide.records.status import AMBIGUOUS, IMPRECISE, OK, POOR_FIT
+from isotide.records.status import AMBIGUOUS, OK, POOR_FIT
 from isotide.theory.labelling import IonTable, label_basis, population_envelope
 
 _MOST_CHANNELS = 24
@@ -23,6 +24,9 @@ _MOST_CHANNELS = 24
 _LEAST_LEVEL = 3.0
 # Student's degrees of freedom for a channel's residual.
 _DEGREES = 4.0
+_LEAST_FREE_SHARE = 0.1
+# Channels are chosen by elution and mass alone. Leaving out those that are too tall would mimic under-reading.
+_LEAST_ODDS = 2.0
 
 
 class EnvelopeSample(NamedTuple):
@@ -39,6 +43,10 @@ class EnvelopeSample(NamedTuple):
     over_floor: FloatArray
     """The fitted height at the apex."""
     fine_variance: FloatArray
+
+    @property
+    def sites(self) -> IntArray:
+        return self.ions.sites[self.indices]
 
     def patterns(self, enrichment: FloatArray | float, spread: FloatArray | float = 0.0) -> FloatArray:
         each = np.zeros(len(self.indices))
@@ -62,47 +70,50 @@ def _patterns(
 def envelope_sample(ions: IonTable, indices: IntArray, measured: Sequence[Measurements]) -> EnvelopeSample:
     rows = np.concatenate([at.empty_rows(0), *(each.rows for each in measured)])
     by_channel = np.concatenate([np.zeros((at.CHANNEL_ROWS, 0)), *(each.by_channel for each in measured)], axis=1)
-    kept = np.isin(rows["status"], (OK, AMBIGUOUS, IMPRECISE, POOR_FIT)) & (rows["populations"] < 2)
+    kept = np.isin(rows["status"], (OK, AMBIGUOUS, POOR_FIT)) & (rows["populations"] < 2)
     starts, rows = (np.cumsum(rows["channels"]) - rows["channels"])[kept], rows[kept]
     every = np.arange(rows["channels"].max(initial=1)) * np.ones((len(rows), 1), dtype=np.int64)
     every[every >= rows["channels"][:, None]] = 0  # M-1 is fitted as empty, so it serves as padding
     order = np.argsort(-by_channel[at.FITTED, starts[:, None] + every], axis=1, kind="stable")[:, :_MOST_CHANNELS]
     channel = np.take_along_axis(every, order, axis=1)
-    height, sd, fitted, trust, slope, fine_variance = np.nan_to_num(
-        by_channel[[at.ENVELOPE, at.ENVELOPE_SD, at.FITTED, at.TRUST, at.SLOPE, at.FINE_VARIANCE]][
+    height, sd, fitted, odds, slope, fine_variance = np.nan_to_num(
+        by_channel[[at.ENVELOPE, at.ENVELOPE_SD, at.FITTED, at.CLEAN_ODDS, at.SLOPE, at.FINE_VARIANCE]][
             :, starts[:, None] + channel
         ]
     )
     area, over_floor = rows["area"][:, None], fitted * slope / np.maximum(height, 1e-30) / rows["floor"][:, None]
-    variance = np.where((trust > 0.5) & (over_floor > _LEAST_LEVEL), (sd / area) ** 2, np.inf)
+    variance = np.where((odds > _LEAST_ODDS) & (over_floor > _LEAST_LEVEL), (sd / area) ** 2, np.inf)
     return EnvelopeSample(ions, indices[kept], rows, channel, height / area, variance, over_floor, fine_variance)
 
 
 def own_fit(height: FloatArray, weight: FloatArray, columns: FloatArray, prior_sd: FloatArray) -> FloatArray:
     """Each molecule's unknowns, by weighted least squares. ``columns`` is molecule by channel by unknown."""
     weighted = (columns * weight[..., None]).transpose(0, 2, 1)
-    return np.linalg.solve(weighted @ columns + _precision(prior_sd), weighted @ height[..., None])[..., 0]
+    return np.asarray(np.linalg.solve(weighted @ columns + _precision(prior_sd), weighted @ height[..., None])[..., 0])
 
 
 def shared_information(
     height: FloatArray, variance: FloatArray, own: FloatArray, own_sd: FloatArray, shared: FloatArray
-) -> tuple[Information, float]:
+) -> Information:
     """The likelihood of x in ``height = own @ (each molecule's unknowns) + shared @ x``, robust to single channels.
 
-    Also gives the factor by which the residuals' variance exceeds the stated one, which the likelihood allows for.
+    It is widened where the residuals exceed the stated variances.
     """
-    weight = 1 / variance
-    for _ in range(3):
-        residual = height - (own @ own_fit(height, weight, own, own_sd)[..., None])[..., 0]
-        weight = (_DEGREES + 1) / (_DEGREES * variance + residual**2)
-    weighted = (own * weight[..., None]).transpose(0, 2, 1)
-    inverse = np.linalg.inv(weighted @ own + _precision(own_sd))
+    weight, dispersion = 1 / variance, 1.0
+    for _ in range(4):
+        weighted = (own * weight[..., None]).transpose(0, 2, 1)
+        projection = np.linalg.solve(weighted @ own + _precision(own_sd), weighted)
+        residual = height - (own @ (projection @ height[..., None]))[..., 0]
+        # A residual is too small by the share of its channel that went into the molecule's own fit.
+        free = np.maximum(1 - np.einsum("mcp,mpc->mc", own, projection), 1e-3)
+        squares = residual**2 / free / variance
+        if (told := np.isfinite(variance) & (free > _LEAST_FREE_SHARE)).any():
+            dispersion = max(1.0, float(np.median(squares[told])) / MEDIAN_ABSOLUTE_Z**2)
+        used_weight, weight = weight, (_DEGREES + 1) / (_DEGREES * dispersion + squares) / variance
     both = np.concatenate([shared, height[..., None]], axis=2)
-    left = (both - own @ (inverse @ (weighted @ both))) * weight[..., None]
+    left = (both - own @ (projection @ both)) * used_weight[..., None]
     products = both.reshape(-1, both.shape[2]).T @ left.reshape(-1, both.shape[2])
-    degrees = np.isfinite(variance).sum() - np.einsum("mij,mji->", inverse, weighted @ own)
-    dispersion = max(1.0, products[-1, -1] / max(degrees, 1.0))
-    return Information(products[:-1, :-1] / dispersion, products[:-1, -1] / dispersion), dispersion
+    return Information(products[:-1, :-1], products[:-1, -1])
 
 
 def _precision(prior_sd: FloatArray) -> FloatArray:

@@ -13,11 +13,25 @@ _SD_WITHOUT_INTERVAL = 0.05
 _OUTLIER_Z = 3.0
 
 
+def unclipped_fraction() -> pl.Expr:
+    """Means and fits take this, since values that are held at 0 or 1 would bias them."""
+    return pl.coalesce("unclipped_fraction", "labelled_fraction")
+
+
+def systematic_error() -> pl.Expr:
+    return (pl.col("response_error").fill_null(0.0) ** 2 + pl.col("abundance_error").fill_null(0.0) ** 2).sqrt()
+
+
 def stated_variance() -> pl.Expr:
-    """The variance of a labelled fraction, from its interval. One that ends at 0 or 1 shows one side only."""
+    """The variance of a labelled fraction from its interval, less the part that its whole run shares.
+
+    An interval that ends at 0 or 1 shows one side only. If the estimate lay d beyond that end, a margin m means
+    ``(1.96 sd)**2 = (m + d)**2 - d**2``.
+    """
     fraction = pl.col("labelled_fraction")
-    reach = pl.max_horizontal(pl.col("labelled_fraction_high") - fraction, fraction - pl.col("labelled_fraction_low"))
-    return (reach / Z_95) ** 2
+    margin = pl.max_horizontal(pl.col("labelled_fraction_high") - fraction, fraction - pl.col("labelled_fraction_low"))
+    own_margin = (margin**2 - (Z_95 * systematic_error()) ** 2).clip(lower_bound=margin**2 / 10).sqrt()
+    return own_margin * (own_margin + 2 * (unclipped_fraction() - fraction).abs()) / Z_95**2
 
 
 def protein_fractions(peptides: pl.DataFrame) -> pl.DataFrame:
@@ -25,10 +39,10 @@ def protein_fractions(peptides: pl.DataFrame) -> pl.DataFrame:
 
     The weights are ``1 / (sd**2 + s**2)``, with s the scatter between peptides of a protein across the run, reduced
     for rows more than three sd from the protein's median. The variance is ``1 / sum(weights)``, times the protein's
-    own reduced chi-squared where that is above 1.
+    own reduced chi-squared where that is above 1, plus the square of the mean systematic error.
     """
     key = ["run", "protein"]
-    fraction, variance, weight = pl.col("labelled_fraction"), pl.col("variance"), pl.col("weight")
+    fraction, variance, weight = unclipped_fraction(), pl.col("variance"), pl.col("weight")
     rows = peptides.with_columns(protein="protein_group").filter(pl.col("status") == "ok").drop_nulls("protein")
     rows = rows.with_columns(
         variance=stated_variance().fill_null(_SD_WITHOUT_INTERVAL**2).clip(lower_bound=_LEAST_SD**2),
@@ -49,11 +63,15 @@ def protein_fractions(peptides: pl.DataFrame) -> pl.DataFrame:
     rows = rows.sort(key, maintain_order=True)
     proteins = rows.group_by(key, maintain_order=True).agg(peptides=pl.col("sequence").n_unique(), rows=pl.len())
     counts = proteins["rows"].to_numpy().astype(np.int64)
-    starts, values, weights = np.cumsum(counts) - counts, *rows.select(fraction, weight).to_numpy().T
+    starts = np.cumsum(counts) - counts
+    values, weights, shared = rows.select(fraction, weight, systematic_error()).to_numpy().T
     total = np.add.reduceat(weights, starts)
     mean = np.add.reduceat(weights * values, starts) / total
     chi_squared = np.add.reduceat(weights * (values - np.repeat(mean, counts)) ** 2, starts) / np.maximum(counts - 1, 1)
-    margin = Z_95 * np.sqrt(np.maximum(chi_squared, 1) / total)
+    margin = Z_95 * np.sqrt(
+        np.maximum(chi_squared, 1) / total + (np.add.reduceat(weights * shared, starts) / total) ** 2
+    )
+    mean = np.clip(mean, 0, 1)
     return proteins.select(
         *key,
         pl.col("peptides").cast(pl.Int64),

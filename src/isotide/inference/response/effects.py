@@ -1,28 +1,57 @@
-"""What the response's error adds to each labelled fraction's, and how far the correction moved it."""
+"""What the errors that a whole run shares add to each fraction's, and how far the correction moved it.
+
+To first order, ``change in f = sum(df / d ln(height) * change in ln(height))`` over the channels.
+"""
 
 import numpy as np
 
+from isotide.arrays import FloatArray
 from isotide.inference.robust_statistics import Z_95
 from isotide.records import measurements as at
+from isotide.records.calibration import Calibration
 from isotide.records.measurements import Measurements
-from isotide.records.response import Response, peak_sums
+from isotide.records.response import NATURAL_ABUNDANCE_SD, TYPICAL_LEVEL, peak_sums
+from isotide.signal.chromatograms.fine_structure import fine_structure_gain
 
 _OF_THE_LABEL = ("label_enrichment", "label_enrichment_sd", "lower_enrichment", "upper_enrichment", "upper_share")
 
 
-def add_response_error(measured: Measurements, response: Response) -> None:
-    """To first order, ``change in f = sum(df / d ln(height) * change in the log gain at that height)``."""
-    rows, sensitivity = measured.rows, np.nan_to_num(measured.by_channel[at.SENSITIVITY])
-    counted = np.flatnonzero(sensitivity)
-    molecule = np.repeat(np.arange(len(rows)), rows["channels"])[counted]
-    over_floor = np.nan_to_num(measured.by_channel[at.SLOPE, counted]) / rows["floor"][molecule]
-    by_knot = peak_sums(response, over_floor, molecule, len(rows), sensitivity[counted])
-    fraction, error = rows["labelled_fraction"], np.sqrt(((by_knot @ response.errors.T) ** 2).sum(axis=1))
-    rows["response_error"] = np.where(np.isnan(fraction), np.nan, error)
-    rows["response_shift"] = fraction - np.clip(rows["unclipped_fraction"] - by_knot @ response.log_gain, 0, 1)
-    below, above = fraction - rows["labelled_fraction_low"], rows["labelled_fraction_high"] - fraction
-    rows["labelled_fraction_low"] = np.maximum(fraction - np.hypot(below, Z_95 * error), 0)
-    rows["labelled_fraction_high"] = np.minimum(fraction + np.hypot(above, Z_95 * error), 1)
+def add_shared_errors(measured: Measurements, calibration: Calibration, natural_shift: FloatArray) -> None:
+    """``natural_shift`` is each molecule's mean count of extra neutrons when it holds no label."""
+    rows, by_channel, response = measured.rows, measured.by_channel, calibration.correction.response
+    counted = np.flatnonzero(np.abs(by_channel[at.SENSITIVITY]) > 1e-9)
+    molecule, sensitivity = (
+        np.repeat(np.arange(len(rows)), rows["channels"])[counted],
+        by_channel[at.SENSITIVITY, counted],
+    )
+    over_floor, instrument = (
+        np.nan_to_num(by_channel[at.SLOPE, counted]) / rows["floor"][molecule],
+        calibration.instrument,
+    )
+
+    by_knot, loss = peak_sums(response, over_floor, molecule, len(rows), sensitivity), instrument.fine_structure_loss
+    gain = fine_structure_gain(
+        loss, instrument.coalescence, by_channel[at.FINE_VARIANCE, counted], TYPICAL_LEVEL * over_floor
+    )
+    by_loss = np.bincount(molecule, sensitivity * np.log(gain), len(rows))
+    errors = [
+        *(by_knot @ each for each in response.errors),
+        by_loss * instrument.fine_structure_loss_sd / (loss or np.inf),
+    ]
+    # More natural 13C moves a share of every channel into the next.
+    moved = by_channel[at.FITTED, counted - 1] / by_channel[at.FITTED, counted] - 1
+    by_abundance = NATURAL_ABUNDANCE_SD * natural_shift * np.bincount(molecule, sensitivity * moved, len(rows))
+
+    fraction, measurable = rows["labelled_fraction"], np.where(np.isnan(rows["labelled_fraction"]), np.nan, 1.0)
+    rows["response_error"] = measurable * np.linalg.norm(errors, axis=0)
+    rows["abundance_error"] = measurable * np.abs(by_abundance)
+    uncorrected = rows["unclipped_fraction"] - (by_knot * response.log_gain).sum(axis=1) - by_loss
+    rows["response_shift"] = fraction - np.clip(uncorrected, 0, 1)
+    margin = Z_95 * np.hypot(rows["response_error"], rows["abundance_error"])
+    rows["labelled_fraction_low"] = np.maximum(fraction - np.hypot(fraction - rows["labelled_fraction_low"], margin), 0)
+    rows["labelled_fraction_high"] = np.minimum(
+        fraction + np.hypot(rows["labelled_fraction_high"] - fraction, margin), 1
+    )
     may_have_none = rows["labelled_fraction_low"] == 0
     rows["populations"][may_have_none] = 0
     for name in _OF_THE_LABEL:

@@ -12,9 +12,16 @@ from isotide.signal.features.isotope_pairs import FRONT, TAIL, TOP, IsotopePairs
 _LEAST_PAIRS = 10
 # Neighbours that go unseen bend all pairs alike by about this much for each e-fold between top and flanks.
 _COMMON_BEND_SD = 0.006
+# So does this share of whatever scatters their bends beyond the noise.
+_SHARED_EXCESS = 0.2
+# The loss of the lowest peaks biases a log ratio by about this multiple of its variance in one scan.
+_CENSORING_SD = 0.5
+# A scan in which that variance is higher than this is left out.
+_LARGEST_VARIANCE = 0.15
 # The square of the z at which a pair has half its weight.
 _HALF_WEIGHT = 4.0
-DEBUG = {}
+# Pairs share their taller traces, and so are not quite independent.
+_INDEPENDENT_SHARE = 0.7
 
 
 def _noise(pairs: IsotopePairs, values: FloatArray) -> FloatArray:
@@ -32,9 +39,10 @@ def pair_information(pairs: IsotopePairs, current: Response, shifts_in_time: boo
         return NO_INFORMATION, 0
 
     def sums(values: FloatArray) -> FloatArray:
-        return np.bincount(pairs.part, values, 3 * count).reshape(count, 3) + 1e-30
+        return np.asarray(np.bincount(pairs.part, values, 3 * count).reshape(count, 3) + 1e-30, dtype=float)
 
     precision = 1 / _noise(pairs, np.log(pairs.level[1] / pairs.level[0]))
+    precision[precision < 1 / _LARGEST_VARIANCE] = 0
     ppm_precision, places = 1 / _noise(pairs, pairs.ppm), np.log(pairs.expected)
     weighted = (
         pairs.level * current.gain(pairs.level) / (pairs.expected[1] * current.gain(pairs.expected[1])) * precision
@@ -74,16 +82,9 @@ def pair_information(pairs: IsotopePairs, current: Response, shifts_in_time: boo
     bend_variance = bend_variance + excess**2
     weight = clean / bend_variance / (1 + (bend**2 / bend_variance / _HALF_WEIGHT) ** 2)
     fall = -(contrast * sums(precision * np.log(pairs.expected[1])) * variance).sum(axis=1)
-    DEBUG.update(
-        bend=bend,
-        weight=weight,
-        x=(sums(precision * np.log(pairs.expected[1])) * variance)[:, TOP],
-        excess=excess,
-        clean=clean,
-        fall=fall,
-    )
-    design = np.column_stack([-slopes, _COMMON_BEND_SD * fall])
-    normal = design.T * weight @ design * 0.7
-    normal[len(KNOTS), len(KNOTS)] += 1
-    score = design.T * weight @ (bend - slopes @ current.log_gain) * 0.7
+    noisier = (contrast * sums((precision > 0).astype(float)) * variance).sum(axis=1)
+    design = np.column_stack([-slopes, (_COMMON_BEND_SD + _SHARED_EXCESS * excess) * fall, _CENSORING_SD * noisier])
+    normal = design.T * weight @ design * _INDEPENDENT_SHARE
+    normal[[-2, -1], [-2, -1]] += 1
+    score = design.T * weight @ (bend - slopes @ current.log_gain) * _INDEPENDENT_SHARE
     return Information(normal, score).of_first(len(KNOTS)), int((clean > 0.5).sum())

@@ -1,7 +1,7 @@
 """What the targets' envelopes say of the response: corrected, they must be mixtures of the known patterns.
 
-Nothing is assumed of how much label a molecule holds, so the curve cannot hide any. The enrichment that the molecules
-share is fitted along with the curve.
+Nothing is assumed of how much label a molecule holds, so the curve cannot hide any. What the molecules share, such as
+a low enrichment, is fitted along with the curve.
 """
 
 import math
@@ -14,18 +14,23 @@ from isotide.inference.gaussian_priors import Information
 from isotide.inference.mixture.envelope_sample import EnvelopeSample, own_fit, shared_information
 from isotide.inference.mixture.model_search import OVERLAP
 from isotide.records.calibration import Instrument, RunLabel
-from isotide.records.response import KNOTS, LINEAR, Response, peak_sums
-from isotide.signal.chromatograms.integration import fine_structure_gain
+from isotide.records.response import KNOTS, LINEAR, NATURAL_ABUNDANCE_SD, TYPICAL_LEVEL, Response, peak_sums
+from isotide.signal.chromatograms.fine_structure import fine_structure_gain
 
-# The relative sd of natural abundance, of a low enrichment times the sites, and of a labelled population's variance:
-# between molecules, and for the run as a whole.
-_NATURAL_SDS = (0.015, 0.015)
-_ENRICHMENT_SDS = (0.08, 0.5)
-_VARIANCE_SDS = (0.03, 0.05)
-# Where no label is seen, each molecule may still hold some with this many atoms.
-_FAINT_LABEL_ATOMS = 0.3
+# The heights over the floor that are tried for ``Instrument.coalescence``.
 COALESCENCE = (math.inf, 300.0, 100.0, 30.0)
-_FREE, _HELD, _NUDGE = 10.0, 1e-4, 1e-3
+# Where no label is seen, each molecule may still hold one of this many atoms.
+FAINT_LABEL_ATOMS = 0.3
+# Relative sds between molecules: of a low enrichment times the sites, and of a labelled population's variance.
+_OWN_ENRICHMENT_SD, _OWN_VARIANCE_SD = 0.08, 0.03
+# That of the variance, for the run as a whole.
+_SHARED_VARIANCE_SD = 0.05
+# What is not modelled bends the logarithm of every pattern by about this much per squared channel, and per cubed one.
+# It may do so more in light molecules, as fine structure does. So that loss is learned mostly from those with sulfur.
+_BEND_SDS = (0.01, 0.004)
+# A larger error of small peaks than this is taken to be the very fault that is sought.
+_LARGEST_SMALL_PEAK_ERROR = 0.03
+_FREE, _HELD, _NUDGE, _LEAST_CHORD = 10.0, 1e-4, 1e-3, 0.01
 
 
 class Reading(NamedTuple):
@@ -36,80 +41,94 @@ class Reading(NamedTuple):
     coalescence: float
 
     def fine_structure_gain(self, sample: EnvelopeSample) -> FloatArray:
-        return fine_structure_gain(self.fine_structure_loss, self.coalescence, sample.fine_variance, sample.over_floor)
+        over_floor = TYPICAL_LEVEL * sample.over_floor
+        return fine_structure_gain(self.fine_structure_loss, self.coalescence, sample.fine_variance, over_floor)
+
+
+class Corrected(NamedTuple):
+    """The sample's heights under another reading than the one that they were measured with."""
+
+    sample: EnvelopeSample
+    reading: Reading
+    log_gain: FloatArray
+    height: FloatArray
+    variance: FloatArray
+    knots: FloatArray
+    """How each channel's log height follows the log gain at each knot."""
 
 
 class PatternFit(NamedTuple):
     information: Information
-    """On the log gains; then on a change in ln of a low enrichment's excess over natural; then on the loss
-    to fine structure, at each height in COALESCENCE."""
-    typical_fraction: float
+    """On the log gains; on a step in the log of a low enrichment's excess; and on the loss, at each COALESCENCE."""
+    fractions: FloatArray
+    """Each molecule's labelled fraction, which may lie beyond 0 and 1."""
 
 
 def is_low(sample: EnvelopeSample, label: RunLabel) -> bool:
     """Whether the labelled population overlaps the natural one, so that molecules cannot show their own enrichment."""
-    sites = np.median(sample.ions.sites[sample.indices]) if len(sample.indices) else 0
-    return bool(label.populations == 1 and (1 - label.enrichment) ** sites > OVERLAP)
+    return bool(label.populations == 1 and (1 - label.enrichment) ** np.median(sample.sites) > OVERLAP)
 
 
-def pattern_information(
-    sample: EnvelopeSample,
-    label: RunLabel,
-    instrument: Instrument,
-    applied: Reading,
-    current: Reading,
-    unlabelled: bool,
-) -> PatternFit:
-    """The sample was measured with the ``applied`` correction, and the likelihood is linearised at the ``current`` one."""
-    natural, sites, rows = sample.ions.natural_abundance, sample.ions.sites[sample.indices], sample.rows
+def corrected_sample(sample: EnvelopeSample, instrument: Instrument, applied: Reading, current: Reading) -> Corrected:
     knots = peak_sums(applied.response, sample.over_floor.ravel()).reshape(*sample.height.shape, -1)
-    fine_gain = current.fine_structure_gain(sample)
-    gain = np.exp(knots @ (current.response.log_gain - applied.response.log_gain))
-    gain *= fine_gain / applied.fine_structure_gain(sample)
-    height, tallest = sample.height * gain, (sample.height * gain).max(axis=1, keepdims=True)
-    variance = sample.variance * gain**2 + (instrument.pattern_error * height) ** 2 + 1e-12
-    variance += instrument.small_peak_error**2 * height * (tallest - height)
+    log_gain = knots @ (current.response.log_gain - applied.response.log_gain)
+    log_gain += np.log(current.fine_structure_gain(sample) / applied.fine_structure_gain(sample))
+    height = sample.height * np.exp(log_gain)
+    variance = sample.variance * np.exp(2 * log_gain) + (instrument.pattern_error * height) ** 2 + 1e-12
+    small_peak_error = min(instrument.small_peak_error, _LARGEST_SMALL_PEAK_ERROR)
+    variance += small_peak_error**2 * height * (height.max(axis=1, keepdims=True) - height)
+    return Corrected(sample, current, log_gain, height, variance, knots)
 
-    low = is_low(sample, label)
-    enrichment = np.full(len(rows), label.enrichment) if label.populations else natural + _FAINT_LABEL_ATOMS / sites
-    spread = np.zeros(len(rows))
-    if label.populations and not low:
-        has_own = rows["populations"] == 1
-        enrichment = np.where(has_own, rows["label_enrichment"], enrichment)
-        spread = np.where(has_own, rows["spread"], label.spread)
-    enrichment = np.minimum(enrichment, 1 - 2 * _NUDGE)
+
+def _populations(sample: EnvelopeSample, label: RunLabel) -> tuple[FloatArray, FloatArray]:
+    """The enrichment and the spread of each molecule's labelled population."""
+    rows, none = sample.rows, np.zeros(len(sample.rows))
+    if not label.populations:
+        return np.minimum(sample.ions.natural_abundance + FAINT_LABEL_ATOMS / sample.sites, 0.5), none
+    has_own = (rows["populations"] == 1) & np.isfinite(rows["enrichment_error"]) & (not is_low(sample, label))
+    enrichment = np.where(has_own, rows["label_enrichment"], label.enrichment)
+    return np.minimum(enrichment, 1 - 2 * _NUDGE), np.where(has_own, rows["spread"], label.spread)
+
+
+def pattern_information(corrected: Corrected, label: RunLabel, is_natural: bool) -> PatternFit:
+    """Linearised at the corrected sample's reading. If it ``is_natural``, its molecules are known to hold no label."""
+    sample, current, _, height, variance, knots = corrected
+    natural, low, (enrichment, spread) = (
+        sample.ions.natural_abundance,
+        is_low(sample, label),
+        _populations(sample, label),
+    )
     light, heavy = sample.patterns(natural), sample.patterns(enrichment, spread)
-    amount_sds = np.array([_FREE, _HELD if unlabelled else _FREE])
+    amount_sds = np.array([_FREE, _HELD if is_natural else _FREE])
     amounts = own_fit(height, 1 / variance, np.stack([light, heavy], axis=2), amount_sds)
-    light_part, heavy_amount = amounts[:, :1] * light, amounts[:, 1:]
+    light_amount, heavy_amount = amounts[:, :1], amounts[:, 1:]
+    fitted = light_amount * light + heavy_amount * heavy
 
-    mean_channel = np.average(sample.channel, 1, light + 1e-30, keepdims=True)
-    changes = (
-        light_part * (sample.channel - mean_channel),
-        heavy_amount * (sample.patterns(enrichment + _NUDGE * (enrichment - natural), spread) - heavy) / _NUDGE,
-        heavy_amount * (sample.patterns(enrichment, spread + _NUDGE / sites) - heavy) / _NUDGE,
+    # The envelope's derivatives by the logs of natural abundance, of the enrichment's excess and of the variance.
+    centred = sample.channel - np.average(sample.channel, 1, light + 1e-30, keepdims=True)
+    by_natural = light_amount * light * centred
+    by_enrichment = (
+        heavy_amount * (sample.patterns(enrichment + _NUDGE * (enrichment - natural), spread) - heavy) / _NUDGE
     )
-    own_sds = [_NATURAL_SDS[0], _ENRICHMENT_SDS[0] if low else _FREE, _FREE if label.spread else _VARIANCE_SDS[0]]
-    fitted = light_part + heavy_amount * heavy
-    # The slope of the log gain by the loss, as a chord from no loss to about the present one.
-    chord = max(current.fine_structure_loss, 0.05)
-    losses = [np.log(Reading(LINEAR, chord, each).fine_structure_gain(sample)) / chord for each in COALESCENCE]
-    shared = [
-        changes[1] * low,
-        *(-fitted * each for each in losses),
-        changes[0] * _NATURAL_SDS[1],
-        changes[2] * _VARIANCE_SDS[1],
+    by_variance = heavy_amount * (sample.patterns(enrichment, spread + _NUDGE / sample.sites) - heavy) / _NUDGE
+    # The gain is far from linear in the loss, so its slope is the chord from no loss to the present one.
+    chord = max(current.fine_structure_loss, _LEAST_CHORD)
+    by_loss = [
+        -fitted * np.log(Reading(LINEAR, chord, each).fine_structure_gain(sample)) / chord for each in COALESCENCE
     ]
-    (precision, score), _ = shared_information(
-        height,
-        variance,
-        np.stack([light, heavy, *changes], axis=2),
-        np.r_[amount_sds, own_sds],
-        np.concatenate([-fitted[..., None] * knots, np.stack(shared, axis=2)], axis=2),
-    )
-    score = score + precision[:, : len(KNOTS)] @ current.response.log_gain
-    score += precision[:, len(KNOTS) + 1 + COALESCENCE.index(current.coalescence)] * current.fine_structure_loss
-    precision[[-2, -1], [-2, -1]] += 1
-    fractions = amounts[:, 1] / np.maximum(amounts.sum(axis=1), 1e-9)
-    typical = float(np.median(fractions)) if len(fractions) else math.nan
-    return PatternFit(Information(precision, score).of_first(len(score) - 2), typical)
+
+    own = np.stack([light, heavy, by_natural, by_enrichment, by_variance], axis=2)
+    own_sds = [NATURAL_ABUNDANCE_SD, _OWN_ENRICHMENT_SD if low else _FREE, _FREE if label.spread else _OWN_VARIANCE_SD]
+    bent = light_amount * light if label.populations and not low else fitted
+    # These have a prior sd of 1, and are integrated out.
+    nuisances = [by_natural * NATURAL_ABUNDANCE_SD, by_variance * _SHARED_VARIANCE_SD]
+    lightness = (sample.ions.lightest_mz * sample.ions.charge)[sample.indices, None] ** -2.0
+    for power, sd in enumerate(_BEND_SDS, 2):
+        nuisances += [bent * centred**power * sd * each for each in (1, 2 * (lightness / np.median(lightness) - 1))]
+    shared = np.stack([by_enrichment * low, *by_loss, *nuisances], axis=2)
+    columns = np.concatenate([-fitted[..., None] * knots, shared], axis=2)
+    precision, score = shared_information(height, variance, own, np.r_[amount_sds, own_sds], columns)
+    present, kept = np.pad(current.response.log_gain, (0, shared.shape[2])), len(score) - len(nuisances)
+    present[len(KNOTS) + 1 + COALESCENCE.index(current.coalescence)] = current.fine_structure_loss
+    found = Information(precision + np.diag(np.arange(len(score)) >= kept), score + precision @ present)
+    return PatternFit(found.of_first(kept), amounts[:, 1] / np.maximum(amounts.sum(axis=1), 1e-9))

@@ -19,7 +19,7 @@ from isotide.records.measurements import Measurements
 from isotide.records.scan import ScanBlock
 from isotide.signal.chromatograms.elution import describe_peak, on_mass
 from isotide.signal.chromatograms.extraction import extract
-from isotide.theory.labelling import IonTable, channel_windows, label_basis
+from isotide.theory.labelling import IonTable, channel_contents, channel_windows, label_basis, site_distribution
 
 # The log odds count channels as independent, which they are not, so the prior from the time gets this weight.
 _TIME_WEIGHT = 2.5
@@ -56,6 +56,7 @@ def _seek(
         on_mass(traces, typical, mz_sd_ppm, instrument),
         typical,
         mz_sd_ppm,
+        channel_contents(basis, site_distribution(ions.sites[index], basis.natural_abundance, 0.0)),
         centre_seconds if search.timed else np.nan,
         min(ions.monoisotopic_channel[index], basis.channels - 1),
         (block.run_start_seconds, block.run_end_seconds),
@@ -114,14 +115,14 @@ def measure_robust(
         for c in range(count):
             by_channel[at.MZ, c] = sought.typical_mz[c]
         # The figure shows the peak and its surroundings, or the place where it should have been.
-        profile, beside = np.zeros(rt_seconds.size), assumed.instrument.peak_width_seconds
+        traces, profile, beside = sought.traces, np.zeros(rt_seconds.size), assumed.instrument.peak_width_seconds
         start, stop = centre_seconds[i] - beside, centre_seconds[i] + beside
         choice = _choose_peak(sought, assumed)
         if choice is not None:
             report_fit(sought, choice, assumed, row, by_channel)
-            profile = choice.fit.profile
+            traces, profile = choice.fit.peak.traces, choice.fit.peak.profile
             first, last, _, width_seconds, _ = describe_peak(profile, rt_seconds)
             start, stop = rt_seconds[first] - width_seconds / 3, rt_seconds[last] + width_seconds / 3
-        scans = keep_chromatograms(sought.traces, profile, start, stop, by_channel[at.MZ], out, scan_at, cell_at)
+        scans = keep_chromatograms(traces, profile, start, stop, by_channel[at.MZ], out, scan_at, cell_at)
         row["scans"] = scans
         channel_at, scan_at, cell_at = channel_at + count, scan_at + scans, cell_at + count * scans

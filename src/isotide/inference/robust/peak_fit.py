@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from isotide.arrays import FloatArray
-from isotide.compiled import inlined_kernel, inner_kernel
+from isotide.compiled import any_int, inlined_kernel, inner_kernel
 from isotide.inference.mixture.model import (
     SPREAD,
     Model,
@@ -20,10 +20,10 @@ from isotide.inference.mixture.model import (
 )
 from isotide.inference.mixture.model_search import LABEL_PENALTY, attainable_gain, fit_own_model, fit_run_model
 from isotide.records.calibration import Assumptions, Instrument, RunLabel
-from isotide.records.envelope import Sought
-from isotide.signal.chromatograms.elution import shifted_profiles
+from isotide.records.envelope import Sought, Traces
+from isotide.signal.chromatograms.fine_structure import with_loss_undone
 from isotide.signal.chromatograms.integration import Channels, refine_profile, regress_channels, weigh_channels
-from isotide.theory.labelling import Basis, channel_centroids, channel_contents, site_distribution
+from isotide.theory.labelling import Basis, Contents, channel_contents, site_distribution
 
 # A neighbour of the same charge matches many channels at once. So beyond this much evidence from one population,
 # more of its channels say little about whose they are.
@@ -32,14 +32,29 @@ _FURTHER_EVIDENCE_WEIGHT = 0.12
 TWO_POPULATIONS_LOG_ODDS = 2 * _ENOUGH_EVIDENCE
 # A model of its own must also better the run's by this share of its evidence, times the prior log odds against it.
 _OWN_MODEL_MARGIN = 0.03
+# While the run's label is unknown, a molecule that shows none clearly may still hold one of this many atoms.
+_FAINT_LABEL_ATOMS = 0.6
+# The relative error of the elution profile in one scan, before it is refined and after.
+_PROFILE_ERRORS = (0.07, 0.035)
 # M-1 this tall, with the elution and mass of the molecule's own channels, makes M0 another molecule's M+1.
 _MINUS_ONE_SHARE = 0.3
 _MINUS_ONE_ODDS = 3.0
 
 
-class PeakFit(NamedTuple):
+class Peak(NamedTuple):
+    """What was measured of one elution peak."""
+
+    traces: Traces
     profile: FloatArray
     channels: Channels
+    clean_odds: FloatArray
+    expected_mz: FloatArray
+    contents: Contents
+    own_error_ppm: float
+
+
+class PeakFit(NamedTuple):
+    peak: Peak
     problem: Problem
     model: Model
     evidence: float
@@ -47,27 +62,40 @@ class PeakFit(NamedTuple):
     """The standard error of an enrichment of the molecule's own; NaN if it has the run's populations."""
     fitted: FloatArray
     trust: FloatArray
-    """The probability that each channel holds the molecule alone."""
-    expected_mz: FloatArray
-    label_atoms: FloatArray
-    fine_variance: FloatArray
-    own_error_ppm: float
+    """The posterior probability that each channel holds the molecule alone."""
     log_odds: float
-    """The log odds that the peak is this molecule's rather than a neighbour's, whatever its time."""
+    """That the peak is this molecule's rather than a neighbour's, whatever its time."""
 
 
 @inner_kernel
-def _describe_channels(basis: Basis, values: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """Under this model: their m/z, their count of labelled atoms, and the variance of their fine structure."""
+def _site_weights(basis: Basis, values: FloatArray) -> FloatArray:
+    """The amount of molecules with each count of labelled atoms."""
     sites = basis.probability.shape[0] - 1
     weights = np.zeros(sites + 1)
     for i in range(0, values.size, 2):
         p = site_distribution(sites, values[i + 1] if i else basis.natural_abundance, values[SPREAD] if i else 0.0)
         for k in range(sites + 1):
             weights[k] += values[i] * p[k]
-    centroids = channel_centroids(basis, weights)
-    atoms, fine_variance = channel_contents(basis, weights, centroids)
-    return centroids, atoms, fine_variance
+    return weights
+
+
+@inner_kernel
+def _narrow_masses(
+    sought: Sought,
+    contents: Contents,
+    problem: Problem,
+    fitted: FloatArray,
+    instrument: Instrument,
+    mz: FloatArray,
+    mz_sd_ppm: FloatArray,
+) -> None:
+    """As far as the fit explains a channel, it says where the channel lies. A peak that loses height also wanders."""
+    for c in range(1, mz.size):
+        explained = min(1.0, 1.2 * fitted[c] / problem.height[c]) if problem.height[c] > 0 else 1.0
+        mz[c] = explained * contents.mz[c] + (1 - explained) * sought.typical_mz[c]
+        widening = 2 * instrument.fine_structure_loss * contents.fine_variance[c]
+        wandering = contents.fine_variance[c] * widening / (1 + widening)
+        mz_sd_ppm[c] = math.sqrt(((1 - 0.85 * explained) * sought.mz_sd_ppm[c]) ** 2 + wandering)
 
 
 @inner_kernel
@@ -105,17 +133,6 @@ def _log_odds(problem: Problem, natural_amount: float, fitted: FloatArray, mass_
     return log_odds
 
 
-@inner_kernel
-def _fill_early_seconds(atoms: FloatArray, channels: Channels, instrument: Instrument, into: FloatArray) -> None:
-    """How much earlier each channel elutes than the profile, which is that of the channels that follow it."""
-    moment, total = 0.0, 1e-300
-    for c in range(1, atoms.size):
-        weight = channels.height[c] * channels.agreement[c]
-        moment, total = moment + weight * atoms[c], total + weight
-    for c in range(atoms.size):
-        into[c] = instrument.deuterium_seconds * (atoms[c] - moment / total)
-
-
 @inlined_kernel
 def _choose_model(
     problem: Problem, run: RunLabel, is_refined: bool, log_odds_to_beat: float
@@ -132,55 +149,37 @@ def _choose_model(
         own_model, own_score, own_error = fit_own_model(problem)
         if own_score - penalty - _OWN_MODEL_MARGIN * run.shared_log_odds * max(score, 0.0) > score:
             return own_model, own_score - penalty, own_error
+    if run.unresolved and not run.populations:
+        faint = problem.basis.natural_abundance + _FAINT_LABEL_ATOMS / (problem.basis.probability.shape[0] - 1)
+        model, score = fit_run_model(
+            problem, RunLabel(any_int(1), min(faint, 0.9), 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, run.unresolved)
+        )
     return model, score, np.nan
 
 
 @inner_kernel
-def fit_peak(sought: Sought, profile: FloatArray, assumed: Assumptions, log_odds_to_beat: float) -> PeakFit:
-    """Fit the envelope and its populations; then again, with the masses and the elution profile that they give."""
-    instrument, run, count = assumed.instrument, assumed.label, sought.basis.channels
-    expected_mz, mz_sd_ppm, trust, fitted = np.zeros(count), np.zeros(count), np.zeros(count), np.zeros(count)
+def fit_peak(raw: Sought, profile: FloatArray, assumed: Assumptions, log_odds_to_beat: float) -> PeakFit:
+    """Fit the envelope and its populations; then again, with the masses and the elution profiles that they give."""
+    instrument, run, count = assumed.instrument, assumed.label, raw.basis.channels
+    mz, mz_sd_ppm, trust, fitted = np.zeros(count), np.zeros(count), np.zeros(count), np.zeros(count)
     for c in range(count):
-        expected_mz[c], mz_sd_ppm[c], trust[c] = sought.typical_mz[c], sought.mz_sd_ppm[c], 1.0
-    natural = np.zeros(2)
-    natural[0] = 1.0
-    centroids, atoms, fine_variance = _describe_channels(sought.basis, natural)
-    refinements, early_seconds = 0, np.zeros(count)
-    profiles = profile.reshape((1, profile.size))
+        mz[c], mz_sd_ppm[c], trust[c] = raw.typical_mz[c], raw.mz_sd_ppm[c], 1.0
+    contents, profiles, refinements = raw.first_contents, profile.reshape((1, profile.size)), 0
+    sought = with_loss_undone(raw, contents.fine_variance, instrument)
     while True:
-        channels = regress_channels(sought, profiles, expected_mz, mz_sd_ppm, instrument)
-        envelope, error_ppm = weigh_channels(channels, expected_mz, mz_sd_ppm, fine_variance, trust, instrument)
+        channels = regress_channels(sought, profiles, _PROFILE_ERRORS[refinements], mz, mz_sd_ppm, instrument)
+        envelope, error_ppm = weigh_channels(channels, mz, mz_sd_ppm, trust, instrument)
         problem = pose(sought.basis, envelope)
-        model, score, own_error = _choose_model(problem, run, refinements > 0, log_odds_to_beat)
+        model, evidence, own_error = _choose_model(problem, run, refinements > 0, log_odds_to_beat)
         judge_channels(problem, model.values, fitted, trust)
         log_odds = _log_odds(problem, model.values[0], fitted, error_ppm / instrument.between_molecules_ppm)
         if not math.isnan(own_error):
             log_odds -= run.shared_log_odds
-        if refinements or score < 2 or log_odds < log_odds_to_beat - _ENOUGH_EVIDENCE / 2:
-            return PeakFit(
-                profile,
-                channels,
-                problem,
-                model,
-                score,
-                own_error,
-                fitted,
-                trust,
-                expected_mz,
-                atoms,
-                fine_variance,
-                error_ppm,
-                log_odds,
-            )
+        if refinements or evidence < 2 or log_odds < log_odds_to_beat - _ENOUGH_EVIDENCE / 2:
+            peak = Peak(sought.traces, profile, channels, envelope.odds, mz, contents, error_ppm)
+            return PeakFit(peak, problem, model, evidence, own_error, fitted, trust, log_odds)
         refinements += 1
-        centroids, atoms, fine_variance = _describe_channels(sought.basis, model.values)
-        for c in range(1, count):
-            explained = min(1.0, 1.2 * fitted[c] / problem.height[c]) if problem.height[c] > 0 else 1.0
-            expected_mz[c] = explained * centroids[c] + (1 - explained) * sought.typical_mz[c]
-            mz_sd_ppm[c] = (1 - 0.85 * explained) * sought.mz_sd_ppm[c]
-        if instrument.deuterium_seconds and profile.size > 1:
-            _fill_early_seconds(atoms, channels, instrument, early_seconds)
-            profiles = shifted_profiles(profile, sought.traces.rt_seconds, early_seconds, instrument.peak_width_seconds)
-        refine_profile(sought, profile, profiles, channels.height, trust, instrument)
-        if len(profiles) > 1:
-            profiles = shifted_profiles(profile, sought.traces.rt_seconds, early_seconds, instrument.peak_width_seconds)
+        contents = channel_contents(sought.basis, _site_weights(sought.basis, model.values))
+        sought = with_loss_undone(raw, contents.fine_variance, instrument)
+        _narrow_masses(raw, contents, problem, fitted, instrument, mz, mz_sd_ppm)
+        profiles = refine_profile(sought, profile, channels, contents.label_atoms, trust, instrument)

@@ -25,6 +25,8 @@ from isotide.theory.labelling import IonTable, label_basis, population_envelope
 _RARELY_OFF_PEAK = 0.03
 # The share of a typical peak's width that must lie within the run.
 _LEAST_VISIBLE_WIDTH = 0.5
+# A label of fewer atoms per molecule than this is allowed a wider interval, up to a limit.
+_CLEAR_LABEL_ATOMS, _LEAST_MARGIN_SCALE = 0.6, 0.45
 # A peak is cut if it ends above this share of its height.
 _CUT_HEIGHT = 0.3
 # Where no label is seen, the interval is for a label of this many atoms per molecule: any more is easier to see.
@@ -73,7 +75,9 @@ def _interval(
         model.values[0], model.values[2] = fit.model.values[0], 0.0
     unclipped = unclipped_fraction(fit.problem, model, fit.fitted, by_channel[at.SENSITIVITY])
     row["unclipped_fraction"] = unclipped if has_label else 0.0
-    shared = shared_error(sought.traces, fit.profile, _natural_part(fit), fit.fitted, fit.trust, fit.channels.height)
+    shared = shared_error(
+        fit.peak.traces, fit.peak.profile, _natural_part(fit), fit.fitted, fit.trust, fit.peak.channels.height
+    )
     log_ratio_sd = math.sqrt(shared**2 + 2 * instrument.pattern_error**2)
     return widen(labelled_fraction(fit.model.values), low if has_label else 0.0, high, log_ratio_sd)
 
@@ -89,32 +93,40 @@ def _natural_part(fit: PeakFit) -> FloatArray:
 @inner_kernel
 def _status(sought: Sought, choice: Choice, assumed: Assumptions, enrichment: float, margin: float) -> int:
     fit, traces, instrument = choice.fit, sought.traces, assumed.instrument
-    first, last, apex_seconds, width_seconds, _ = describe_peak(fit.profile, traces.rt_seconds)
+    first, last, apex_seconds, width_seconds, _ = describe_peak(fit.peak.profile, traces.rt_seconds)
     is_own_model, sites = not math.isnan(fit.enrichment_error), sought.basis.probability.shape[0] - 1
     unresolved = assumed.label.unresolved or (is_own_model and (1 - enrichment) ** sites > OVERLAP)
     at_an_end = False
     for scan, end_seconds in ((first, sought.run_seconds[0]), (last, sought.run_seconds[1])):
-        at_an_end |= traces.rt_seconds[scan] == end_seconds and fit.profile[scan] > _CUT_HEIGHT
+        at_an_end |= traces.rt_seconds[scan] == end_seconds and fit.peak.profile[scan] > _CUT_HEIGHT
     mostly_missing = at_an_end and width_seconds < _LEAST_VISIBLE_WIDTH * instrument.peak_width_seconds
-    range_is_cut = fit.expected_mz[1] < instrument.lowest_mz or fit.expected_mz[-1] > instrument.highest_mz
+    range_is_cut = fit.peak.expected_mz[1] < instrument.lowest_mz or fit.peak.expected_mz[-1] > instrument.highest_mz
     is_far = abs(apex_seconds - sought.expected_seconds) > 1.5 * width_seconds
     is_suspect = (is_far and instrument.off_peak_share < _RARELY_OFF_PEAK) or may_be_another(choice, assumed.label)
-    return status(diagnose(fit), margin, fit.channels.floor, is_suspect, unresolved, mostly_missing, range_is_cut)
+    # Where the label moves the whole pattern only a little, every interval is wide, and is judged on that scale.
+    label_atoms = sites * (assumed.label.enrichment - sought.basis.natural_abundance)
+    if assumed.label.populations and not unresolved:
+        margin *= min(max(label_atoms / _CLEAR_LABEL_ATOMS, _LEAST_MARGIN_SCALE), 1.0)
+    return status(diagnose(fit), margin, fit.peak.channels.floor, is_suspect, unresolved, mostly_missing, range_is_cut)
 
 
 @inner_kernel
 def _report_peak(sought: Sought, fit: PeakFit, row: Any, by_channel: FloatArray) -> None:
-    rt_seconds, channels, scale = sought.traces.rt_seconds, fit.channels, fit.problem.scale
-    first, last, row["rt_seconds"], row["peak_width_seconds"], seconds = describe_peak(fit.profile, rt_seconds)
-    row["partial_area"] = max(fit.profile[0], fit.profile[-1]) > _CUT_HEIGHT
+    rt_seconds, channels, scale = sought.traces.rt_seconds, fit.peak.channels, fit.problem.scale
+    first, last, row["rt_seconds"], row["peak_width_seconds"], seconds = describe_peak(fit.peak.profile, rt_seconds)
+    row["partial_area"] = max(fit.peak.profile[0], fit.peak.profile[-1]) > _CUT_HEIGHT
     row["on_peak"] = not (sought.expected_seconds < rt_seconds[first] or sought.expected_seconds > rt_seconds[last])
     # A run of one scan has no duration; its area is its height.
     to_area, natural_part, total = scale * (seconds if seconds > 0 else 1.0), _natural_part(fit), 0.0
     row["floor"] = channels.floor
     for c in range(natural_part.size):
-        by_channel[at.LABEL_ATOMS, c], by_channel[at.FINE_VARIANCE, c] = fit.label_atoms[c], fit.fine_variance[c]
+        by_channel[at.LABEL_ATOMS, c], by_channel[at.FINE_VARIANCE, c] = (
+            fit.peak.contents.label_atoms[c],
+            fit.peak.contents.fine_variance[c],
+        )
+        by_channel[at.CLEAN_ODDS, c] = fit.peak.clean_odds[c]
         total += fit.fitted[c]
-        by_channel[at.MZ, c], by_channel[at.TRUST, c] = fit.expected_mz[c], fit.trust[c]
+        by_channel[at.MZ, c], by_channel[at.TRUST, c] = fit.peak.expected_mz[c], fit.trust[c]
         by_channel[at.NATURAL_PART, c], by_channel[at.FITTED, c] = natural_part[c] * to_area, fit.fitted[c] * to_area
         if channels.variance[c] < np.inf:
             by_channel[at.ENVELOPE, c], by_channel[at.SLOPE, c] = fit.problem.height[c] * to_area, channels.height[c]
@@ -133,7 +145,7 @@ def report_fit(sought: Sought, choice: Choice, assumed: Assumptions, row: Any, b
     row["status"] = _status(sought, choice, assumed, enrichment, margin)
     row["labelled_fraction_low"], row["labelled_fraction_high"] = low, high
     row["evidence"], row["enrichment_error"] = fit.evidence, fit.enrichment_error
-    row["mass_error_ppm"] = assumed.instrument.offset_ppm + fit.own_error_ppm
+    row["mass_error_ppm"] = assumed.instrument.offset_ppm + fit.peak.own_error_ppm
     _report_peak(sought, fit, row, by_channel)
 
 

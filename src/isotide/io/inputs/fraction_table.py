@@ -66,6 +66,9 @@ def read_fraction_table(path: Path) -> tuple[pl.DataFrame, str | None, dict[str,
                 line, "the fold change or growth rate is missing, though other rows have one. Fill it in."
             )
     columns = {name: [text or None for text in column] for name, column in texts.items()}
+    numbers |= {
+        name: table.numbers(table.find([name])) for name in ("unclipped_fraction", "response_error", "abundance_error")
+    }
     rows = pl.DataFrame({**columns, **numbers, "time": times}, schema=TABLES["fractions"])
     ok = rows.filter(pl.Series([text.lower() in ("", "ok") for text in table.texts(table.find(["status"]))]))
     usable = ok.drop_nulls(["protein", "labelled_fraction"])

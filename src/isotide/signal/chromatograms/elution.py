@@ -35,7 +35,7 @@ def on_mass(traces: Traces, expected_mz: FloatArray, mz_sd_ppm: FloatArray, inst
             if y > 0:
                 error = traces.mz[channel, scan] * per_mz - 1e6 - instrument.offset_ppm
                 z2 = error**2 * y / (9 * (variance * y + instrument.weak_scatter_ppm**2 * traces.floor[scan]))
-                kept[channel, scan] = y / (1 + z2**3)
+                kept[channel, scan] = y if z2 < 1 else y / (1 + z2**3)
     return kept
 
 

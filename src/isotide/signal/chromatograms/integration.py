@@ -1,7 +1,7 @@
 """Chromatograms to an envelope: ``intensity[channel, scan] = height[channel] * profile[scan]``, fitted robustly."""
 
 import math
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,9 +9,9 @@ from isotide.arrays import FloatArray
 from isotide.compiled import any_int, inner_kernel
 from isotide.records.calibration import Instrument
 from isotide.records.envelope import Envelope, Sought, Traces
+from isotide.signal.chromatograms.elution import shifted_profiles
 from isotide.signal.chromatograms.unmixing import unmix
 
-_Values = TypeVar("_Values", float, FloatArray)
 # A peak whose mass error has faded it to less than this share is not the molecule's alone.
 _ON_MASS = 0.4
 # Neighbours lie anywhere within about this distance of a channel, or further on a coarse instrument,
@@ -57,8 +57,9 @@ class Channels(NamedTuple):
 
 
 @inner_kernel
-def _variance(level: float, floor: float, instrument: Instrument) -> float:
-    return (instrument.relative_noise * level) ** 2 + instrument.counting_noise * floor * level + (0.1 * floor) ** 2
+def _variance(level: float, floor: float, least_noise: float, instrument: Instrument) -> float:
+    relative = max(instrument.relative_noise, least_noise)
+    return (relative * level) ** 2 + instrument.counting_noise * floor * level + (0.1 * floor) ** 2
 
 
 @inner_kernel
@@ -125,7 +126,13 @@ def _first_height(
 
 @inner_kernel
 def _fit_height(
-    traces: Traces, on_mass: FloatArray, c: int, profile: FloatArray, level: float, instrument: Instrument
+    traces: Traces,
+    on_mass: FloatArray,
+    c: int,
+    profile: FloatArray,
+    level: float,
+    profile_error: float,
+    instrument: Instrument,
 ) -> tuple[float, float, float, float, float]:
     """Reweighted least squares from ``level``, with empty scans censored at the floor. Gives a row of Channels."""
     information = following = misfit = precision = mz_sum = seen_weight = profile_sum = 0.0
@@ -136,7 +143,7 @@ def _fit_height(
             profile_sum += h
             if h <= 0 or (not _is_own(traces, on_mass, c, s) if y > 0 else traces.shadow[c, s] > 0):
                 continue
-            per_sd = 1 / math.sqrt(_variance(level * h, floor, instrument))
+            per_sd = 1 / math.sqrt(_variance(level * h, floor, profile_error, instrument))
             if y > 0:
                 z = (y - level * h) * per_sd
                 weight = _weight(z)
@@ -162,11 +169,16 @@ def _fit_height(
 
 @inner_kernel
 def regress_channels(
-    sought: Sought, profiles: FloatArray, expected_mz: FloatArray, mz_sd_ppm: FloatArray, instrument: Instrument
+    sought: Sought,
+    profiles: FloatArray,
+    profile_error: float,
+    expected_mz: FloatArray,
+    mz_sd_ppm: FloatArray,
+    instrument: Instrument,
 ) -> Channels:
     """Each channel's height: fitted where it follows the profile, unmixed where a neighbour blends, else bounded.
 
-    ``profiles`` has a row for each channel, or one for all.
+    ``profiles`` has a row for each channel, or one for all, and ``profile_error`` is their relative error in a scan.
     """
     traces, table, work = sought.traces, np.zeros((5, expected_mz.size)), np.zeros((4, profiles.shape[1]))
     height, variance, agreement, mean_mz, ppm_variance = table[0], table[1], table[2], table[3], table[4]
@@ -181,7 +193,7 @@ def regress_channels(
         height[c], variance[c] = _first_height(traces, sought.on_mass, c, profile, work)
         if math.isnan(variance[c]):
             height[c], variance[c], agreement[c], mean_mz[c], ppm_variance[c] = _fit_height(
-                traces, sought.on_mass, c, profile, height[c], instrument
+                traces, sought.on_mass, c, profile, height[c], profile_error, instrument
             )
         if c > 0 and height[c] > 0 and agreement[c] < _UNMIX_BELOW_AGREEMENT:
             own, own_variance, own_agreement = unmix(traces, c, profile, expected_mz[c], mz_sd_ppm[c], instrument)
@@ -192,20 +204,11 @@ def regress_channels(
     return Channels(height, variance, agreement, mean_mz, ppm_variance, traces.floor[apex])
 
 
-def fine_structure_gain(loss: float, coalescence: float, variance: _Values, over_floor: _Values) -> _Values:
-    """True over measured height: ``sqrt(1 + loss * variance / (1 + (height / coalescence)**2))``."""
-    return (1 + loss * variance / (1 + (over_floor / coalescence) ** 2)) ** 0.5
-
-
-_fine_structure_gain = inner_kernel(fine_structure_gain)
-
-
 @inner_kernel
 def weigh_channels(
     channels: Channels,
     expected_mz: FloatArray,
     mz_sd_ppm: FloatArray,
-    fine_variance: FloatArray,
     trust: FloatArray,
     instrument: Instrument,
 ) -> tuple[Envelope, float]:
@@ -230,7 +233,7 @@ def weigh_channels(
         own_error, own_variance = total / precision, 1 / precision
 
     neighbour_ppm = max(_NEIGHBOUR_PPM, 6 * instrument.between_channels_ppm)
-    floor, height, sd, odds = channels.floor, np.zeros(count), np.zeros(count), np.zeros(count)
+    floor, sd, odds = channels.floor, np.zeros(count), np.zeros(count)
     for c in range(count):
         relative = instrument.pattern_error**2
         if channels.agreement[c] > 0:
@@ -241,23 +244,37 @@ def weigh_channels(
         own = channels.height[c]
         variance = channels.variance[c] + relative * own**2 + (_DYNAMIC_RANGE * tallest) ** 2
         variance += instrument.small_peak_error**2 * (own + floor) * max(tallest - own, 0.0)
-        gain = _fine_structure_gain(
-            instrument.fine_structure_loss, instrument.coalescence, fine_variance[c], own / floor
-        )
-        height[c], sd[c] = gain * own, gain * math.sqrt(variance)
-    return Envelope(height, sd, odds), own_error
+        sd[c] = math.sqrt(variance)
+    return Envelope(channels.height, sd, odds), own_error
+
+
+@inner_kernel
+def _channel_profiles(
+    traces: Traces, profile: FloatArray, channels: Channels, label_atoms: FloatArray, instrument: Instrument
+) -> FloatArray:
+    """One row for all, unless deuterium makes the channels elute apart. The profile is that of those that follow it."""
+    if not instrument.deuterium_seconds or profile.size < 2:
+        return profile.reshape((1, profile.size))
+    moment, total, early_seconds = 0.0, 1e-300, np.zeros(label_atoms.size)
+    for c in range(1, label_atoms.size):
+        weight = channels.height[c] * channels.agreement[c]
+        moment, total = moment + weight * label_atoms[c], total + weight
+    for c in range(label_atoms.size):
+        early_seconds[c] = instrument.deuterium_seconds * (label_atoms[c] - moment / total)
+    return shifted_profiles(profile, traces.rt_seconds, early_seconds, instrument.peak_width_seconds)
 
 
 @inner_kernel
 def refine_profile(
     sought: Sought,
     profile: FloatArray,
-    profiles: FloatArray,
-    height: FloatArray,
+    channels: Channels,
+    label_atoms: FloatArray,
     trust: FloatArray,
     instrument: Instrument,
-) -> None:
-    """Fit the profile again, scan by scan, from the channels that are trusted and follow these ``profiles``."""
+) -> FloatArray:
+    """Fit the profile again, scan by scan, from the channels that are trusted. Returns each channel's own."""
+    profiles, height = _channel_profiles(sought.traces, profile, channels, label_atoms, instrument), channels.height
     traces, top = sought.traces, 0.0
     for scan in range(profile.size):
         level = profile[scan]
@@ -270,7 +287,7 @@ def refine_profile(
                 if trust[c] > 0.05 and _is_own(traces, sought.on_mass, c, scan):
                     share = height[c] * profiles[min(c, len(profiles) - 1), scan] / profile[scan]
                     expected = level * share
-                    variance = _variance(expected, traces.floor[scan], instrument)
+                    variance = _variance(expected, traces.floor[scan], 0.0, instrument)
                     weight = trust[c] * _weight((y - expected) / math.sqrt(variance + (tolerance * expected) ** 2))
                     # Near the floor only the peaks that came out high were recorded.
                     weight *= min(1.0, expected / (3 * traces.floor[scan])) ** 2 / variance
@@ -281,3 +298,5 @@ def refine_profile(
         profile[scan], top = level, max(top, level)
     for scan in range(profile.size):
         profile[scan] /= top
+
+    return _channel_profiles(traces, profile, channels, label_atoms, instrument)

@@ -1,4 +1,4 @@
-"""Pairs of co-eluting isotope traces, of any compound. Their true ratio stays the same as their peak rises and falls."""
+"""Pairs of co-eluting isotope traces, of any compound. Their true ratio holds as their peak rises and falls."""
 
 from typing import NamedTuple
 

@@ -9,7 +9,7 @@ import polars as pl
 
 from isotide.errors import InputError, excerpt, suggestion
 from isotide.inference.kinetics.rate_tables import rate_tables
-from isotide.inference.proteins.fractions import stated_variance
+from isotide.inference.proteins.fractions import stated_variance, unclipped_fraction
 from isotide.inference.proteins.groups import assign_peptides, parsimonious_groups, with_groups
 from isotide.io.files import PathLike, describe_input
 from isotide.io.inputs.fraction_table import read_fraction_table
@@ -103,9 +103,10 @@ def fit_fractions(
     points = fractions.select(
         "protein",
         "time",
+        pl.col("response_error", "abundance_error").fill_null(0.0),
         pl.col("sequence", "condition", "replicate").fill_null(""),
         sample=pl.struct("time", pl.coalesce("replicate", "run", pl.lit(""))).rank("dense"),
-        fraction="labelled_fraction",
+        fraction=unclipped_fraction(),
         variance=stated_variance(),
         growth_rate=growth_rate(settings),
     )

@@ -14,6 +14,7 @@ import numpy as np
 import polars as pl
 
 from isotide.errors import InputError
+from isotide.inference.response.learning import ResponseLearner
 from isotide.io.files import describe_input
 from isotide.io.results.folder import EvidenceParts
 from isotide.io.results.kept_runs import KeptRuns, key_of, write_parquet
@@ -29,7 +30,7 @@ from isotide.records.status import NOT_FOUND
 from isotide.signal.chromatograms.alignment import SAME_TIMES, Alignment
 from isotide.workflows.course.target_frames import ION_KEY, measurable_peptides, to_frame
 from isotide.workflows.course.transfers import Bench, align_run, library_of, measure_transfers
-from isotide.workflows.run.detector import learner_for
+from isotide.workflows.detector import learner_for
 from isotide.workflows.run.job import RunJob
 from isotide.workflows.searches.run_check import OtherRunError
 from isotide.workflows.searches.targets import NoMatchesError, RunTargets, run_targets
@@ -144,7 +145,7 @@ def _borrow_calibration(job: RunJob, anchors: RunJob, reference: Calibration) ->
     instrument = anchors.calibration.instrument
     off_peak_share = max(instrument.off_peak_share, reference.instrument.off_peak_share)
     job.calibration = anchors.calibration._replace(instrument=instrument._replace(off_peak_share=off_peak_share))
-    job.learned = anchors.learned
+    job.learned, job.learner = anchors.learned, anchors.learner
 
 
 def measure_rest(task: Task, targets_key: str, measured: Done, library_key: str) -> Done | None:
@@ -181,7 +182,7 @@ def measure_rest(task: Task, targets_key: str, measured: Done, library_key: str)
             alignment = _alignment(measured.about)
             with load_run(task.sample.run, task.settings.threads) as run:
                 table, _ = measure_transfers(
-                    Bench(run, task.settings),
+                    Bench(run, task.settings, ResponseLearner(None)),
                     missing,
                     alignment,
                     _calibration(measured.about),

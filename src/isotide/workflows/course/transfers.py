@@ -43,8 +43,7 @@ class Bench(NamedTuple):
 
     run: LoadedRun
     settings: Settings
-    learner: ResponseLearner | None = None
-    """Needed only to calibrate."""
+    learner: ResponseLearner
 
     def job(self, targets: pl.DataFrame, calibration: Calibration | None = None) -> RunJob:
         job = RunJob(self.run, from_frame(targets), self.settings, silent)

@@ -36,6 +36,7 @@ _RULES = {
     "noise": within(0.01, 1),
     "floor": within(1e-300, 1e300),
     "time_unit": one_of("seconds", "minutes"),
+    "correct_response": RULES["correct_response"],
     "threads": RULES["threads"],
 }
 
@@ -51,6 +52,7 @@ def detect(
     noise: float | None = None,
     floor: float | None = None,
     time_unit: str | None = None,
+    correct_response: bool = True,
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> Results:
@@ -58,9 +60,10 @@ def detect(
 
     A cluster is ``enriched`` if its q-value is at most ``fdr`` and its p-value at most 0.01.
     The relative ``noise`` and the detection ``floor`` are learned from each sample unless they are given.
+    A run's intensities are corrected for its detector's response, unless ``correct_response`` is false.
     """
     settings = {"label": label, "fdr": fdr, "tolerance_ppm": tolerance_ppm, "noise": noise, "floor": floor}
-    settings |= {"time_unit": time_unit, "threads": threads}
+    settings |= {"time_unit": time_unit, "correct_response": correct_response, "threads": threads}
     checked(settings, _RULES)
     if output is not None:
         check_replaceable(Path(output), MANIFEST, overwrite)
@@ -69,7 +72,9 @@ def detect(
     ladder = Ladder(step_defect, _MASS_PER_SITE[chosen.nuclide], chosen.element == "C")
     warnings: list[str] = []
     with when_compiling(lambda: report(COMPILING, 0, 0)):
-        samples = read_samples(path, ladder, float(tolerance_ppm), floor, time_unit, warnings)
+        samples = read_samples(
+            path, ladder, float(tolerance_ppm), floor, time_unit, label if correct_response else None, warnings
+        )
         judged = list(
             map_in_order(partial(_judge_sample, ladder, chosen, settings), samples, threads or available_threads())
         )
@@ -104,6 +109,7 @@ def _judge_sample(
         "verdicts": {
             verdict: int((enriched["verdict"] == verdict).sum()) for verdict in ("enriched", "natural", "undecided")
         },
+        "response": sample.response,
         "noise": round(errors.noise, 4),
         "floor_noise": round(errors.floor_noise, 4),
         "dropout": round(errors.dropout, 4),

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,10 +14,13 @@ from isotide.io.runs.loading import load_run
 from isotide.io.runs.reader import is_run
 from isotide.io.runs.scan_store import ScanStore
 from isotide.io.tables.reader import read_table
+from isotide.records.calibration import Correction
 from isotide.records.cluster import Clusters, Features, Ladder
 from isotide.signal.features.isotope_clusters import group_features, usual_chance
 from isotide.signal.features.tracing import LEAST_SCANS, find_features
+from isotide.signal.scans.correction import corrected
 from isotide.signal.scans.series import Series
+from isotide.workflows.detector import response_learner
 
 # A table with fewer features than this shows neither its floor nor its ceiling.
 _MANY_FEATURES = 200
@@ -40,14 +43,23 @@ class Sample(NamedTuple):
     rt_sd_seconds: float | None = None
     usual_chance: float = 0.0
     """That of an isotopologue which agrees as well as most do."""
+    response: dict[str, Any] | None = None
+    """That of the detector, if it was learned from a run."""
 
 
 def read_samples(
-    path: Path, ladder: Ladder, tolerance_ppm: float, floor: float | None, time_unit: str | None, warnings: list[str]
+    path: Path,
+    ladder: Ladder,
+    tolerance_ppm: float,
+    floor: float | None,
+    time_unit: str | None,
+    label: str | None,
+    warnings: list[str],
 ) -> Iterator[Sample]:
+    """With a ``label``, a run's intensities are corrected for its detector's response."""
     if is_run(path):
-        for name, rows in _run_features(path, tolerance_ppm, warnings):
-            yield _grouped(name, rows.T, ladder, floor)
+        for name, rows, response in _run_features(path, tolerance_ppm, label, warnings):
+            yield _grouped(name, rows.T, ladder, floor)._replace(response=response)
         return
     table = read_table(path, {"mz": MZ, "M0": ["m0", *GROUP[:2], *PEAK]})
     warnings += table.warnings
@@ -80,11 +92,17 @@ def _grouped(name: str, columns: FloatArray, ladder: Ladder, floor: float | None
     )
 
 
-def _run_features(path: Path, tolerance_ppm: float, warnings: list[str]) -> Iterator[tuple[str, FloatArray]]:
+def _run_features(
+    path: Path, tolerance_ppm: float, label: str | None, warnings: list[str]
+) -> Iterator[tuple[str, FloatArray, dict[str, Any] | None]]:
     """Each polarity and FAIMS voltage of a run is a sample of its own."""
     with load_run(path) as run:
         store = run.store
         warnings += store.warnings
+        correction, described = Correction(), None
+        if label:
+            learner = response_learner(store, label)
+            correction, described = Correction(learner.first), learner.describe(learner.first)
         polarities = [sign for sign in (1, -1) if store.series(sign)]
         if len(polarities) == 2 and not store.states_polarity:
             polarities = [1]
@@ -92,8 +110,8 @@ def _run_features(path: Path, tolerance_ppm: float, warnings: list[str]) -> Iter
             chosen = _whole_ranges(path, store.series(sign), warnings)
             for series in chosen:
                 apart = ["+" if sign > 0 else "-"] * (len(polarities) > 1) + [series.name] * (len(chosen) > 1)
-                if len(rows := _series_features(store, series, tolerance_ppm)):
-                    yield run.name + (f" ({', '.join(apart)})" if apart else ""), rows
+                if len(rows := _series_features(store, series, tolerance_ppm, correction)):
+                    yield run.name + (f" ({', '.join(apart)})" if apart else ""), rows, described
 
 
 def _whole_ranges(path: Path, found: list[Series], warnings: list[str]) -> list[Series]:
@@ -113,11 +131,13 @@ def _whole_ranges(path: Path, found: list[Series], warnings: list[str]) -> list[
     return chosen
 
 
-def _series_features(store: ScanStore, series: Series, tolerance_ppm: float) -> FloatArray:
+def _series_features(store: ScanStore, series: Series, tolerance_ppm: float, correction: Correction) -> FloatArray:
     times, parts = store.rt_seconds[series.scans], []
     for start in times[0] + _STRETCH_SECONDS * np.unique((times - times[0] + 1e-6) // _STRETCH_SECONDS):
         block = store.block(start - _MARGIN_SECONDS, start + _STRETCH_SECONDS + _MARGIN_SECONDS, series)
-        rows = find_features(block, 1.5 * tolerance_ppm, min(LEAST_SCANS, (len(times) + 1) // 2))[:, :3]
+        rows = find_features(
+            corrected(block, correction), 1.5 * tolerance_ppm, min(LEAST_SCANS, (len(times) + 1) // 2)
+        )[:, :3]
         parts.append(rows[(rows[:, 1] >= start - 1e-6) & (rows[:, 1] < start + _STRETCH_SECONDS - 1e-6)])
     return np.concatenate(parts)
 

@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isotide.arrays import FloatArray, IntArray
-from isotide.chemistry.labels import parse_label
 from isotide.inference.calibration.deuterium_shift import learn_deuterium_seconds
 from isotide.inference.calibration.instrument import STRONG_EVIDENCE, first_guess, learn_instrument, window_ppm
 from isotide.inference.calibration.mass_drift import learn_drift
@@ -18,7 +17,6 @@ from isotide.inference.response.from_patterns import Reading
 from isotide.inference.response.learning import ResponseLearner
 from isotide.records.calibration import Calibration, Correction, Instrument
 from isotide.records.measurements import ROW
-from isotide.records.response import LINEAR
 from isotide.records.status import INTERFERENCE, NOT_FOUND, POOR_FIT
 from isotide.workflows.run.measuring import Batch, Measurer
 
@@ -27,6 +25,7 @@ _SAMPLE_SIZE = 400
 _UNTIMED_SAMPLE_SIZE = 100
 # The errors narrow from round to round. The first rounds need only a part of the sample.
 _ROUND_SHARES = (0.35, 0.35, 1.0)
+_MOST_FURTHER_ROUNDS, _SETTLED_CHANGE = 3, 0.012
 _ALIKE_RATIO = 1.4
 
 
@@ -44,20 +43,22 @@ class Calibrated(NamedTuple):
     found: int
     sought: int
     """How many of the sample lay within the run."""
+    change: float
+    """How much the last round changed the correction of a typical envelope."""
 
 
 def calibrate(
     measurer: Measurer,
     expected_seconds: FloatArray,
     advance: Callable[[int, int], None],
-    learner: ResponseLearner | None,
+    learner: ResponseLearner,
     like: Instrument | None = None,
 ) -> Calibrated:
-    """``expected_seconds`` is NaN for an ion with no time. With no ``learner``, the peaks are left as they are.
+    """``expected_seconds`` is NaN for an ion with no time.
 
     The errors of a ``like`` run stand in for the first rounds, unless this run turns out to differ from it.
     """
-    guess = starting_calibration(measurer)._replace(correction=Correction(learner.first if learner else LINEAR))
+    guess = starting_calibration(measurer)._replace(correction=Correction(learner.first))
     times, seconds = measurer.store.rt_seconds, expected_seconds.copy()
     untimed = np.flatnonzero(np.isnan(seconds))
     if len(untimed) and len(seconds) - len(untimed) < _UNTIMED_SAMPLE_SIZE:
@@ -71,17 +72,25 @@ def calibrate(
         own = {name: getattr(guess.instrument, name) for name in ("blend_ppm", "lowest_mz", "highest_mz")}
         first = step(_spread(batches, _SAMPLE_SIZE), guess._replace(instrument=like._replace(**own)))
         if first.found > first.sought / 2 and _are_alike(first.calibration.instrument, like):
-            return first
+            return _settled(partial(step, _spread(batches, _SAMPLE_SIZE)), first)
     calibration = guess
     for done, share in enumerate(_ROUND_SHARES, 1):
         last = step(_spread(batches, share * _SAMPLE_SIZE), calibration)
         calibration = last.calibration
         advance(done, len(_ROUND_SHARES))
+    return _settled(partial(step, _spread(batches, _SAMPLE_SIZE)), last)
+
+
+def _settled(step: Callable[[Calibration], Calibrated], last: Calibrated) -> Calibrated:
+    """The errors were learned under the correction before, so they hold only if it has hardly changed."""
+    for _ in range(_MOST_FURTHER_ROUNDS):
+        if last.change > _SETTLED_CHANGE:
+            last = step(last.calibration)
     return last
 
 
 def _round(
-    measurer: Measurer, learner: ResponseLearner | None, guess: Instrument, sample: list[Batch], current: Calibration
+    measurer: Measurer, learner: ResponseLearner, guess: Instrument, sample: list[Batch], current: Calibration
 ) -> Calibrated:
     """Fit each molecule of the sample with no help from the others, and learn from them all."""
     current, ions, given = current._replace(label=UNKNOWN_LABEL), measurer.ions, measurer.settings.enrichment
@@ -90,47 +99,28 @@ def _round(
     rows = np.concatenate([np.zeros(0, dtype=ROW), *(each.rows for each in samples)])
     indices, centres = (np.concatenate([np.zeros(0, dtype=int), *(batch[i] for batch in sample)]) for i in (0, 1))
     mz, (response, drift) = ions.lightest_mz[indices], current.correction
-    if learner:
+    if learner.moves_peaks:
         clear = rows["evidence"] >= STRONG_EVIDENCE
         drift = learn_drift(rows["rt_seconds"][clear], mz[clear], rows["mass_error_ppm"][clear])
         for batch, each in zip(sample, samples, strict=True):
-            each.rows["mass_error_ppm"] -= drift.at_time(each.rows["rt_seconds"]) + drift.at_mz(
-                ions.lightest_mz[batch.indices]
-            )
-    instrument, learned = (
-        learn_instrument(samples, current.instrument, guess),
-        learn_label(rows, ions.natural_abundance, given),
+            each.rows["mass_error_ppm"] -= drift.at(each.rows["rt_seconds"], ions.lightest_mz[batch.indices])
+    instrument = learn_instrument(samples, current.instrument, guess)
+    learned = learn_label(rows, ions.natural_abundance, given)
+    envelopes, is_natural = envelope_sample(ions, indices, samples), learner.unlabelled and not learned.found
+    applied = Reading(response, current.instrument.fine_structure_loss, current.instrument.coalescence)
+    refined = learner.refined(envelopes, learned.prior, instrument, applied, is_natural)
+    learned = learn_label(rows, ions.natural_abundance, given, refined.pooled)
+    instrument = instrument._replace(
+        fine_structure_loss=refined.reading.fine_structure_loss,
+        fine_structure_loss_sd=round(refined.loss_sd, 6),
+        coalescence=refined.reading.coalescence,
+        deuterium_seconds=learn_deuterium_seconds(samples) if learner.shifts_in_time else 0.0,
     )
-    if learner:
-        if parse_label(measurer.settings.label).element == "H":
-            instrument = instrument._replace(deuterium_seconds=learn_deuterium_seconds(samples))
-        envelopes, is_natural = envelope_sample(ions, indices, samples), learner.unlabelled and not learned.found
-        applied = Reading(response, current.instrument.fine_structure_loss, current.instrument.coalescence)
-        (response, loss, coalescence), pooled = learner.refined(
-            envelopes, learned.prior, instrument, applied, is_natural
-        )
-        instrument = instrument._replace(fine_structure_loss=loss, coalescence=coalescence)
-        learned = learn_label(rows, ions.natural_abundance, given, pooled)
-        if DEBUG:
-            print(
-                "round",
-                len(envelopes.indices),
-                learned,
-                pooled,
-                instrument.pattern_error,
-                instrument.small_peak_error,
-                coalescence,
-                loss,
-                (response.log_gain - response.log_gain[9])[:20:2].round(2),
-            )
     times, (lowest_mz, highest_mz) = measurer.store.rt_seconds, measurer.store.mz_range
     within = (centres >= times[0]) & (centres <= times[-1]) & (mz >= lowest_mz) & (mz <= highest_mz)
     found = int((within & ~np.isin(rows["status"], (NOT_FOUND, INTERFERENCE, POOR_FIT))).sum())
-    calibration = Calibration(instrument, learned.prior, Correction(response, drift))
-    return Calibrated(calibration, learned, indices, rows, found, int(within.sum()))
-
-
-DEBUG = False
+    calibration = Calibration(instrument, learned.prior, Correction(refined.reading.response, drift))
+    return Calibrated(calibration, learned, indices, rows, found, int(within.sum()), refined.change)
 
 
 def _are_alike(first: Instrument, second: Instrument) -> bool:

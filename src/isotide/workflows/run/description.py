@@ -6,24 +6,49 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isotide.inference.calibration.run_label import LearnedLabel
-from isotide.records.calibration import Instrument
+from isotide.inference.response.learning import ResponseLearner
+from isotide.records.calibration import Calibration
 from isotide.records.measurements import is_broad
 from isotide.records.settings import Settings
 from isotide.records.status import AMBIGUOUS, INTERFERENCE, OK, POOR_FIT
 from isotide.workflows.run.measuring import Measurer
 
+UNKNOWN_RESPONSE = (
+    "The run has too few isotope traces to show how its detector responds to weak and to tall peaks. "
+    "The intervals allow for a usual error, but the values themselves may be biased."
+)
 # A given enrichment this far from the measured one is worth a warning.
 _DISAGREEMENT = 0.03
 # The classic method gives every molecule a little label; above this fraction its enrichment means something.
 _CLEARLY_LABELLED = 0.2
 
 
-def describe_instrument(measurer: Measurer, instrument: Instrument) -> dict[str, float | None]:
+def describe_instrument(measurer: Measurer, calibration: Calibration) -> dict[str, float | None]:
+    instrument, drift = calibration.instrument, calibration.correction.drift
     values = instrument._asdict() | {
+        "drift_with_time_ppm": np.ptp(drift.by_time_ppm),
+        "drift_with_mz_ppm": np.ptp(drift.at_mz(np.linspace(*drift.mz_limits[:2]))),
         "detection_floor": np.median(measurer.store.floor),
         "rt_window_seconds": measurer.window_seconds(instrument),
     }
     return {name: float(f"{value:.5g}") if np.isfinite(value) else None for name, value in values.items()}
+
+
+def describe_response(
+    learner: ResponseLearner | None, calibration: Calibration, rows: NDArray[Any]
+) -> tuple[dict[str, Any] | None, list[str]]:
+    """The curve with its verdict and how much it moved the fractions, and any warning. None if it was not sought."""
+    if learner is None or not learner.corrects:
+        return None, []
+    described = learner.describe(calibration.correction.response)
+    shifts = rows["response_shift"][np.isin(rows["status"], (OK, AMBIGUOUS))]
+    described["fine_structure"] = calibration.instrument.fine_structure_loss > 0
+    described["median_shift"], described["large_shift"] = (
+        (round(float(np.median(shifts)), 4) + 0.0, round(float(np.quantile(np.abs(shifts), 0.9)), 4))
+        if len(shifts)
+        else (None, None)
+    )
+    return described, [UNKNOWN_RESPONSE] * (described["verdict"] == "unknown")
 
 
 def _warn_of_misfits(settings: Settings, rows: NDArray[Any]) -> list[str]:

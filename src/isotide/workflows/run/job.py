@@ -3,17 +3,17 @@
 from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from isotide.arrays import FloatArray
+from isotide.arrays import FloatArray, IntArray
 from isotide.chemistry.labels import parse_label
 from isotide.errors import InputError
 from isotide.inference.calibration.run_label import LearnedLabel
-from isotide.inference.response.effects import add_response_error
+from isotide.inference.response.effects import add_shared_errors
 from isotide.inference.response.learning import ResponseLearner
 from isotide.inference.robust.rows import describe_envelopes
 from isotide.io.runs.loading import LoadedRun
@@ -26,13 +26,32 @@ from isotide.records.settings import Settings
 from isotide.records.status import INTERFERENCE, INVALID, NOT_FOUND, OK, STATUSES
 from isotide.records.target import Target
 from isotide.theory.labelling import ion_table
+from isotide.workflows.run import charges
 from isotide.workflows.run.calibrating import Calibrated, calibrate, starting_calibration
-from isotide.workflows.run.description import describe_instrument, describe_label
+from isotide.workflows.run.description import describe_instrument, describe_label, describe_response
 from isotide.workflows.run.measuring import Batch, Measurer
 from isotide.workflows.run.tabulating import evidence_table, target_tables
 from isotide.workflows.searches import run_check
 
 KeepEvidence = Callable[[pl.DataFrame], None]
+_OTHER_CHARGE_NOTES = {1: "Another charge confirms it.", -1: "A better measured charge contradicts it."}
+
+
+class _Measured(NamedTuple):
+    indices: IntArray
+    rows: NDArray[Any]
+    mz: FloatArray
+    series_names: NDArray[Any]
+    evidence: pl.DataFrame | None
+
+
+def _joined(parts: list[_Measured], order: IntArray) -> _Measured:
+    """These places among the ions of all the parts."""
+    indices, rows, mz, names = (
+        np.concatenate(column)[order] for column in zip(*(part[:4] for part in parts), strict=True)
+    )
+    tables = [part.evidence for part in parts if part.evidence is not None]
+    return _Measured(indices, rows, mz, names, pl.concat(tables)[order] if tables else None)
 
 
 class RunJob:
@@ -46,8 +65,10 @@ class RunJob:
         self.expected_seconds: FloatArray = np.array(
             [target.rt_seconds for target in targets if target.ion], dtype=float
         )
+        self._molecules = charges.molecule_numbers([target for target in targets if target.ion])
         self.calibration = starting_calibration(self.measurer)
         self.learned = LearnedLabel(self.calibration.label, False, None)
+        self.learner: ResponseLearner | None = None
         self.rows: NDArray[Any] = at.empty_rows(len(targets))
         self.rows["status"] = [NOT_FOUND if target.ion else INVALID for target in targets]
         self.mz = np.full(len(targets), np.nan)
@@ -63,10 +84,11 @@ class RunJob:
             run_check.check_times(source, self.run, self.expected_seconds, measurer.store.rt_seconds, window_seconds)
 
     def calibrate(
-        self, learner: ResponseLearner | None, source: str | None = None, like: Instrument | None = None
+        self, learner: ResponseLearner, source: str | None = None, like: Instrument | None = None
     ) -> Calibrated:
         """Learn the run from these targets. If their ``source`` is named, check that they belong to the run."""
         sample = calibrate(self.measurer, self.expected_seconds, partial(self.progress, "Calibrating"), learner, like)
+        self.learner = learner
         self.calibration, self.learned = sample.calibration, sample.learned
         if source:
             self.check_signal(source, sample.found, sample.sought)
@@ -85,23 +107,44 @@ class RunJob:
             located = measurer.locate(untimed, self.calibration, partial(self.progress, "Looking through the run"))
             # One that is nowhere is measured at a time with no scans, which gives it its empty row.
             seconds[untimed] = np.nan_to_num(located, nan=times[-1] + 1e6)
-        batches, done = measurer.in_best_series(measurer.batches(np.arange(len(seconds)), seconds), self.calibration), 0
-        work = partial(self._measure_batch, first_target if keep_evidence else None)
-        for batch, (rows, mz, evidence) in zip(batches, measurer.in_order(work, batches), strict=True):
-            own = self.target_of_ion[batch.indices]
-            self.rows[own], self.mz[own] = rows, mz
-            self._series_names[own] = batch.series.name
-            if keep_evidence and evidence is not None:
-                keep_evidence(evidence)
+        batches, done = measurer.batches(np.arange(len(seconds)), seconds, molecules=self._molecules), 0
+        for measured in measurer.in_order(
+            partial(self._measure_molecules, first_target if keep_evidence else None), batches
+        ):
+            own = self.target_of_ion[measured.indices]
+            self.rows[own], self.mz[own], self._series_names[own] = measured.rows, measured.mz, measured.series_names
+            if keep_evidence and measured.evidence is not None:
+                keep_evidence(measured.evidence)
             done += len(own)
             self.progress("Measuring", done, len(seconds))
         if settings.max_minus_one_ratio is not None:
             high = (self.rows["status"] == OK) & (self.rows["minus_one_ratio"] > settings.max_minus_one_ratio)
             self.rows["status"][high] = INTERFERENCE
 
-    def _measure_batch(
-        self, first_target: int | None, batch: Batch
-    ) -> tuple[NDArray[Any], FloatArray, pl.DataFrame | None]:
+    def _measure_molecules(self, first_target: int | None, batch: Batch) -> _Measured:
+        """Each ion by itself; again where another charge shows a peak that it missed; and then against the others."""
+        measured, molecules = self._measure_in_series(first_target, batch), self._molecules[batch.indices]
+        if self.settings.method == "classic":
+            return measured
+        missed, apex_seconds = charges.second_looks(molecules, measured.rows)
+        if len(missed):
+            again = self._measure_in_series(first_target, Batch(batch.indices[missed], apex_seconds))
+            order, better = np.arange(len(molecules)), charges.is_better(again.rows, apex_seconds)
+            order[missed[better]] = len(molecules) + np.flatnonzero(better)
+            measured = _joined([measured, again], order) if better.any() else measured
+        charges.cross_check(molecules, measured.rows)
+        return measured
+
+    def _measure_in_series(self, first_target: int | None, batch: Batch) -> _Measured:
+        """In the order of the batch."""
+        parts = [
+            self._measure_batch(first_target, part) for part in self.measurer.split_by_series(batch, self.calibration)
+        ]
+        order = np.empty(len(batch.indices), dtype=np.int64)
+        order[np.argsort(batch.indices)] = np.argsort(np.concatenate([part.indices for part in parts]))
+        return parts[0] if len(parts) == 1 else _joined(parts, order)
+
+    def _measure_batch(self, first_target: int | None, batch: Batch) -> _Measured:
         classic = self.settings.method == "classic"
         measured: Measurements = (
             self.measurer.classic(batch, self.calibration.instrument)
@@ -109,16 +152,17 @@ class RunJob:
             else self.measurer.robust(batch, self.calibration)
         )
         if not classic:
-            add_response_error(measured, self.calibration.correction.response)
+            add_shared_errors(measured, self.calibration, self.measurer.ions.natural_shift(batch.indices))
         channels = measured.rows["channels"]
         monoisotopic = np.minimum(self.measurer.ions.monoisotopic_channel[batch.indices], channels - 1)
         mz = measured.by_channel[at.MZ, np.cumsum(channels) - channels + monoisotopic]
+        names = np.full(len(mz), batch.series.name, dtype=object)
         if first_target is None:
-            return measured.rows, mz, None
+            return _Measured(batch.indices, measured.rows, mz, names, None)
         if not classic:
             describe_envelopes(self.measurer.ions, batch.indices, measured)
         numbers = first_target + self.target_of_ion[batch.indices]
-        return measured.rows, mz, evidence_table(self.run.name, numbers, measured)
+        return _Measured(batch.indices, measured.rows, mz, names, evidence_table(self.run.name, numbers, measured))
 
     def tables(self) -> tuple[pl.DataFrame, pl.DataFrame]:
         """The peptides' table and the compounds'."""
@@ -128,15 +172,17 @@ class RunJob:
         """The run as a whole, given all the rows that were measured in it."""
         store, names = self.measurer.store, list(STATUSES)
         label, warnings = describe_label(self.settings, self.learned, rows)
+        response, about_response = describe_response(self.learner, self.calibration, rows)
         return {
             "name": self.run.name,
             "scans": {"ms1": store.scans, "empty": store.empty_scans, "centroided": store.profile_scans},
             "rt_range_seconds": [float(store.rt_seconds[0]), float(store.rt_seconds[-1])],
             "targets": len(rows),
             "statuses": dict(Counter(names[status] for status in rows["status"].tolist()).most_common()),
-            "instrument": describe_instrument(self.measurer, self.calibration.instrument),
+            "instrument": describe_instrument(self.measurer, self.calibration),
+            "response": response,
             "label": label,
-            "warnings": store.warnings + warnings,
+            "warnings": store.warnings + warnings + about_response,
         }
 
     def _notes(self) -> list[str]:
@@ -154,6 +200,9 @@ class RunJob:
                 notes[number] = "Its m/z is outside the run's range."
         for number in np.flatnonzero(self.rows["partial_area"] == 1).tolist():
             notes[number] = "The peak runs past the end of the run or of the window, so its area is partial."
+        for sign, note in _OTHER_CHARGE_NOTES.items():
+            for number in np.flatnonzero(self.rows["other_charge"] == sign).tolist():
+                notes[number] = f"{notes[number] or ''} {note}".lstrip()
         for number in np.flatnonzero((self._series_names != "") & (self.rows["status"] != NOT_FOUND)).tolist():
             notes[number] = f"{notes[number] or ''} Measured at {self._series_names[number]}.".lstrip()
         return notes

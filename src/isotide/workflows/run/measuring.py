@@ -1,6 +1,6 @@
 """Sharing a run's ions among threads, in batches that are close in time.
 
-The batches do not depend on the number of threads, and no ion's result depends on its batch.
+The batches do not depend on the number of threads, and an ion's result depends on no ion but its own other charges.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -54,16 +54,23 @@ class Measurer:
         return self.settings.rt_window_seconds or learned
 
     def batches(
-        self, indices: IntArray, centre_seconds: FloatArray, size: int = BATCH_SIZE, timed: bool = True
+        self,
+        indices: IntArray,
+        centre_seconds: FloatArray,
+        size: int = BATCH_SIZE,
+        timed: bool = True,
+        molecules: IntArray | None = None,
     ) -> list[Batch]:
-        batches = []
+        """Ions with the same number in ``molecules``, which is the place of one of them, stay in one batch."""
+        batches, molecules = [], np.arange(len(indices)) if molecules is None else molecules
+        seconds = centre_seconds[molecules]
         for polarity in (1, -1):
             own = np.flatnonzero(np.sign(self.ions.charge[indices]) == polarity)
-            own = own[np.argsort(centre_seconds[own], kind="stable")]
+            own = own[np.lexsort((molecules[own], seconds[own]))]
             while len(own):
-                count = np.searchsorted(
-                    centre_seconds[own[:size]], centre_seconds[own[0]] + _BATCH_SECONDS, side="right"
-                )
+                count = int(np.searchsorted(seconds[own[:size]], seconds[own[0]] + _BATCH_SECONDS, side="right"))
+                while count < len(own) and molecules[own[count]] == molecules[own[count - 1]]:
+                    count += 1
                 batches.append(Batch(indices[own[:count]], centre_seconds[own[:count]], timed))
                 own = own[count:]
         return batches
@@ -77,10 +84,10 @@ class Measurer:
 
     def in_best_series(self, batches: list[Batch], calibration: Calibration) -> list[Batch]:
         """The batches, split so that each ion is measured in the one series of scans that shows it best."""
-        parts = self.in_order(lambda batch: self._split_by_series(batch, calibration), batches)
+        parts = self.in_order(lambda batch: self.split_by_series(batch, calibration), batches)
         return [batch for part in parts for batch in part]
 
-    def _split_by_series(self, batch: Batch, calibration: Calibration) -> list[Batch]:
+    def split_by_series(self, batch: Batch, calibration: Calibration) -> list[Batch]:
         trials = self._in_each_series(batch)
         if len(trials) == 1:
             return trials
@@ -102,7 +109,7 @@ class Measurer:
 
     def _prepare(self, batch: Batch, window_seconds: float) -> tuple[ScanBlock, Measurements]:
         starts, stops = batch.centre_seconds - window_seconds, batch.centre_seconds + window_seconds
-        block = self.store.block(starts[0], stops[-1], batch.series)
+        block = self.store.block(starts.min(), stops.max(), batch.series)
         scans = np.searchsorted(block.rt_seconds, stops) - np.searchsorted(block.rt_seconds, starts)
         return block, empty_measurements(
             channel_counts(self.ions, batch.indices), scans, self.ions.sites[batch.indices]
@@ -118,9 +125,7 @@ class Measurer:
         )
         block = corrected(block, calibration.correction)
         measure_robust(block, self.ions, batch.indices, batch.centre_seconds, search, assumed, out)
-        out.rows["mass_error_ppm"] += drift.at_time(out.rows["rt_seconds"]) + drift.at_mz(
-            self.ions.lightest_mz[batch.indices]
-        )
+        out.rows["mass_error_ppm"] += drift.at(out.rows["rt_seconds"], self.ions.lightest_mz[batch.indices])
         return out
 
     def classic(self, batch: Batch, instrument: Instrument) -> Measurements:

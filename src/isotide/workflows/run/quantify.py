@@ -29,7 +29,7 @@ from isotide.progress import COMPILING, Progress, silent
 from isotide.records.identification import Identifications
 from isotide.records.results import Results
 from isotide.records.settings import Settings, make_settings
-from isotide.workflows.run.detector import learner_for
+from isotide.workflows.detector import learner_for
 from isotide.workflows.run.job import RunJob
 from isotide.workflows.searches.targets import RunTargets, run_targets
 

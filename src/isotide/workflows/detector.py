@@ -1,5 +1,6 @@
 """Gathering the evidence for a run's response from stretches all along it."""
 
+import itertools
 import math
 
 import numpy as np
@@ -18,27 +19,30 @@ _MOST_PAIRS = 3000
 
 
 def response_learner(
-    store: ScanStore, shifts_in_time: bool, like: Response | None = None, unlabelled: bool = False
+    store: ScanStore, label: str, like: Response | None = None, unlabelled: bool = False
 ) -> ResponseLearner:
     """``like`` is the response in another run of the course, and ``unlabelled`` says that this one is from time 0."""
     stretches = []
     for series in store.series(1) + (store.series(-1) if store.states_polarity or not store.series(1) else []):
         times = store.rt_seconds[series.scans]
         edges = np.linspace(times[0], times[-1], max(1, round(np.ptp(times) / _STRETCH_SECONDS)) + 1)
-        stretches += [(start, stop, series) for start, stop in zip(edges, edges[1:], strict=False)]
+        stretches += [(start, stop, series) for start, stop in itertools.pairwise(edges.tolist())]
     count = min(len(stretches), _MOST_STRETCHES, max(2, math.ceil(len(stretches) * _MOST_PEAKS / store.peaks)))
     chosen = [stretches[int((at + 0.5) * len(stretches) / count)] for at in range(count)]
     pairs = joined([find_pairs(store.block(*each), _MOST_PAIRS // count) for each in chosen]) if chosen else None
     top = min(math.log(store.tallest_over_floor), KNOTS[-1])
-    return ResponseLearner(pairs, top, shifts_in_time, like, unlabelled)
+    return ResponseLearner(pairs, top, _shifts_in_time(label), like, unlabelled)
 
 
 def learner_for(
     store: ScanStore, settings: Settings, like: Response | None = None, unlabelled: bool = False
-) -> ResponseLearner | None:
-    """None for the classic method, which takes the peaks as they are."""
+) -> ResponseLearner:
     if settings.method == "classic":
-        return None
+        return ResponseLearner(None, moves_peaks=False)
     if not settings.correct_response:
-        return ResponseLearner(None, 0.0, False, None, unlabelled)
-    return response_learner(store, parse_label(settings.label).element == "H", like, unlabelled)
+        return ResponseLearner(None, shifts_in_time=_shifts_in_time(settings.label))
+    return response_learner(store, settings.label, like, unlabelled)
+
+
+def _shifts_in_time(label: str) -> bool:
+    return parse_label(label).element == "H"
