@@ -13,7 +13,7 @@ _LEAST_POINTS = 10
 def with_baseline_removed(points: pl.DataFrame) -> tuple[pl.DataFrame, float | None]:
     """Every fraction is off by x times its abundance_error, with x standard normal. At time 0 they should be 0.
 
-    Returns the points less the posterior mean of that, with their errors cut to its sd; and the typical amount taken off.
+    Returns the points less the posterior mean of that, with their errors cut to its sd, and the typical change.
     """
     start = points.filter(pl.col("time") == 0, pl.col("abundance_error") > 0)
     if len(start) < _LEAST_POINTS:
