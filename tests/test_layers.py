@@ -25,6 +25,7 @@ BUILDS_ON = {
     "inference.classic": {"mixture"},
     "inference.populations": {"mixture"},
     "inference.calibration": {"mixture"},
+    "inference.response": {"mixture"},
     "io.runs": {"xml"},
     "io.inputs": {"tables"},
     "io.searches": {"xml", "tables", "inputs"},

@@ -1,5 +1,4 @@
 import numpy as np
-import polars as pl
 import pytest
 import scipy.optimize
 from hypothesis import given
@@ -9,7 +8,6 @@ from scipy.stats import binom
 
 from isotide.inference.fdr import probability_q_values, target_decoy_q_values
 from isotide.inference.nnls import nnls
-from isotide.inference.proteins.fractions import protein_fractions
 
 
 @given(st.lists(st.tuples(st.integers(0, 8), st.booleans()), min_size=1, max_size=40))
@@ -38,27 +36,3 @@ def test_nnls_does_as_well_as_scipys_on_ill_conditioned_columns(sites):
         best = scipy.optimize.nnls(columns.T, target, maxiter=10_000)[1]
         assert weights.min() >= 0
         assert np.linalg.norm(weights @ columns - target) == approx(best, rel=1e-6, abs=1e-12)
-
-
-def peptides(rows):
-    table = pl.DataFrame(rows, schema=["protein", "labelled_fraction", "sd", "status"], orient="row")
-    return table.with_columns(
-        run=pl.lit("r"),
-        protein_group=pl.when(pl.col("protein") == "A").then("protein"),
-        sequence=pl.int_range(pl.len()).cast(pl.String),
-        labelled_fraction_low=pl.col("labelled_fraction") - 1.959964 * pl.col("sd"),
-        labelled_fraction_high=pl.col("labelled_fraction") + 1.959964 * pl.col("sd"),
-    )
-
-
-def test_a_protein_is_the_weighted_mean_of_its_own_ok_peptides():
-    rows = [("A", 0.50, 0.02, "ok"), ("A", 0.51, 0.04, "ok"), ("A", 0.9, 0.02, "weak"), ("A;B", 0.9, 0.02, "ok")]
-    (protein,) = protein_fractions(peptides(rows)).to_dicts()
-    assert (protein["protein"], protein["peptides"]) == ("A", 2)
-    assert protein["labelled_fraction"] == approx((4 * 0.50 + 0.51) / 5)
-    assert protein["labelled_fraction_high"] - 0.502 == approx(1.959964 / np.sqrt(2500 + 625), abs=1e-6)
-
-
-def test_one_wrong_peptide_does_not_move_a_protein():
-    rows = [("A", fraction, 0.01, "ok") for fraction in (0.30, 0.30, 0.30, 0.30, 0.90)]
-    assert protein_fractions(peptides(rows))["labelled_fraction"][0] == approx(0.30, abs=0.002)

@@ -3,7 +3,9 @@ import pytest
 from pytest import approx
 from scipy.stats import betabinom
 
+import isotide
 from isotide import pattern
+from isotide.chemistry.formula import parse_formula
 from isotide.chemistry.labels import parse_label
 from isotide.chemistry.molecule import Ion
 from isotide.theory.labelling import channel_windows, ion_table, label_basis, population_envelope, site_distribution
@@ -31,3 +33,13 @@ def test_the_fits_envelopes_are_the_calculators_patterns(label, sites, enrichmen
 def test_a_broad_population_is_beta_binomial(sites):
     expected = betabinom.pmf(np.arange(sites + 1), sites, 0.9 / 0.001, 0.1 / 0.001)
     assert site_distribution(sites, 0.9, 0.001) == approx(expected, rel=1e-7, abs=1e-30)
+
+
+def test_the_variance_of_fine_structure_agrees_with_the_isotopologues():
+    formula, label = "C44H72N12O14S2", parse_label("15N")
+    basis = label_basis(ion_table([Ion(parse_formula(formula)[0], 0.0, 2, 1)], label), 0)
+    fine = isotide.fine_structure(formula, coverage=0.999999)
+    for neutrons in (1, 2, 3):
+        own = np.round(fine.mass - fine.mass.min()) == neutrons
+        variance = np.cov(fine.mass[own] / 2, aweights=fine.probability[own], bias=True)
+        assert basis.fine_variance[neutrons] == approx(variance, rel=0.15)

@@ -18,11 +18,22 @@ def run_script(reference, name, *arguments):
 
 
 @pytest.mark.parametrize(
-    "scenario", ["n15", "n15-full", "n15-broad", "n15-low", "c13", "d2o", "unlabelled", "n15-course", "d2o-course"]
+    "scenario",
+    [
+        *("n15", "n15-full", "n15-broad", "n15-low", "c13", "d2o", "unlabelled", "n15-course", "d2o-course"),
+        *("n15-orbitrap", "d2o-orbitrap", "d2o-tof", "human-course"),
+    ],
 )
 def test_every_target_holds(reference, scenario):
     done = run_script(reference, "check.py", scenario)
     assert done.returncode == 0, done.stdout + done.stderr
+
+
+def test_a_known_label_is_recovered_from_a_real_run(reference):
+    files = (reference / "data/runs/bsa" / name for name in ("BSA1.mzML.gz", "BSA1.pep.xml"))
+    found = json.loads(run_script(reference, "recovery.py", *files).stdout)
+    assert 0.95 <= found["recovery"] <= 1.12
+    assert found["within_20pct"] >= 0.65
 
 
 def test_the_classic_method(reference, tmp_path):

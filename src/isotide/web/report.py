@@ -57,7 +57,7 @@ def _load(folder: Path) -> Results:
 def _with_drawn_peptides(results: Results, folder: Path) -> Results:
     if results.samples.is_empty() or not (drawn := example_proteins(results.rates)):
         return results
-    return replace(results, peptides=read_rows_where(folder, "peptides", "protein_group", drawn))
+    return replace(results, peptides=read_rows_where(folder, results.analysis, "peptides", "protein_group", drawn))
 
 
 def _table(results: Results, name: str, title: str, count: int) -> dict[str, Any]:

@@ -45,6 +45,15 @@ def test_unlabelled_bsa(reference, label):
     assert not results.analysis["runs"][0]["label"]["found"]
 
 
+def test_unlabelled_bsa_shows_no_heavy_water(reference):
+    folder = reference / "data/runs/bsa"
+    ok = isotide.quantify(folder / "BSA1.mzML.gz", folder / "BSA1.pep.xml", "D2O", enrichment=0.015).peptides.filter(
+        status="ok"
+    )
+    assert len(ok) >= 25
+    assert (ok["labelled_fraction_low"] == 0).mean() >= 0.9
+
+
 @pytest.mark.parametrize(("name", "expected"), [("A11", 0.001), ("W10", 0.061), ("W12", 0.202), ("A41", 0.525)])
 def test_pheophytin_by_flow_injection(reference, tmp_path, name, expected):
     targets = write(tmp_path / "targets.csv", "name,formula,adduct\npheophytin a,C55H74N4O5,[M+H]+\n")

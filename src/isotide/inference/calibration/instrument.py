@@ -17,6 +17,8 @@ _GUESS_WEIGHT = 2.0
 # A sample cannot show the errors that would hit a rare molecule, so none is taken to be smaller than these.
 _LEAST_PATTERN_ERROR = 0.01
 _LEAST_SMALL_PEAK_ERROR = 0.002
+# The first guess is far above this, so that molecules are found before the detector's response is known.
+_USUAL_SMALL_PEAK_ERROR = 0.03
 # Small channels are those below this share of the tallest.
 _SMALL_CHANNEL = 0.35
 _LEAST_NOISE = 0.015
@@ -69,7 +71,7 @@ def learn_instrument(samples: Sequence[Measurements], current: Instrument, guess
             channels.append(of_channels)
             trends.append(_mass_trends(by_channel, by_scan, precise_cells))
     if not molecules:
-        return current
+        return current._replace(small_peak_error=_USUAL_SMALL_PEAK_ERROR)
     errors_ppm, widths_seconds, on_peak, partial = np.array(molecules).T
     weakness, relative, ppm = np.concatenate(cells, axis=1)
     share, misfit, misfit_variance, channel_ppm, mean_weakness, scans = np.concatenate(channels, axis=1)
@@ -107,7 +109,7 @@ def learn_instrument(samples: Sequence[Measurements], current: Instrument, guess
         relative_noise=with_guess(relative_variance**0.5, guess.relative_noise, _LEAST_NOISE),
         counting_noise=with_guess(counting_noise, guess.counting_noise, _LEAST_NOISE),
         pattern_error=with_guess(pattern_error, guess.pattern_error, _LEAST_PATTERN_ERROR),
-        small_peak_error=with_guess(small_peak_error, guess.small_peak_error, _LEAST_SMALL_PEAK_ERROR),
+        small_peak_error=with_guess(small_peak_error, _USUAL_SMALL_PEAK_ERROR, _LEAST_SMALL_PEAK_ERROR),
         off_peak_share=float((np.sum(1 - on_peak) + 10 * guess.off_peak_share) / (len(on_peak) + 10)),
         peak_width_seconds=float(np.median(widths_seconds)) or guess.peak_width_seconds,
     )

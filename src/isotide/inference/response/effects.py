@@ -6,6 +6,7 @@ To first order, ``change in f = sum(df / d ln(height) * change in ln(height))`` 
 import numpy as np
 
 from isotide.arrays import FloatArray
+from isotide.inference.mixture.model_search import OVERLAP
 from isotide.inference.robust_statistics import Z_95
 from isotide.records import measurements as at
 from isotide.records.calibration import Calibration
@@ -48,7 +49,11 @@ def add_shared_errors(measured: Measurements, calibration: Calibration, natural_
     uncorrected = rows["unclipped_fraction"] - (by_knot * response.log_gain).sum(axis=1) - by_loss
     rows["response_shift"] = fraction - np.clip(uncorrected, 0, 1)
     margin = Z_95 * np.hypot(rows["response_error"], rows["abundance_error"])
-    rows["labelled_fraction_low"] = np.maximum(fraction - np.hypot(fraction - rows["labelled_fraction_low"], margin), 0)
+    low = rows["labelled_fraction_low"]
+    # No error in the heights can explain away a population that stands apart from the natural one.
+    stands_apart = (1 - rows["label_enrichment"]) ** (rows["weights"] - 1) < OVERLAP
+    widened = fraction - np.hypot(fraction - low, margin)
+    rows["labelled_fraction_low"] = np.maximum(widened, np.where(stands_apart, low**2 / (low + margin + 1e-30), 0))
     rows["labelled_fraction_high"] = np.minimum(
         fraction + np.hypot(rows["labelled_fraction_high"] - fraction, margin), 1
     )

@@ -28,8 +28,11 @@ _SHARED_VARIANCE_SD = 0.05
 # What is not modelled bends the logarithm of every pattern by about this much per squared channel, and per cubed one.
 # It may do so more in light molecules, as fine structure does. So that loss is learned mostly from those with sulfur.
 _BEND_SDS = (0.01, 0.004)
+# An instrument that loses nothing to fine structure is taken to have only this share of the common bend.
+_BEND_WITHOUT_LOSS = 0.3
 # A larger error of small peaks than this is taken to be the very fault that is sought.
 _LARGEST_SMALL_PEAK_ERROR = 0.03
+_MOST_BROAD_SHARE = 0.02
 _FREE, _HELD, _NUDGE, _LEAST_CHORD = 10.0, 1e-4, 1e-3, 0.01
 
 
@@ -103,6 +106,10 @@ def pattern_information(corrected: Corrected, label: RunLabel, is_natural: bool)
     amounts = own_fit(height, 1 / variance, np.stack([light, heavy], axis=2), amount_sds)
     light_amount, heavy_amount = amounts[:, :1], amounts[:, 1:]
     fitted = light_amount * light + heavy_amount * heavy
+    if label.populations and not low:
+        # The shape of a broad population is not known well enough to learn from.
+        is_broad = (spread > 0) | (label.spread > 0) | (label.populations > 1)
+        variance = np.where(is_broad[:, None] & (heavy_amount * heavy > _MOST_BROAD_SHARE * fitted), np.inf, variance)
 
     # The envelope's derivatives by the logs of natural abundance, of the enrichment's excess and of the variance.
     centred = sample.channel - np.average(sample.channel, 1, light + 1e-30, keepdims=True)
@@ -123,8 +130,11 @@ def pattern_information(corrected: Corrected, label: RunLabel, is_natural: bool)
     # These have a prior sd of 1, and are integrated out.
     nuisances = [by_natural * NATURAL_ABUNDANCE_SD, by_variance * _SHARED_VARIANCE_SD]
     lightness = (sample.ions.lightest_mz * sample.ions.charge)[sample.indices, None] ** -2.0
+    common = 1.0 if current.fine_structure_loss else _BEND_WITHOUT_LOSS
     for power, sd in enumerate(_BEND_SDS, 2):
-        nuisances += [bent * centred**power * sd * each for each in (1, 2 * (lightness / np.median(lightness) - 1))]
+        nuisances += [
+            bent * centred**power * sd * each for each in (common, 2 * (lightness / np.median(lightness) - 1))
+        ]
     shared = np.stack([by_enrichment * low, *by_loss, *nuisances], axis=2)
     columns = np.concatenate([-fitted[..., None] * knots, shared], axis=2)
     precision, score = shared_information(height, variance, own, np.r_[amount_sds, own_sds], columns)

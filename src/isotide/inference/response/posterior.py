@@ -1,6 +1,7 @@
 """The curve that the evidence supports, as an average over smooth priors of many sizes."""
 
 import itertools
+import math
 
 import numpy as np
 
@@ -12,7 +13,8 @@ from isotide.records.response import KNOT_STEP, KNOTS, Response
 _WEAK_SLOPES = ((0.0, 0.0), (-0.08, 0.06), (-0.25, 0.18), (0.0, 0.25))
 _TALL_SLOPES = ((0.0, 0.0), (0.3, 0.2), (1.2, 0.8), (4.0, 2.5))
 # Where in ln(height) the weak peaks end, and how gradually; and how far saturation reaches below the tallest peak.
-_WEAK_ENDS, _WEAK_FADE, _TALL_REACH = (1.5, 3.0, 4.5, 6.0), 0.8, 1.0
+_WEAK_ENDS, _WEAK_FADE, _TALL_REACH = (1.5, 3.0, 4.5, 6.0), 0.6, 1.0
+_SATURATING_PLACE = 6.5
 # The slope is alike within this distance in ln(height).
 _SMOOTHNESS = 2.0
 # Runs of one instrument differ by these shares of a usual curve, and nine courses in ten have one instrument.
@@ -40,8 +42,11 @@ def curve_priors(top: float, like: Response | None = None) -> list[Prior]:
     """The first is a linear detector. ``top`` is the place of the tallest peak, and ``like`` another run's response."""
     forms = itertools.product(_WEAK_SLOPES, _WEAK_ENDS, _TALL_SLOPES)
     bent = [(weak, end, tall) for weak, end, tall in forms if weak[1] or (tall[1] and end == _WEAK_ENDS[0])]
-    # Few instruments both under-read and saturate.
-    weights = np.array([0.1 if weak[1] and tall[1] else 1.0 for weak, _, tall in bent])
+    # Saturation takes a wide range of heights and is seldom strong, and few instruments under-read as well.
+    wide = 1 / (1 + math.exp(_SATURATING_PLACE - top))
+    weights = np.array(
+        [wide * min(1, 1 / tall[0]) * (0.1 if weak[1] else 1) if tall[1] else 1 for weak, _, tall in bent]
+    )
     priors = [Prior(np.zeros(len(KNOTS)), np.zeros((1, len(KNOTS))))]
     priors += [_prior(top, *form, weight) for form, weight in zip(bent, weights / weights.sum(), strict=True)]
     if like is not None and like.log_gain.any():

@@ -144,13 +144,7 @@ def read_result_table(folder: Path, analysis: dict[str, Any], name: str) -> pl.D
     if not rows:
         return pl.DataFrame(schema=schema)
     try:
-        table = pl.read_csv(path.read_bytes(), separator="\t", schema_overrides=schema)
-        if analysis["format_version"] == 1 and name == "peptides":
-            # Format 1 counted a peptide for a protein if it listed no other.
-            table = table.with_columns(protein_group=pl.when(~pl.col("protein").str.contains(";")).then("protein"))
-        if analysis["format_version"] < 3:
-            table = table.with_columns(pl.lit(None, schema[each]).alias(each) for each in _NEW_IN_3 if each in schema)
-        table = table.select(list(schema))
+        table = _migrated(pl.read_csv(path.read_bytes(), separator="\t", schema_overrides=schema), analysis, name)
     except (OSError, pl.exceptions.PolarsError):
         raise InputError(f"{path}: the table is missing or damaged. Run the analysis again.") from None
     if len(table) != rows:
@@ -158,8 +152,21 @@ def read_result_table(folder: Path, analysis: dict[str, Any], name: str) -> pl.D
     return table.with_columns(pl.col(pl.String).str.strip_prefix("'"))
 
 
-def read_rows_where(folder: Path, name: str, column: str, values: Sequence[str]) -> pl.DataFrame:
-    """From a table that was just written, and may be too large to hold."""
-    rows = pl.scan_csv(folder / f"{name}.tsv", separator="\t", schema=TABLES[name], glob=False)
+def _migrated(table: pl.DataFrame, analysis: dict[str, Any], name: str) -> pl.DataFrame:
+    """With the columns of the present format."""
+    if analysis["format_version"] == 1 and name == "peptides":
+        # Format 1 counted a peptide for a protein if it listed no other.
+        table = table.with_columns(protein_group=pl.when(~pl.col("protein").str.contains(";")).then("protein"))
+    lacking = [each for each in _NEW_IN_3 if each in TABLES[name] and analysis["format_version"] < 3]
+    return table.with_columns(pl.lit(None, TABLES[name][each]).alias(each) for each in lacking).select(
+        list(TABLES[name])
+    )
+
+
+def read_rows_where(
+    folder: Path, analysis: dict[str, Any], name: str, column: str, values: Sequence[str]
+) -> pl.DataFrame:
+    """From a table that may be too large to hold."""
+    rows = pl.scan_csv(folder / f"{name}.tsv", separator="\t", schema_overrides=TABLES[name], glob=False)
     found = rows.filter(pl.col(column).is_in([as_text(value) for value in values])).collect(engine="streaming")
-    return found.with_columns(pl.col(pl.String).str.strip_prefix("'"))
+    return _migrated(found, analysis, name).with_columns(pl.col(pl.String).str.strip_prefix("'"))

@@ -39,6 +39,8 @@ _WIDEST_UNMIXED_SD = 0.3
 _UNMIXED_PPM = 3.5
 # No instrument shows a pattern better than this share of its tallest peak.
 _DYNAMIC_RANGE = 2e-3
+# The relative error of a small peak grows no further once the tallest is this many times taller.
+_SMALLEST = 12.0
 # The standard deviation of an empty channel, relative to the least height that would have shown.
 _EMPTY_SD = 0.6
 
@@ -243,7 +245,9 @@ def weigh_channels(
             relative += _MASS_SHIFT_VARIANCE * max(0.0, squared - 4 * variance) / neighbour_ppm**2
         own = channels.height[c]
         variance = channels.variance[c] + relative * own**2 + (_DYNAMIC_RANGE * tallest) ** 2
-        variance += instrument.small_peak_error**2 * (own + floor) * max(tallest - own, 0.0)
+        variance += (
+            instrument.small_peak_error**2 * (own + floor) * min(max(tallest - own, 0.0), _SMALLEST * (own + floor))
+        )
         sd[c] = math.sqrt(variance)
     return Envelope(channels.height, sd, odds), own_error
 

@@ -70,6 +70,8 @@ def calibrate(
     step = partial(_round, measurer, learner, guess.instrument)
     if like:
         own = {name: getattr(guess.instrument, name) for name in ("blend_ppm", "lowest_mz", "highest_mz")}
+        # The masses may have drifted in any way since, and a narrow prior would hide that.
+        own["between_molecules_ppm"] = guess.instrument.between_molecules_ppm / 2
         first = step(_spread(batches, _SAMPLE_SIZE), guess._replace(instrument=like._replace(**own)))
         if first.found > first.sought / 2 and _are_alike(first.calibration.instrument, like):
             return _settled(partial(step, _spread(batches, _SAMPLE_SIZE)), first)
@@ -127,8 +129,7 @@ def _are_alike(first: Instrument, second: Instrument) -> bool:
     ratios = np.array(
         [window_ppm(first, 0.0) / window_ppm(second, 0.0), first.peak_width_seconds / second.peak_width_seconds]
     )
-    offset_sds = abs(first.offset_ppm - second.offset_ppm) / second.between_molecules_ppm
-    return bool(offset_sds < 2 and (np.maximum(ratios, 1 / ratios) < _ALIKE_RATIO).all())
+    return bool((np.maximum(ratios, 1 / ratios) < _ALIKE_RATIO).all())
 
 
 def _spread(batches: list[Batch], molecules: float) -> list[Batch]:
