@@ -57,3 +57,36 @@ def fraction_table(
 
 def spread_rates(count, seed=0):
     return 0.15 * np.random.default_rng(seed).lognormal(0, 0.7, count)
+
+
+LIVER_DAYS = (0, 1, 2, 3, 6, 7, 9, 13, 16, 21, 24, 31)
+
+
+def noisy_table(
+    rates, *, curves=None, peptides=70, noise=0.13, tails=3, spread=0.6, wrong=0.08, offset=0.0, sample_sd=0.05, seed=1
+):
+    """An unfiltered heavy-water course. Noise follows Student's t with ``tails`` degrees of freedom, and its log
+    differs between peptides and between proteins by ``spread``. A share ``wrong`` of the peptides shows nothing of
+    its protein. ``offset`` is the sd of a peptide's zero and of its plateau. ``curves`` replaces some proteins'."""
+    rng, parts, time = np.random.default_rng(seed), [], np.array(LIVER_DAYS, dtype=float)
+    for protein, rate in enumerate(rates):
+        count = max(3, round(peptides * rng.lognormal(-0.18, 0.6)))
+        shape, each = (count, len(time)), (count, 1)
+        own = rate * rng.lognormal(0, 0.1, each) * rng.lognormal(0, sample_sd, len(time))
+        fraction = (curves or {}).get(protein, first_order)(own, time)
+        fraction = fraction * rng.normal(1, offset, each) + rng.normal(0, offset, each) * (1 - fraction)
+        faults = [
+            rng.uniform(-0.3, 1.3, each) + 0 * time,
+            rng.uniform(-1, 2, shape),
+            first_order(rng.lognormal(-2, 1.5, each), time),
+        ]
+        fraction = np.where(rng.random(each) < wrong, np.choose(rng.integers(0, 3, each), faults), fraction)
+        scale = noise * rng.lognormal(0, spread, each) * rng.lognormal(0, spread / 2)
+        columns = {
+            "protein": f"P{protein:05}",
+            "sequence": np.repeat([f"PEP{protein}_{at}" for at in range(count)], len(time)),
+            "time": np.tile(time, count),
+            "labelled_fraction": (fraction + scale * rng.standard_t(tails, shape)).ravel(),
+        }
+        parts.append(pl.DataFrame(columns))
+    return pl.concat(parts)

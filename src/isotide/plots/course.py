@@ -79,7 +79,7 @@ def plot_comparison(results: Results, condition: str | None = None, *, ax: Axes 
         results.rates.select("protein", "condition", "rate"),
     )
     both = (
-        compared.drop_nulls("q_value")
+        compared.drop_nulls("ratio")
         .join(rates, on=["protein", "condition"])
         .join(rates.rename({"condition": "reference"}), on=["protein", "reference"], suffix="_reference")
     )
@@ -90,11 +90,14 @@ def plot_comparison(results: Results, condition: str | None = None, *, ax: Axes 
     x, y, q_value = both.select(pl.col("rate_reference", "rate", "q_value")).to_numpy().T
     ends, differs = (min(x.min(), y.min()) / 1.4, max(x.max(), y.max()) * 1.4), q_value < SIGNIFICANT_Q
     ax.plot(ends, ends, color=GREY, linewidth=0.8)
-    for name, colour, marker, chosen in (
+    kinds = [
         ("No difference shown", GREY, "o", ~differs),
         (f"Faster, q < {SIGNIFICANT_Q}", ORANGE, "^", differs & (y > x)),
         (f"Slower, q < {SIGNIFICANT_Q}", BLUE, "v", differs & (y <= x)),
-    ):
+    ]
+    if not both["q_value"].count():
+        kinds = [("Not tested: no replicates", GREY, "o", ~differs)]
+    for name, colour, marker, chosen in kinds:
         label, many = f"{name} ({chosen.sum():,})", len(x) > _MOST_POINTS
         ax.plot(x[chosen], y[chosen], marker, color=colour, markersize=4, alpha=0.7, label=label, rasterized=many)
     ax.set(xscale="log", yscale="log", xlim=ends, ylim=ends)

@@ -1,6 +1,6 @@
 """The design of a time course, and the settings that turn it into rates. docs/turnover.md describes each."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,6 +14,8 @@ from isotide.records.results import Results
 from isotide.records.settings import BOOLEAN_RULE, Rule, checked, one_of, within
 
 SIGNIFICANT_Q = 0.05
+# Noise may carry a fraction somewhat beyond 0 or 1, but a value outside these is no measurement of one.
+POSSIBLE_FRACTIONS = -0.5, 1.5
 RATE_STATUSES = {
     "ok": "measured",
     "too_slow": "too slow for the sampled times, so there is only an upper bound",
@@ -54,12 +56,18 @@ class CourseSettings:
     reference: str | None = None
     shared_peptides: str = "exclude"
     transfer: bool = True
+    condition: Sequence[str] | None = None
 
 
 class Pool(NamedTuple):
     natural_abundance: float
     enrichment: float | None
     """Once it is full, in the samples that state none."""
+
+
+def _are_column_names(value: object) -> bool:
+    names = value if isinstance(value, list | tuple) else [value]
+    return all(isinstance(name, str) and name.strip() for name in names)
 
 
 COURSE_RULES = {
@@ -69,8 +77,9 @@ COURSE_RULES = {
     "reference": Rule(lambda value: isinstance(value, str) and bool(value), "the name of a condition"),
     "shared_peptides": one_of("exclude", "razor"),
     "transfer": BOOLEAN_RULE,
+    "condition": Rule(_are_column_names, "the name of a column, or a list of them"),
 }
-KINETIC_RULES = {name: COURSE_RULES[name] for name in ("model", "growth_rate", "pool_rate", "reference")}
+KINETIC_RULES = {name: COURSE_RULES[name] for name in ("model", "growth_rate", "pool_rate", "reference", "condition")}
 
 
 def per_time(unit: str | None) -> str:
@@ -81,6 +90,9 @@ def make_course_settings(values: Mapping[str, Any]) -> CourseSettings:
     given = checked(values, COURSE_RULES)
     if "pool_rate" in given and given.setdefault("model", "lagging") == "first-order":
         raise InputError("The first-order model has no pool_rate. Remove it, or choose --model lagging.")
+    if "condition" in given:
+        columns = given["condition"]
+        given["condition"] = [columns] if isinstance(columns, str) else list(columns) or None
     return CourseSettings(**given)
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import polars as pl
 
-from isotide.records.course import RATE_STATUSES, SIGNIFICANT_Q, per_time
+from isotide.records.course import POSSIBLE_FRACTIONS, RATE_STATUSES, SIGNIFICANT_Q, per_time
 from isotide.records.results import Results
 from isotide.records.status import STATUSES
 
@@ -137,7 +137,13 @@ def _table_statements(results: Results) -> list[str]:
 def course_statements(analysis: dict[str, Any], rates: pl.DataFrame, comparisons: pl.DataFrame) -> list[str]:
     statements = _run_statements(analysis) if analysis["runs"] else []
     if dropped := {reason: count for reason, count in analysis.get("dropped", {}).items() if count}:
-        words = {"not_ok": "not ok", "incomplete": "with no protein or fraction", "shared": "shared between proteins"}
+        words = {
+            "not_ok": "not ok",
+            "incomplete": "with no protein or fraction",
+            "shared": "shared between proteins",
+            "impossible": "with an impossible fraction (outside {:g} to {:g})".format(*POSSIBLE_FRACTIONS),
+            "mostly_impossible": "more of peptides whose fractions are mostly impossible",
+        }
         statements.append(f"Rows left out: {', '.join(f'{count:,} {words[why]}' for why, count in dropped.items())}.")
     unit = analysis["time_unit"] or "units of time"
     kind = "degradation rate" if analysis["rates"]["less_growth"] else "rate"
@@ -159,11 +165,19 @@ def course_statements(analysis: dict[str, Any], rates: pl.DataFrame, comparisons
         fills = f"fills at a rate of {pool['pool_rate']:.3g}" if pool["pool_rate"] else "shows no lag"
         statements.append(f"The precursor pool{where} {fills}.")
     for (condition, reference), own in comparisons.group_by("condition", "reference", maintain_order=True):
+        if untested := len(own.filter(status="unreplicated")):
+            statements.append(
+                f"{untested:,} proteins have a ratio of {condition} to {reference}. There is no test, because there "
+                "are no replicate samples to judge biological variation from."
+            )
+            continue
         changed = own.filter(pl.col("q_value") < SIGNIFICANT_Q)["ratio"]
         statements.append(
             f"Of {own['q_value'].count():,} proteins compared, {(changed > 1).sum():,} turn over faster in {condition} "
             f"than in {reference} and {(changed < 1).sum():,} slower (q < {SIGNIFICANT_Q})."
         )
+    if comparisons["q_value"].count() and analysis["rates"].get("replicated") is False:
+        statements.append("With no replicates, the tests hold only if each time is another animal or culture.")
     return statements
 
 

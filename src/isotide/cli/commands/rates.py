@@ -17,6 +17,9 @@ def rates(
     growth_rate: opt.GrowthRateOption = None,
     pool_rate: opt.PoolRateOption = None,
     reference: opt.ReferenceOption = None,
+    condition: Annotated[
+        list[str] | None, typer.Option(metavar="COLUMN", help="A column that makes the condition. Can be repeated.")
+    ] = None,
     overwrite: opt.OverwriteOption = False,
     report: opt.ReportOption = True,
     format: opt.FormatOption = opt.Format.table,
@@ -26,4 +29,5 @@ def rates(
     from isotide.cli.course_summary import print_course
 
     settings = {"model": model, "growth_rate": growth_rate, "pool_rate": pool_rate, "reference": reference}
-    print_course(format, output, fit(table, output=output, overwrite=overwrite, report=report, **settings).analysis)
+    results = fit(table, output=output, overwrite=overwrite, report=report, condition=condition or None, **settings)
+    print_course(format, output, results.analysis)

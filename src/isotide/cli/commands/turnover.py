@@ -19,6 +19,9 @@ def turnover(
     growth_rate: opt.GrowthRateOption = None,
     pool_rate: opt.PoolRateOption = None,
     reference: opt.ReferenceOption = None,
+    condition: Annotated[
+        list[str] | None, typer.Option(metavar="COLUMN", help="A column that makes the condition. Can be repeated.")
+    ] = None,
     ids: Annotated[Path | None, typer.Option(metavar="FILE", help="One search for all the runs.")] = None,
     proteins: opt.ProteinsOption = None,
     shared_peptides: Annotated[str | None, typer.Option(metavar="exclude|razor", help="[default: exclude]")] = None,

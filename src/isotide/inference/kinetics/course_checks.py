@@ -2,13 +2,16 @@
 
 import polars as pl
 
-from isotide.errors import InputError
+from isotide.errors import InputError, excerpt
 
 _WRONG_WAY = 0.1
 _LABELLED_AT_START = 0.05
 _SHARED_RESIDUAL = 0.03
 _LEAST_POINTS = 10
 _ONE_SIDED = 0.85
+_MOST_NAMED = 5
+# Two standard errors of a median, in median absolute deviations over the root of the count.
+_MEDIAN_MARGIN = 3.7
 
 
 def check_direction(points: pl.DataFrame, chase: bool) -> list[str]:
@@ -19,18 +22,39 @@ def check_direction(points: pl.DataFrame, chase: bool) -> list[str]:
         .agg(
             change=fraction.filter(time == time.max()).median() - fraction.filter(time == time.min()).median(),
             times=time.n_unique(),
+            points=pl.min_horizontal((time == time.max()).sum(), (time == time.min()).sum()),
         )
         .filter(pl.col("times") > 1)
     )
     change = changes.select(pl.col("change").median()).item() or 0.0
-    if chase and change > _WRONG_WAY:
+    key = "protein", "condition", "time"
+    distance = (fraction - fraction.median().over(key)).abs().filter(pl.len().over(key) > 1)
+    margin = _MEDIAN_MARGIN * (points.select(distance.median()).item() or 0.0)
+    wrong_way = max(_WRONG_WAY, margin * (2 / max(changes["points"].sum(), 1)) ** 0.5)
+    if chase and change > wrong_way:
         raise InputError("The labelled fractions rise with time, so this is no chase. Leave out --model chase.")
-    if not chase and change < -_WRONG_WAY:
+    if not chase and change < -wrong_way:
         raise InputError("The labelled fractions fall with time. If this is a chase, add --model chase.")
     at_start = points.select(fraction.filter(time == 0).median()).item() or 0.0
-    if not chase and at_start > _LABELLED_AT_START:
+    if not chase and at_start > max(_LABELLED_AT_START, margin / max((points["time"] == 0).sum(), 1) ** 0.5):
         return [f"The median fraction at time 0 is {at_start:.2f}, and the model takes it to be 0. Check the times."]
     return []
+
+
+def warn_of_spellings(points: pl.DataFrame) -> list[str]:
+    """Names that differ only in case or spaces may be one thing, or two, as a human and a mouse gene are."""
+    warnings = []
+    for column in ("protein", "replicate"):
+        spellings: dict[str, list[str]] = {}
+        for name in points[column].unique().sort():
+            spellings.setdefault("".join(name.casefold().split()), []).append(name)
+        if alike := [" and ".join(map(excerpt, names)) for names in spellings.values() if len(names) > 1]:
+            more = f"; and {len(alike) - _MOST_NAMED:,} more" * (len(alike) > _MOST_NAMED)
+            warnings.append(
+                f"These {column}s differ only in capitals or spaces, and were kept apart: "
+                f"{'; '.join(alike[:_MOST_NAMED])}{more}. If they are the same, spell them one way."
+            )
+    return warnings
 
 
 def warn_of_misfit(points: pl.DataFrame) -> list[str]:

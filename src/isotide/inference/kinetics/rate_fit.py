@@ -8,35 +8,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isotide.arrays import BoolArray, FloatArray
+from isotide.arrays import FloatArray
 from isotide.inference.kinetics.heterogeneity import Members, moderated
+from isotide.inference.kinetics.noise import CLEAR_OF_THE_ENDS, ENOUGH_POINTS, LEAST_NOISE, MOST_LEVERAGE, Noise
 from isotide.inference.kinetics.time_series import TINY, Groups, Series
 from isotide.inference.robust_statistics import excess_scatter
 
-# No fraction is taken to be better known than this, and no peptide's rate than this share of it.
-_LEAST_NOISE = 0.002
+# No peptide's rate is taken to be better known than this share of it.
 _LEAST_PEPTIDE_SD = 0.01
-# The noise where there is neither an interval nor any scatter to learn it from.
-ASSUMED_NOISE = 0.05
-_STARTING_NOISE = 0.01
-# Fractions near 0 and 1 are cut off there, and so understate the noise.
-_CLEAR_OF_THE_ENDS = 0.05
-_MOST_LEVERAGE = 0.8
-_ENOUGH_POINTS = 10
 _SWEEPS = 12
-_OUTLYING_POINT_Z = 2.5
-_GROSS_Z, _GROSS_ERROR = 4.0, 0.08
 _OUTLYING_PEPTIDE_Z = 1.5
+# Among this many peptides, one that lies this far out is taken to be wrong, and its pull fades.
+_MANY_PEPTIDES, _WRONG_PEPTIDE_Z = 8, 3.0
 # The degrees of freedom of errors that were stated or assumed, and not learned from scatter.
 _STATED_DEGREES = 30.0
-
-
-class Noise(NamedTuple):
-    weight: FloatArray
-    """One over each point's variance, less for an outlier."""
-    typical_sd: float
-    learned: bool
-    is_outlier: BoolArray
 
 
 class Effects(NamedTuple):
@@ -59,39 +44,8 @@ class RateFit(NamedTuple):
     peptide_share: FloatArray
     """By peptide: its part in its series' rate."""
     effect_sds: dict[str, float]
-
-
-def learn_noise(by_peptide: Series, by_protein: Series, stated_variance: FloatArray) -> Noise:
-    """The stated variances, NaN where there is none, plus what scatter about each peptide's own curve adds.
-
-    Outliers are judged against that curve too, so that a peptide that disagrees with its protein is not hidden.
-    """
-    known = ~np.isnan(stated_variance)
-    stated = np.where(known, stated_variance, np.median(stated_variance[known]) if known.any() else 0.0)
-    weight = 1 / (stated + _STARTING_NOISE**2)
-    own_log_rate = by_peptide.first_log_rates(weight)
-    excess = _scatter(by_peptide, own_log_rate, weight, stated)
-    if excess is None:
-        excess = _scatter(by_protein, by_protein.first_log_rates(weight), weight, stated)
-    added_sd = (0.0 if known.any() else ASSUMED_NOISE) if excess is None else excess
-    variance = stated + max(added_sd, _LEAST_NOISE) ** 2
-    for _ in range(6):
-        weight = 1 / np.maximum(variance, (by_peptide.residual(own_log_rate) / _OUTLYING_POINT_Z) ** 2)
-        own_log_rate = by_peptide.improved(own_log_rate, weight)
-    is_outlier = np.abs(by_peptide.residual(own_log_rate)) > np.maximum(_GROSS_Z * np.sqrt(variance), _GROSS_ERROR)
-    return Noise(weight, float(np.sqrt(np.median(variance))), excess is not None, is_outlier)
-
-
-def _scatter(series: Series, log_rate: FloatArray, weight: FloatArray, stated: FloatArray) -> float | None:
-    log_rate = series.improved(log_rate, weight, 6)
-    information, fitted = weight * series.slope(log_rate) ** 2, series.fitted(log_rate)
-    leverage = information / (series.groups.sum(information) + TINY)[series.groups.of_item]
-    free = (leverage < _MOST_LEVERAGE) & (series.groups.sizes() > 1)[series.groups.of_item]
-    inner = free & (np.minimum(fitted, 1 - fitted) > _CLEAR_OF_THE_ENDS)
-    used = inner if inner.sum() >= min(_ENOUGH_POINTS, free.sum()) else free
-    if not used.any():
-        return None
-    return excess_scatter((series.fraction - fitted)[used] / np.sqrt(1 - leverage[used]), stated[used], 0.6)
+    sample_degrees: float
+    """The degrees of freedom, in all series together, from which the variation between samples was judged."""
 
 
 def fit_rates(series: Series, effects: Effects, noise: Noise, shared_error: FloatArray) -> RateFit:
@@ -106,6 +60,9 @@ def fit_rates(series: Series, effects: Effects, noise: Noise, shared_error: Floa
             between = max(peptides.excess_variance(), _LEAST_PEPTIDE_SD**2)
         z = np.abs(peptides.deviation) / np.sqrt(peptides.variance + between)
         trust = _OUTLYING_PEPTIDE_Z / np.maximum(z, _OUTLYING_PEPTIDE_Z)
+        if step > 0:
+            is_wrong = (z > _WRONG_PEPTIDE_Z) & (peptides.series.sizes() >= _MANY_PEPTIDES)[peptides.series.of_item]
+            trust[is_wrong] *= (_WRONG_PEPTIDE_Z / z[is_wrong]) ** 2
         weight = own_noise * (trust * peptides.variance / (peptides.variance + between))[of_peptide]
         log_rate = series.improved(log_rate, weight)
     precision = trust / (peptides.variance + between)
@@ -119,7 +76,9 @@ def fit_rates(series: Series, effects: Effects, noise: Noise, shared_error: Floa
     unsure = np.zeros(len(log_rate))
     for level, (name, groups) in enumerate((("sample", effects.samples), ("replicate", effects.replicates))):
         members, group_share = _members(groups, series, weight, slope, residual, own_noise), groups.sum(share)
-        if name == "replicate":
+        if name == "sample":
+            sample_degrees = float(members.degrees().sum())
+        else:
             of_samples = effects.samples.within(groups).sum(sample_share**2) / group_share**2
             members = members._replace(variance=members.variance + sample_variance * of_samples)
         sample_variance = excess = members.excess_variance()
@@ -146,6 +105,7 @@ def fit_rates(series: Series, effects: Effects, noise: Noise, shared_error: Floa
         peptides,
         effects.peptides.sum(share),
         effect_sds,
+        sample_degrees,
     )
 
 
@@ -167,12 +127,12 @@ def _own_share(series: Series, effects: Effects, noise: Noise, log_rate: FloatAr
         information / (groups.sum(information) + TINY)[groups.of_item] for groups in (*effects[:2], series.groups)
     )
     leverage = of_peptide + of_sample - of_series
-    used = (leverage < _MOST_LEVERAGE) & (np.abs(slope) > _CLEAR_OF_THE_ENDS)
-    if used.sum() < _ENOUGH_POINTS:
+    used = (leverage < MOST_LEVERAGE) & (np.abs(slope) > CLEAR_OF_THE_ENDS)
+    if used.sum() < ENOUGH_POINTS:
         return 1.0
     left = (residual - sum(_sweep(effects, noise.weight, slope, residual)))[used]
     sd = excess_scatter(left * np.sqrt(noise.weight[used] / (1 - leverage[used])), np.zeros(len(left)), 0.6)
-    return float(np.clip(sd, _LEAST_NOISE / noise.typical_sd, 1) ** 2)
+    return float(np.clip(sd, LEAST_NOISE / noise.typical_sd, 1) ** 2)
 
 
 def _members(

@@ -7,15 +7,13 @@ from numpy.typing import NDArray
 from scipy.special import stdtrit
 
 from isotide.arrays import BoolArray, FloatArray
-from isotide.inference.kinetics.rate_fit import Noise, RateFit
+from isotide.inference.kinetics.lack_of_fit import LackOfFit
+from isotide.inference.kinetics.rate_fit import RateFit
 from isotide.inference.kinetics.time_series import TINY, Series, boundary
 
-# At some sampled time, a curve must differ by this much or by the noise from both no turnover and instant turnover.
+# At some time, a curve must differ from both no turnover and instant turnover by this, and by the error of the mean.
 # Otherwise it is flat there, and a small bias in the fractions would be all that sets the rate.
 _LEAST_CHANGE = 0.02
-_LARGEST_RESIDUAL = 0.15
-# With this share of its points far from the curve, the others may as well be the wrong ones.
-_MOST_OUTLIERS = 0.3
 # A curve this far from an end at some time is not too slow or too fast, however wide its interval.
 _MID_CURVE = 0.15
 _FURTHEST_STANDARD_INTERVALS = 1.5
@@ -33,7 +31,7 @@ class Limits(NamedTuple):
     status: NDArray[np.str_]
 
 
-def rate_limits(series: Series, fit: RateFit, noise: Noise, start_sd: FloatArray) -> Limits:
+def rate_limits(series: Series, fit: RateFit, misfit: LackOfFit, start_sd: FloatArray) -> Limits:
     """The rates whose weighted sum of squares is within ``t**2 * variance * curvature`` of the least.
 
     Where the curve is linear in the log rate, that is the usual interval of t standard errors.
@@ -45,7 +43,7 @@ def rate_limits(series: Series, fit: RateFit, noise: Noise, start_sd: FloatArray
 
     t, least = stdtrit(fit.degrees, 0.975), squares(fit.log_rate)
     allowed = least + t**2 * np.maximum(fit.variance * (groups.sum(fit.weight * slope**2) + TINY), 1)
-    least_change = max(_LEAST_CHANGE, noise.typical_sd)
+    least_change = np.maximum(_LEAST_CHANGE, misfit.resolution)
     ends = [np.full(len(least), end) for end in series.log_rate_range()]
     at_ends = [series.fitted(end) for end in ends]
 
@@ -53,7 +51,7 @@ def rate_limits(series: Series, fit: RateFit, noise: Noise, start_sd: FloatArray
     nearer_end = np.where(np.abs(fitted - at_ends[0]) < np.abs(fitted - at_ends[1]), *at_ends)
 
     def is_flat(log_rate: FloatArray) -> BoolArray:
-        return groups.max(np.abs(series.fitted(log_rate) - nearer_end)) < least_change
+        return groups.max(np.abs(series.fitted(log_rate) - nearer_end) / least_change) < 1
 
     flat = is_flat(fit.log_rate)
     is_near = [groups.max(np.abs(fitted - end)) < _MID_CURVE for end in at_ends]
@@ -70,10 +68,7 @@ def rate_limits(series: Series, fit: RateFit, noise: Noise, start_sd: FloatArray
     limits = [
         np.where(is_open[side], np.nan, np.exp(boundary(is_possible, fit.log_rate, ends[side]))) for side in range(2)
     ]
-    residual = np.sqrt(least / groups.sum(fit.weight))
-    is_poor = (residual > _LARGEST_RESIDUAL) | (
-        groups.sum(noise.is_outlier.astype(float)) >= _MOST_OUTLIERS * groups.sizes()
-    )
+    is_poor = misfit.is_poor
     is_unbounded = (is_open[0] | is_open[1]) & (is_poor | (groups.max(start_sd) > _SURE_START))
     is_vague = is_unbounded | (is_open[0] & is_open[1])
     status = np.select(
@@ -83,4 +78,4 @@ def rate_limits(series: Series, fit: RateFit, noise: Noise, start_sd: FloatArray
     )
     rate = np.where(is_open[0] | is_open[1] | flat, np.nan, np.exp(fit.log_rate))
     low, high = (np.where(is_unbounded, np.nan, limit) for limit in limits)
-    return Limits(rate, low, high, residual, status)
+    return Limits(rate, low, high, misfit.residual, status)

@@ -12,12 +12,14 @@ from isotide.inference.kinetics.time_series import Groups
 _MOST_SHARED = 0.9
 
 
-def compare_rates(proteins: pl.DataFrame, peptides: pl.DataFrame, reference: str, peptide_sd: float) -> pl.DataFrame:
+def compare_rates(
+    proteins: pl.DataFrame, peptides: pl.DataFrame, reference: str, peptide_sd: float, sample_degrees: float
+) -> pl.DataFrame:
     """Each condition's rates over the reference's, by Welch's test on the logarithms.
 
     ``proteins`` holds the fits, with their variance and degrees. ``peptides`` holds each peptide's deviation from its
     protein, the variance of that, and its share in the protein's rate. What a peptide deviates by in both
-    conditions cancels in the ratio.
+    conditions cancels in the ratio. Peptides are no replicates, so without ``sample_degrees`` there is no test.
     """
     pairs = _paired(proteins, reference, ["protein"]).with_row_index("pair")
     both = _paired(peptides, reference, ["protein", "sequence"]).join(
@@ -39,6 +41,7 @@ def compare_rates(proteins: pl.DataFrame, peptides: pl.DataFrame, reference: str
     degrees = (own + other) ** 2 / (
         own**2 / pairs["degrees"].to_numpy() + other**2 / pairs["degrees_reference"].to_numpy()
     )
+    degrees = np.minimum(degrees, sample_degrees or np.nan)
     tested = ((pairs["status"] == "ok") & (pairs["status_reference"] == "ok")).to_numpy()
     ratio = np.where(tested, (pairs["rate"] / pairs["rate_reference"]).to_numpy(), np.nan)
     error = np.sqrt(own + other - 2 * covariance)
@@ -49,6 +52,7 @@ def compare_rates(proteins: pl.DataFrame, peptides: pl.DataFrame, reference: str
         q_values[rows] = benjamini_hochberg(p_values[rows])
     columns = {"ratio": ratio, "low": ratio / factor, "high": ratio * factor, "p_value": p_values, "q_value": q_values}
     fits = (pl.col("status") != "poor_fit") & (pl.col("status_reference") != "poor_fit")
+    has_bounds = fits & pl.col("ratio").is_null()
     return pairs.with_columns(pl.Series(name, values, nan_to_null=True) for name, values in columns.items()).select(
         "protein",
         "condition",
@@ -56,10 +60,10 @@ def compare_rates(proteins: pl.DataFrame, peptides: pl.DataFrame, reference: str
         "p_value",
         "q_value",
         reference=pl.lit(reference),
-        ratio_low=pl.coalesce("low", pl.when(fits).then(pl.col("rate_low") / pl.col("rate_high_reference"))),
-        ratio_high=pl.coalesce("high", pl.when(fits).then(pl.col("rate_high") / pl.col("rate_low_reference"))),
+        ratio_low=pl.coalesce("low", pl.when(has_bounds).then(pl.col("rate_low") / pl.col("rate_high_reference"))),
+        ratio_high=pl.coalesce("high", pl.when(has_bounds).then(pl.col("rate_high") / pl.col("rate_low_reference"))),
         status=pl.when(pl.col("ratio").is_not_null())
-        .then(pl.lit("ok"))
+        .then(pl.lit("ok" if sample_degrees else "unreplicated"))
         .when(fits)
         .then(pl.lit("bounded"))
         .otherwise(pl.lit("poor_fit")),

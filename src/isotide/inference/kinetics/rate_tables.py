@@ -9,10 +9,17 @@ import polars as pl
 from isotide.arrays import FloatArray
 from isotide.errors import InputError
 from isotide.inference.kinetics.baseline import with_baseline_removed
-from isotide.inference.kinetics.course_checks import check_direction, warn_of_common_shift, warn_of_misfit
+from isotide.inference.kinetics.course_checks import (
+    check_direction,
+    warn_of_common_shift,
+    warn_of_misfit,
+    warn_of_spellings,
+)
+from isotide.inference.kinetics.lack_of_fit import lack_of_fit
 from isotide.inference.kinetics.models import Curves
+from isotide.inference.kinetics.noise import ASSUMED_NOISE, Noise, learn_noise
 from isotide.inference.kinetics.pool_rate import fit_pool_rate
-from isotide.inference.kinetics.rate_fit import ASSUMED_NOISE, Effects, Noise, RateFit, fit_rates, learn_noise
+from isotide.inference.kinetics.rate_fit import Effects, RateFit, fit_rates
 from isotide.inference.kinetics.rate_limits import rate_limits
 from isotide.inference.kinetics.rate_ratios import compare_rates
 from isotide.inference.kinetics.time_series import Groups, Series
@@ -38,7 +45,7 @@ def rate_tables(points: pl.DataFrame, settings: CourseSettings, reference: str |
     never null, and the variance is null where none was stated.
     """
     points = points.sort(*_PEPTIDE, "time", "replicate", "fraction", "variance", "sample")
-    warnings = check_direction(points, settings.model == "chase")
+    warnings = check_direction(points, settings.model == "chase") + warn_of_spellings(points)
     if settings.model == "chase":
         points, baseline = _with_start(points, warnings), None
     else:
@@ -64,14 +71,14 @@ def rate_tables(points: pl.DataFrame, settings: CourseSettings, reference: str |
     )
     comparisons = pl.DataFrame(schema=TABLES["comparisons"])
     if reference is not None:
-        comparisons = compare_rates(proteins, deviations, reference, fit.effect_sds["peptide"])
+        comparisons = compare_rates(proteins, deviations, reference, fit.effect_sds["peptide"], fit.sample_degrees)
         warnings += warn_of_common_shift(comparisons)
-        if points.group_by("condition").agg(pl.col("sample").n_unique())["sample"].min() == 1:
-            warnings.append("A condition has one sample after time 0, so the p-values leave out biological variation.")
+        warnings += _warn_of_replication(points, fit)
     description = {
         "points": len(points),
         "noise_sd": round(noise.typical_sd, 5),
         "log_rate_sd_between": {name: round(sd, 5) for name, sd in fit.effect_sds.items()},
+        "replicated": bool(points.select(pl.col("sample").n_unique().over("condition", "time").max()).item() > 1),
         "baseline": baseline,
         "pools": pools,
     }
@@ -80,6 +87,19 @@ def rate_tables(points: pl.DataFrame, settings: CourseSettings, reference: str |
     return RateTables(
         {name: conform(table.with_columns(tidy), name) for name, table in tables.items()}, description, warnings
     )
+
+
+def _warn_of_replication(points: pl.DataFrame, fit: RateFit) -> list[str]:
+    if not fit.sample_degrees:
+        return [
+            "No protein has a rate from two samples of one condition, so the intervals leave out biological variation, "
+            "and the ratios have no p-values. Add replicate animals or cultures, or more times."
+        ]
+    counts = points.group_by("condition", maintain_order=True).agg(pl.col("sample").n_unique())
+    return [
+        f"{condition} has one sample after time 0, so its p-values assume that it varies as the other conditions do."
+        for condition in counts.filter(sample=1)["condition"]
+    ]
 
 
 def _groups(points: pl.DataFrame, key: list[str]) -> Groups:
@@ -170,7 +190,8 @@ def _fit(
         effects = effects._replace(design=design)
     start_sd = points["start_sd"].to_numpy() if "start_sd" in points.columns else np.zeros(len(points))
     fit = fit_rates(series, effects, noise, shared_error)
-    limits, first = rate_limits(series, fit, noise, start_sd), np.cumsum(groups.sizes()) - groups.sizes()
+    times, first = _divided(groups, points["time"]), np.cumsum(groups.sizes()) - groups.sizes()
+    limits = rate_limits(series, fit, lack_of_fit(series, times, fit, noise), start_sd)
     start = series.curves.start_fraction
     numbers = {
         "rate": limits.rate,
@@ -191,7 +212,7 @@ def _fit(
             *(pl.Series(name, values, nan_to_null=True) for name, values in numbers.items()),
             peptides=effects.peptides.within(groups).sizes(),
             points=groups.sizes(),
-            times=_divided(groups, points["time"]).within(groups).sizes(),
+            times=times.within(groups).sizes(),
             status=pl.Series(limits.status.tolist()),
         )
     )

@@ -1,78 +1,131 @@
 """A table of labelled fractions by protein, peptide and time."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import polars as pl
 
 from isotide.errors import InputError
-from isotide.io.inputs.sample_sheet import (
+from isotide.io.inputs.conditions import (
     CONDITION,
-    FOLD_CHANGE,
-    REPLICATE,
-    growth_problem,
+    condition_columns,
     misspelt_conditions,
-    warn_of_unused,
+    read_conditions,
+    warn_of_pooling,
 )
+from isotide.io.inputs.sample_sheet import FOLD_CHANGE, REPLICATE, growth_problem, unused_columns, warn_of_unused
 from isotide.io.inputs.target_table import PEPTIDE, PROTEIN
-from isotide.io.tables.reader import read_table
+from isotide.io.tables.reader import Table, read_table
 from isotide.io.tables.time_column import find_time, read_times
 from isotide.records.columns import TABLES
+from isotide.records.course import POSSIBLE_FRACTIONS
 
 _FRACTION = ("labelled_fraction", "labeled_fraction", "fraction_labelled", "fraction_labeled", "fractional_synthesis")
-_USED = {*TABLES["fractions"], *_FRACTION, *PROTEIN, *PEPTIDE, *CONDITION, *REPLICATE, *FOLD_CHANGE}
-_USED |= {"sample", "status", "charge", *(name + end for name in _FRACTION for end in ("_low", "_high"))}
-# Noise may carry a fraction somewhat beyond 0 or 1, but not as far as a percentage would.
-_OVERSHOOT = 0.5
+_TEXTS = {
+    "protein": PROTEIN,
+    "sequence": ("sequence", *PEPTIDE),
+    "replicate": REPLICATE,
+    "run": ("run", "sample"),
+    "protein_group": ("protein_group",),
+}
+_NUMBERS = {
+    "labelled_fraction": _FRACTION,
+    "labelled_fraction_low": tuple(f"{name}_low" for name in _FRACTION),
+    "labelled_fraction_high": tuple(f"{name}_high" for name in _FRACTION),
+    "fold_change": FOLD_CHANGE,
+    "growth_rate": ("growth_rate",),
+    **{name: (name,) for name in ("unclipped_fraction", "response_error", "abundance_error")},
+}
+# Columns that may stand beside one of the same meaning, or that say nothing of the design.
+_HARMLESS = (*PROTEIN, *PEPTIDE, "status", "charge")
+# Noise puts few points above the possible fractions, and about as many far below as far above.
+_MOST_TOO_HIGH, _FAR, _MOST_FAR_ABOVE, _ENOUGH_POINTS = 0.2, 2.0, 0.05, 3
 
 
-def read_fraction_table(path: Path) -> tuple[pl.DataFrame, str | None, dict[str, int], tuple[str, ...]]:
-    """The usable rows, the unit of time, how many rows were dropped and why, and any warnings."""
+def read_fraction_table(
+    path: Path, condition: Sequence[str] | None = None
+) -> tuple[pl.DataFrame, str | None, dict[str, int], tuple[str, ...]]:
+    """The usable rows, the unit of time, how many rows were dropped and why, and any warnings.
+
+    ``condition`` names the columns that make the condition.
+    """
     table = read_table(path, {"labelled_fraction": _FRACTION})
-    protein = table.require(PROTEIN)
+    table.require(PROTEIN)
     times, unit = read_times(table, find_time(table))
-    texts = {
-        "protein": table.texts(protein),
-        "sequence": table.texts(table.find(("sequence", *PEPTIDE))),
-        "condition": table.texts(table.find(CONDITION)),
-        "replicate": table.texts(table.find(REPLICATE)),
-        "run": table.texts(table.find(("run", "sample"))),
-        "protein_group": table.texts(table.find(["protein_group"])),
+    chosen = condition_columns(table, condition)
+    texts = {name: table.texts(table.find(known)) for name, known in _TEXTS.items()}
+    texts["condition"] = read_conditions(table, chosen, times)
+    numbers = {name: table.numbers(table.find(known)) for name, known in _NUMBERS.items()}
+    _check_rows(table, times, texts["condition"], numbers)
+    columns = {name: [text or None for text in column] for name, column in texts.items()}
+    rows = pl.DataFrame({**columns, **numbers, "time": times}, schema=TABLES["fractions"]).with_row_index("row")
+    ok = rows.filter(pl.Series([text.lower() in ("", "ok") for text in table.texts(table.find(["status"]))]))
+    complete = ok.drop_nulls(["protein", "labelled_fraction"])
+    if complete.is_empty():
+        raise InputError(f"{path}: no row has a protein, a labelled fraction and, if it has a status, the status ok.")
+    _refuse_percent(table, complete)
+    is_possible = pl.col("labelled_fraction").is_between(*POSSIBLE_FRACTIONS)
+    # What is left of a peptide that is mostly impossible is only the tail of its errors.
+    is_sound = (
+        is_possible.filter(pl.col("time") > 0).mean().over("protein", "sequence", "condition").fill_null(1) >= 0.5
+    )
+    possible, usable = complete.filter(is_possible), complete.filter(is_possible, is_sound).drop("row")
+    if usable.is_empty():
+        raise InputError(f"{path}: the labelled fractions lie far outside 0 to 1. Check the column.")
+    dropped = {
+        "not_ok": len(rows) - len(ok),
+        "incomplete": len(ok) - len(complete),
+        "impossible": len(complete) - len(possible),
+        "mostly_impossible": len(possible) - len(usable),
     }
-    numbers = {
-        "labelled_fraction": table.numbers(table.find(_FRACTION)),
-        "labelled_fraction_low": table.numbers(table.find([f"{name}_low" for name in _FRACTION])),
-        "labelled_fraction_high": table.numbers(table.find([f"{name}_high" for name in _FRACTION])),
-        "fold_change": table.numbers(table.find(FOLD_CHANGE)),
-        "growth_rate": table.numbers(table.find(["growth_rate"])),
-    }
-    for at, misspelt in misspelt_conditions(texts["condition"]):
+    known = (*_TEXTS.values(), *_NUMBERS.values(), *([name] for name in _HARMLESS))
+    unused = unused_columns(table, [*map(table.find, known), find_time(table), *chosen])
+    peptides = list(zip(texts["protein"], texts["sequence"], strict=True))
+    pooled = warn_of_pooling(table, unused, chosen, texts["condition"], times, texts["run"], peptides)
+    warnings = warn_of_unused(table, unused, pooled, (*CONDITION, *REPLICATE, *FOLD_CHANGE, "growth_rate"))
+    return usable, unit, dropped, (*table.warnings, *warnings)
+
+
+def _refuse_percent(table: Table, rows: pl.DataFrame) -> None:
+    """A few impossible values are noise. Many are percentages, be it in the whole table or in one sample."""
+    fraction, highest = pl.col("labelled_fraction"), POSSIBLE_FRACTIONS[1]
+    too_high, is_late = fraction > highest, pl.col("time") > 0
+    far_above = (fraction > 0.5 + _FAR).sum().cast(pl.Int64) - (fraction < 0.5 - _FAR).sum()
+    sample = "condition", "time", "replicate", "run"
+    is_percent = (
+        pl.lit("%" in table.headers[table.require(_FRACTION)])
+        | (too_high.filter(is_late).mean() > _MOST_TOO_HIGH)
+        | ((far_above >= _ENOUGH_POINTS) & (far_above > _MOST_FAR_ABOVE * pl.len()))
+        | ((too_high.sum() >= _ENOUGH_POINTS) & (too_high.mean() > 0.5)).over(sample)
+    )
+    if len(found := rows.filter(too_high & is_percent)):
+        at, value = found.select("row", fraction).row(0)
+        count = rows.select(too_high.sum()).item()
+        raise table.error(
+            table.rows[at][0],
+            f"the labelled fraction is {value:g}, and {count:,} of {len(rows):,} are over {highest:g}. "
+            "Give them from 0 to 1, not in percent.",
+        )
+
+
+def _check_rows(
+    table: Table, times: list[float], conditions: list[str], numbers: dict[str, list[float | None]]
+) -> None:
+    for at, misspelt in misspelt_conditions(conditions):
         raise table.error(table.rows[at][0], misspelt)
-    has_conditions = any(texts["condition"])
+    has_conditions = any(conditions)
     has_growth = any(value is not None for value in numbers["fold_change"] + numbers["growth_rate"])
     for at, (line, _) in enumerate(table.rows):
-        fraction, low, high, fold_change, growth_rate = (column[at] for column in numbers.values())
-        if fraction is None:
+        fraction, low, high, fold_change, growth_rate, *_ = (column[at] for column in numbers.values())
+        if fraction is None or not POSSIBLE_FRACTIONS[0] <= fraction <= POSSIBLE_FRACTIONS[1]:
             continue
-        if not -_OVERSHOOT <= fraction <= 1 + _OVERSHOOT:
-            raise table.error(line, f"the labelled fraction is {fraction:g}. Give it from 0 to 1, not in percent.")
         if (low is not None and low > fraction) or (high is not None and high < fraction):
             raise table.error(line, "the labelled fraction lies outside its own interval. Check the columns.")
         if problem := growth_problem(fold_change, growth_rate):
             raise table.error(line, problem)
-        if times[at] and has_conditions and not texts["condition"][at]:
+        if times[at] and has_conditions and not conditions[at]:
             raise table.error(line, "the condition is missing, though other rows have one. Fill it in.")
         if times[at] and has_growth and fold_change is None and growth_rate is None:
             raise table.error(
                 line, "the fold change or growth rate is missing, though other rows have one. Fill it in."
             )
-    columns = {name: [text or None for text in column] for name, column in texts.items()}
-    numbers |= {
-        name: table.numbers(table.find([name])) for name in ("unclipped_fraction", "response_error", "abundance_error")
-    }
-    rows = pl.DataFrame({**columns, **numbers, "time": times}, schema=TABLES["fractions"])
-    ok = rows.filter(pl.Series([text.lower() in ("", "ok") for text in table.texts(table.find(["status"]))]))
-    usable = ok.drop_nulls(["protein", "labelled_fraction"])
-    if usable.is_empty():
-        raise InputError(f"{path}: no row has a protein, a labelled fraction and, if it has a status, the status ok.")
-    dropped = {"not_ok": len(rows) - len(ok), "incomplete": len(ok) - len(usable)}
-    return usable, unit, dropped, (*table.warnings, *warn_of_unused(table, _USED, find_time(table)))

@@ -1,19 +1,25 @@
 """The sample sheet of a time course."""
 
 import re
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from isotide.errors import InputError, excerpt, suggestion
 from isotide.io.files import run_name
 from isotide.io.inputs import sdrf
+from isotide.io.inputs.conditions import (
+    CONDITION,
+    condition_columns,
+    misspelt_conditions,
+    read_conditions,
+    warn_of_pooling,
+)
 from isotide.io.tables.reader import Table, is_missing, normal_header, read_table
 from isotide.io.tables.time_column import find_time, read_times
 from isotide.records.course import Sample, SampleSheet
 
 RUN = ("run", "mzml", "mzml_file", "run_file", "file", "filename", "file_name", "raw_file", "spectra")
 _IDENTIFICATIONS = ("identifications", "identification", "ids", "id_file", "psms", "pepxml", "search", "targets")
-CONDITION = ("condition", "group", "treatment", "genotype")
 REPLICATE = ("replicate", "biological_replicate", "bioreplicate", "rep")
 FOLD_CHANGE = ("fold_change", "foldchange", "fc")
 _ENRICHMENT = ("enrichment", "label_enrichment", "precursor_enrichment", "body_water", "ria")
@@ -21,22 +27,33 @@ _OPTIONAL = (*CONDITION, *REPLICATE, *FOLD_CHANGE, *_ENRICHMENT, "fraction", "gr
 _MOST_SHOWN = 8
 
 
-def read_sample_sheet(path: Path, natural_abundance: float, ids: Path | None = None) -> SampleSheet:
-    """Read the sheet and check all of it. ``ids`` stands in for the identifications of rows that name none."""
+def read_sample_sheet(
+    path: Path, natural_abundance: float, ids: Path | None = None, condition: Sequence[str] | None = None
+) -> SampleSheet:
+    """Read the sheet and check all of it. ``ids`` stands in for the identifications of rows that name none.
+
+    ``condition`` names the columns that make the condition.
+    """
     table = read_table(path, {"run": (*RUN, sdrf.DATA_FILE)})
-    if table.find([sdrf.DATA_FILE]) is not None:
-        table = sdrf.as_sample_sheet(table)
+    is_sdrf = table.find([sdrf.DATA_FILE]) is not None
+    if is_sdrf:
+        table, chosen, unused = sdrf.as_sample_sheet(table, condition)
+    else:
+        chosen = condition_columns(table, condition)
+        known = (RUN, _IDENTIFICATIONS, REPLICATE, _ENRICHMENT, FOLD_CHANGE, ["fraction"], ["growth_rate"])
+        unused = unused_columns(table, [*map(table.find, known), find_time(table), *chosen])
     if table.find(_IDENTIFICATIONS) is None and ids is None:
         raise table.error(
             table.header_line, "there is no column named identifications. Add one, or give one file for all with --ids."
         )
     times, unit = read_times(table, find_time(table))
     runs, searches = table.texts(table.find(RUN)), table.texts(table.find(_IDENTIFICATIONS))
-    texts = [table.texts(table.find(names)) for names in (CONDITION, REPLICATE, ["fraction"])]
+    conditions = table.texts(table.find(CONDITION)) if is_sdrf else read_conditions(table, chosen, times)
+    texts = [conditions, *(table.texts(table.find(names)) for names in (REPLICATE, ["fraction"]))]
     numbers = [table.numbers(table.find(names)) for names in (_ENRICHMENT, FOLD_CHANGE, ["growth_rate"])]
     samples = []
     for at, time in enumerate(times):
-        condition, replicate, fraction = (column[at] or None for column in texts)
+        own_condition, replicate, fraction = (column[at] or None for column in texts)
         enrichment, fold_change, growth_rate = (column[at] for column in numbers)
         named = [_beside(path, name) for name in searches[at].split(";") if not is_missing(name.strip())]
         samples.append(
@@ -45,7 +62,7 @@ def read_sample_sheet(path: Path, natural_abundance: float, ids: Path | None = N
                 run=_beside(path, runs[at]),
                 identifications=tuple(named or filter(None, [ids])),
                 time=time,
-                condition=condition,
+                condition=own_condition,
                 replicate=replicate,
                 fraction=fraction,
                 # Before any label is given, the measured enrichment is the natural one and says nothing of the label.
@@ -63,12 +80,10 @@ def read_sample_sheet(path: Path, natural_abundance: float, ids: Path | None = N
         raise InputError(f"{path}: every time is 0, so there is no rate to fit. Use isotide quantify for single runs.")
     if not any(sample.identifications for sample in samples):
         raise InputError(f"{path}: no run has identifications. Name them in a column, or give one file with --ids.")
-    return SampleSheet(
-        path,
-        samples,
-        unit,
-        (*table.warnings, *warn_of_unused(table, (*RUN, *_IDENTIFICATIONS, *_OPTIONAL), find_time(table))),
-    )
+    pooled = warn_of_pooling(table, unused, chosen, conditions, times, runs, texts[2])
+    # An SDRF holds much that is only description.
+    warnings = pooled.values() if is_sdrf else warn_of_unused(table, unused, pooled, _OPTIONAL)
+    return SampleSheet(path, samples, unit, (*table.warnings, *warnings))
 
 
 def _beside(sheet: Path, name: str) -> Path:
@@ -117,22 +132,18 @@ def growth_problem(fold_change: float | None, growth_rate: float | None) -> str 
     return None
 
 
-def warn_of_unused(table: Table, used: Collection[str], time_column: int) -> list[str]:
+def unused_columns(table: Table, used: Collection[int | None]) -> list[int]:
+    return [at for at, header in enumerate(table.headers) if header and at not in used]
+
+
+def warn_of_unused(table: Table, unused: Sequence[int], pooled: Mapping[int, str], known: Collection[str]) -> list[str]:
     """A column that was meant to count must not be passed over in silence. Of many, only the likely ones are named."""
-    known = {name.replace("_", "") for name in used}
-    names = {header: normal_header(header) for at, header in enumerate(table.headers) if header and at != time_column}
-    unused = [header for header, name in names.items() if name.replace("_", "") not in known]
-    hints = {
-        header: suggestion(names[header], [each for each in _OPTIONAL if each in used and len(each) > 7])
-        for header in unused
-    }
-    if len(unused) > _MOST_SHOWN:
-        unused = [header for header in unused if hints[header] or re.search("fold|growth", names[header])]
-    return [f"The column {excerpt(header)} of {table.path.name} was not used.{hints[header]}" for header in unused]
-
-
-def misspelt_conditions(conditions: Iterable[str | None]) -> Iterator[tuple[int, str]]:
-    spellings: dict[str, str] = {}
-    for at, condition in enumerate(each or "" for each in conditions):
-        if (first := spellings.setdefault(condition.lower(), condition)) != condition:
-            yield at, f"the condition {excerpt(condition)} is also written {excerpt(first)}. Spell it one way."
+    likely, warnings = [name for name in _OPTIONAL if name in known and len(name) > 7], []
+    for at in unused:
+        header, name = table.headers[at], normal_header(table.headers[at])
+        hint = "" if name in likely else suggestion(name, likely)
+        if at in pooled:
+            warnings.append(pooled[at] + hint)
+        elif len(unused) <= _MOST_SHOWN or hint or re.search("fold|growth", name):
+            warnings.append(f"The column {excerpt(header)} of {table.path.name} was not used.{hint}")
+    return warnings

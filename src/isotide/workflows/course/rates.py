@@ -30,6 +30,7 @@ def rates(table: PathLike, *, output: PathLike | None = None, overwrite: bool = 
     """Fit turnover rates to a table of protein, sequence, time and labelled_fraction, or to a results folder.
 
     The settings are ``model``, ``growth_rate``, ``pool_rate`` and ``reference``. A folder's own are the defaults.
+    ``condition`` names the column of a table, or a list of them, that makes the condition.
     """
     source, folder, given = Path(table), None if output is None else Path(output), checked(settings, KINETIC_RULES)
     if folder and folder.resolve() == source.resolve():
@@ -44,6 +45,11 @@ def rates(table: PathLike, *, output: PathLike | None = None, overwrite: bool = 
 
 def _from_folder(folder: Path, given: dict[str, Any]) -> tuple[pl.DataFrame, CourseSettings, dict[str, Any]]:
     earlier = read_analysis(folder)
+    if given.get("condition"):
+        raise InputError(
+            f"{folder}: results keep only the conditions that they were made with. "
+            "Add --condition and --overwrite to the command that made them; no run is measured again."
+        )
     fractions, peptides, samples = (
         read_result_table(folder, earlier, name) for name in ("fractions", "peptides", "samples")
     )
@@ -64,7 +70,8 @@ def _from_folder(folder: Path, given: dict[str, Any]) -> tuple[pl.DataFrame, Cou
 
 def _from_table(path: Path, given: dict[str, Any]) -> tuple[pl.DataFrame, CourseSettings, dict[str, Any]]:
     """A row counts for the protein that it names. Only rows that name several need grouping."""
-    rows, unit, dropped, warnings = read_fraction_table(path)
+    settings = make_course_settings(given)
+    rows, unit, dropped, warnings = read_fraction_table(path, settings.condition)
     if not rows["protein_group"].count():
         distinct = rows.select(
             "protein", sequence=pl.concat_str("protein", "sequence", separator="\t", ignore_nulls=True)
@@ -72,7 +79,7 @@ def _from_table(path: Path, given: dict[str, Any]) -> tuple[pl.DataFrame, Course
         rows = rows.with_columns(with_groups(distinct, assign_peptides(parsimonious_groups(distinct)))["protein_group"])
     fractions = rows.drop_nulls("protein_group").with_columns(protein="protein_group")
     dropped["shared"] = len(rows) - len(fractions)
-    return fractions, make_course_settings(given), {"time_unit": unit, "dropped": dropped, "warnings": list(warnings)}
+    return fractions, settings, {"time_unit": unit, "dropped": dropped, "warnings": list(warnings)}
 
 
 def check_design(design: pl.DataFrame, settings: CourseSettings) -> str | None:

@@ -50,7 +50,7 @@ def turnover(
 
     Finished runs are kept in ``output``, and a second call computes only what is missing or changed. ``ids`` is a
     search that covers all the runs, ``proteins`` a protXML file and ``scheduler`` the address of a Dask cluster.
-    Other keywords are settings: those of ``quantify``, and such as ``model="chase"``.
+    Other keywords are settings: those of ``quantify``, and such as ``model="chase"`` or ``condition=["Diet"]``.
     A run that fails gives a warning, and is listed in ``analysis["failed"]``.
     """
     if scheduler and output is None:
@@ -83,7 +83,9 @@ def write_turnover(
     measuring = {name: value for name, value in values.items() if name in RULES}
     settings = make_settings(measuring)
     kinetics = make_course_settings({name: value for name, value in values.items() if name in COURSE_RULES})
-    sheet = read_sample_sheet(Path(samples), parse_label(settings.label).natural_abundance, Path(ids) if ids else None)
+    sheet = read_sample_sheet(
+        Path(samples), parse_label(settings.label).natural_abundance, Path(ids) if ids else None, kinetics.condition
+    )
     stated = [sample.enrichment is not None for sample in sheet.samples if sample.time]
     if any(stated) and not all(stated) and settings.enrichment is None:
         raise InputError(f"{samples}: some runs after time 0 have no enrichment. Fill it in, or add --enrichment.")
