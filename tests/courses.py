@@ -90,3 +90,10 @@ def noisy_table(
         }
         parts.append(pl.DataFrame(columns))
     return pl.concat(parts)
+
+
+def coverage(rates, truth):
+    true = truth[rates["protein"].str.slice(1).cast(int).to_numpy()]
+    return np.mean(
+        (rates["rate_low"].fill_null(0).to_numpy() <= true) & (true <= rates["rate_high"].fill_null(1e9).to_numpy())
+    )

@@ -3,7 +3,7 @@ import math
 import numpy as np
 import polars as pl
 import pytest
-from courses import first_order, fraction_table, spread_rates
+from courses import coverage, first_order, fraction_table, spread_rates
 from pytest import approx
 from scipy import stats
 from scipy.integrate import solve_ivp
@@ -27,13 +27,6 @@ def fit(tmp_path):
 
 def lagging(rate, time, pool=0.5):
     return 1 - (pool * np.exp(-rate * time) - rate * np.exp(-pool * time)) / (pool - rate)
-
-
-def coverage(rates, truth):
-    true = truth[rates["protein"].str.slice(1).cast(int).to_numpy()]
-    return np.mean(
-        (rates["rate_low"].fill_null(0).to_numpy() <= true) & (true <= rates["rate_high"].fill_null(1e9).to_numpy())
-    )
 
 
 @pytest.mark.parametrize(

@@ -30,13 +30,13 @@ def check_direction(points: pl.DataFrame, chase: bool) -> list[str]:
     key = "protein", "condition", "time"
     distance = (fraction - fraction.median().over(key)).abs().filter(pl.len().over(key) > 1)
     margin = _MEDIAN_MARGIN * (points.select(distance.median()).item() or 0.0)
-    wrong_way = max(_WRONG_WAY, margin * (2 / max(changes["points"].sum(), 1)) ** 0.5)
+    wrong_way = max(_WRONG_WAY, margin * (2 / max(int(changes["points"].sum()), 1)) ** 0.5)
     if chase and change > wrong_way:
         raise InputError("The labelled fractions rise with time, so this is no chase. Leave out --model chase.")
     if not chase and change < -wrong_way:
         raise InputError("The labelled fractions fall with time. If this is a chase, add --model chase.")
     at_start = points.select(fraction.filter(time == 0).median()).item() or 0.0
-    if not chase and at_start > max(_LABELLED_AT_START, margin / max((points["time"] == 0).sum(), 1) ** 0.5):
+    if not chase and at_start > max(_LABELLED_AT_START, margin / max(len(points.filter(time == 0)), 1) ** 0.5):
         return [f"The median fraction at time 0 is {at_start:.2f}, and the model takes it to be 0. Check the times."]
     return []
 

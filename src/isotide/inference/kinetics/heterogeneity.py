@@ -35,7 +35,7 @@ class Members(NamedTuple):
         centred = self.deviation - self.series.mean(self.deviation, weight)[self.series.of_item]
         return self.series.sum(weight * centred**2 * (self.variance < _VAGUE_SD**2))
 
-    def excess_variance(self) -> float:
+    def excess_variance(self, trust: FloatArray | float = 1.0) -> float:
         """The variance between members that gives the median series the median Q of a chi-squared distribution."""
         degrees = self.degrees()
         told = degrees > 0
@@ -44,7 +44,7 @@ class Members(NamedTuple):
         median_q = degrees[told] * (1 - 2 / (9 * degrees[told])) ** 3  # Wilson and Hilferty's approximation
 
         def is_too_small(sd: FloatArray) -> BoolArray:
-            return np.array([np.median(self.disagreement(sd[0] ** 2)[told] / median_q) > 1])
+            return np.array([np.median(self.disagreement(sd[0] ** 2, trust)[told] / median_q) > 1])
 
         return float(boundary(is_too_small, np.zeros(1), np.full(1, _LARGEST_SD))[0] ** 2)
 

@@ -25,6 +25,8 @@ _GROSS_Z, GROSS_ERROR = 4.0, 0.08
 _ENOUGH_PEPTIDES, _ENOUGH_DEGREES = 20, 2
 _LEAST_PRIOR_DEGREES = 2.0
 _NO_WEIGHT = 1e-4
+# In the log rate: the error beyond which a peptide leans on its protein, and how far it is then expected from it.
+_VAGUE_SD, _PEPTIDE_SD = 0.15, 0.25
 
 
 class Noise(NamedTuple):
@@ -49,27 +51,45 @@ def learn_noise(by_peptide: Series, by_protein: Series, stated_variance: FloatAr
         excess = _scatter(by_protein, by_protein.first_log_rates(weight), weight, stated)
     added_sd = (0.0 if known.any() else ASSUMED_NOISE) if excess is None else excess
     variance = stated + max(added_sd, LEAST_NOISE) ** 2
-    own_log_rate, weight = _robust_fit(by_peptide, own_log_rate, variance)
+    own_log_rate = _robust_fit(by_peptide, own_log_rate, variance)
     variance = np.maximum(variance * _peptide_factors(by_peptide, own_log_rate, variance), stated + LEAST_NOISE**2)
-    own_log_rate, weight = _robust_fit(by_peptide, own_log_rate, variance)
+    own_log_rate = _robust_fit(by_peptide, own_log_rate, variance)
+    own_log_rate = _leaning_on_protein(by_peptide, by_protein, own_log_rate, variance)
+    weight = _weights(by_peptide, own_log_rate, variance)
     is_outlier = np.abs(by_peptide.residual(own_log_rate)) > np.maximum(_GROSS_Z * np.sqrt(variance), GROSS_ERROR)
     return Noise(weight, float(np.sqrt(np.median(variance))), excess is not None, is_outlier)
 
 
-def _robust_fit(series: Series, log_rate: FloatArray, variance: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """The log rates, and the points' weights.
-
-    Dropping impossible fractions cuts the noise off nearer to the curve on one side than on the other. So a point
-    whose mirror image in the curve would have been dropped counts for nothing too (Powell's symmetric trimming).
-    """
-    lowest, highest = POSSIBLE_FRACTIONS
+def _robust_fit(series: Series, log_rate: FloatArray, variance: FloatArray) -> FloatArray:
     for _ in range(6):
-        fitted = series.fitted(log_rate)
-        distance = np.abs(series.fraction - fitted)
-        weight = 1 / np.maximum(variance, (distance / _OUTLYING_POINT_Z) ** 2)
-        weight *= np.where(distance > np.minimum(fitted - lowest, highest - fitted), _NO_WEIGHT, 1)
-        log_rate = series.improved(log_rate, weight)
-    return log_rate, weight
+        log_rate = series.improved(log_rate, _weights(series, log_rate, variance))
+    return log_rate
+
+
+def _weights(series: Series, log_rate: FloatArray, variance: FloatArray) -> FloatArray:
+    """Dropping impossible fractions cuts the noise off nearer to the curve on one side than on the other.
+
+    So a point whose mirror image in the curve would have been dropped counts for nothing too (symmetric trimming).
+    """
+    (lowest, highest), fitted = POSSIBLE_FRACTIONS, series.fitted(log_rate)
+    distance = np.abs(series.fraction - fitted)
+    kept = np.where(distance > np.minimum(fitted - lowest, highest - fitted), _NO_WEIGHT, 1.0)
+    return kept / np.maximum(variance, (distance / _OUTLYING_POINT_Z) ** 2)
+
+
+def _leaning_on_protein(by_peptide: Series, by_protein: Series, own: FloatArray, variance: FloatArray) -> FloatArray:
+    """The peptides' log rates, with the vague ones drawn towards their protein's unless they contradict it.
+
+    A noisy peptide's own curve can follow a wild point only if that lies from 0 to 1, which would favour those.
+    """
+    groups = by_peptide.groups
+    common = _robust_fit(by_protein, by_protein.first_log_rates(1 / variance), variance)
+    common = common[groups.within(by_protein.groups).of_item]
+    slope, residual = by_peptide.slope(common), by_peptide.residual(common)
+    information, pull = groups.sum(slope**2 / variance), groups.sum(slope * residual / variance)
+    agrees = pull**2 < _GROSS_Z**2 * information * (1 + information * _PEPTIDE_SD**2)
+    leaning = common + pull / (information + _PEPTIDE_SD**-2)
+    return np.where(agrees & (information < _VAGUE_SD**-2), leaning, own)
 
 
 def _peptide_factors(series: Series, log_rate: FloatArray, variance: FloatArray) -> FloatArray:

@@ -18,8 +18,8 @@ from isotide.inference.robust_statistics import excess_scatter
 _LEAST_PEPTIDE_SD = 0.01
 _SWEEPS = 12
 _OUTLYING_PEPTIDE_Z = 1.5
-# Among this many peptides, one that lies this far out is taken to be wrong, and its pull fades.
-_MANY_PEPTIDES, _WRONG_PEPTIDE_Z = 8, 3.0
+# Among many peptides, a minority that lies this far out is taken to be wrong, and its pull fades.
+_MANY_PEPTIDES, _WRONG_PEPTIDE_Z, _MOST_WRONG = 8, 3.0, 0.3
 # The degrees of freedom of errors that were stated or assumed, and not learned from scatter.
 _STATED_DEGREES = 30.0
 
@@ -53,16 +53,15 @@ def fit_rates(series: Series, effects: Effects, noise: Noise, shared_error: Floa
     log_rate = series.improved(series.first_log_rates(noise.weight), noise.weight, 2)
     own_noise = noise.weight / _own_share(series, effects, noise, log_rate)
     of_peptide, between = effects.peptides.of_item, _LEAST_PEPTIDE_SD**2
+    credit: FloatArray | float = 1.0
     for step in range(16):
         slope, residual = series.slope(log_rate), series.residual(log_rate)
         peptides = _members(effects.peptides, series, own_noise, slope, residual, own_noise)
         if step % 4 == 0:
-            between = max(peptides.excess_variance(), _LEAST_PEPTIDE_SD**2)
+            between = max(peptides.excess_variance(credit), _LEAST_PEPTIDE_SD**2)
         z = np.abs(peptides.deviation) / np.sqrt(peptides.variance + between)
-        trust = _OUTLYING_PEPTIDE_Z / np.maximum(z, _OUTLYING_PEPTIDE_Z)
-        if step > 0:
-            is_wrong = (z > _WRONG_PEPTIDE_Z) & (peptides.series.sizes() >= _MANY_PEPTIDES)[peptides.series.of_item]
-            trust[is_wrong] *= (_WRONG_PEPTIDE_Z / z[is_wrong]) ** 2
+        credit = _credit(peptides.series, z)
+        trust = credit * _OUTLYING_PEPTIDE_Z / np.maximum(z, _OUTLYING_PEPTIDE_Z)
         weight = own_noise * (trust * peptides.variance / (peptides.variance + between))[of_peptide]
         log_rate = series.improved(log_rate, weight)
     precision = trust / (peptides.variance + between)
@@ -107,6 +106,13 @@ def fit_rates(series: Series, effects: Effects, noise: Noise, shared_error: Floa
         effect_sds,
         sample_degrees,
     )
+
+
+def _credit(series: Groups, z: FloatArray) -> FloatArray:
+    """By peptide: 1, or less for one that is taken to be wrong."""
+    is_far, count = z > _WRONG_PEPTIDE_Z, series.sizes()
+    has_majority = (count >= _MANY_PEPTIDES) & (series.sum(is_far.astype(float)) <= _MOST_WRONG * count)
+    return np.where(has_majority[series.of_item], (_WRONG_PEPTIDE_Z / np.maximum(z, _WRONG_PEPTIDE_Z)) ** 4, 1.0)
 
 
 def _sweep(effects: Effects, weight: FloatArray, slope: FloatArray, residual: FloatArray) -> list[FloatArray]:
