@@ -65,6 +65,8 @@ def test_a_sheet_names_what_it_pools(sheet):
     assert sheet(header, rows, ["Tissue", "Cage"]).samples[3].condition == "heart, y"
     with pytest.raises(InputError, match="line 6: Cage is empty"):
         sheet(header, [*rows, "2|heart||e"], ["Tissue", "Cage"])
+    with pytest.raises(InputError, match="for --condition is empty"):
+        sheet("time|Tissue", ["2|", "4|"], ["Tissue"])
 
 
 @pytest.mark.parametrize("value", ['"Diet"', '["Diet"]'])

@@ -1,5 +1,7 @@
 """Signs that a time course as a whole does not follow the chosen model."""
 
+import unicodedata
+
 import polars as pl
 
 from isotide.errors import InputError, excerpt
@@ -47,11 +49,13 @@ def warn_of_spellings(points: pl.DataFrame) -> list[str]:
     for column in ("protein", "replicate"):
         spellings: dict[str, list[str]] = {}
         for name in points[column].unique().sort():
-            spellings.setdefault("".join(name.casefold().split()), []).append(name)
+            spellings.setdefault(
+                "".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip("."), []
+            ).append(name)
         if alike := [" and ".join(map(excerpt, names)) for names in spellings.values() if len(names) > 1]:
             more = f"; and {len(alike) - _MOST_NAMED:,} more" * (len(alike) > _MOST_NAMED)
             warnings.append(
-                f"These {column}s differ only in capitals or spaces, and were kept apart: "
+                f"These {column}s differ only in capitals, spaces or the like, and were kept apart: "
                 f"{'; '.join(alike[:_MOST_NAMED])}{more}. If they are the same, spell them one way."
             )
     return warnings

@@ -45,7 +45,7 @@ def lack_of_fit(series: Series, times: Groups, fit: RateFit, noise: Noise) -> La
     strays = is_certain & (misfit > np.clip(_TIMES_USUAL * usual_misfit, least, most))
     # Points far from the curve have lost their weight, so a curve that misses whole times shows only in their count.
     far, count = _WHOLE_TIME_OFF * most, times.sizes()
-    one_side = np.maximum(times.sum(1.0 * (residuals > far)), times.sum(1.0 * (residuals < -far)))
+    one_side = np.maximum(*(times.sum((side * residuals > far).astype(float)) for side in (1, -1)))
     is_missed = one_side >= count / 2 + _CLEAR_MAJORITY * np.sqrt(count)
     strays |= of_series.sum(is_missed.astype(float)) >= _MANY_OUTLIERS * of_series.sizes()
 

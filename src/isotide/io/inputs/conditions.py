@@ -27,6 +27,8 @@ def condition_columns(table: Table, names: Sequence[str] | None) -> list[int]:
             headers = list(filter(None, table.headers))
             hint = suggestion(name, headers) or f" The columns are {', '.join(headers)}."
             raise table.error(table.header_line, f"there is no column {excerpt(name)} for --condition.{hint}")
+        if not any(table.texts(column)):
+            raise table.error(table.header_line, f"the column {excerpt(name)} for --condition is empty. Fill it in.")
         columns.append(column)
     return list(dict.fromkeys(columns))
 
