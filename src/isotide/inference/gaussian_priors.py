@@ -40,21 +40,37 @@ class Posterior(NamedTuple):
     """Of each prior."""
 
 
-def averaged_posterior(priors: Sequence[Prior], found: Information) -> Posterior:
-    evidence, means, covariances = map(np.array, zip(*(_updated(prior, found) for prior in priors), strict=True))
-    weights = np.exp(evidence - evidence.max())
-    weights /= weights.sum()
-    mean = weights @ means
-    return Posterior(mean, np.tensordot(weights, covariances, 1) + (means - mean).T * weights @ (means - mean), weights)
+class Priors:
+    """Held as one array, so that all are updated at once."""
+
+    def __init__(self, priors: Sequence[Prior]) -> None:
+        rows = max(len(prior.errors) for prior in priors)
+        self._means = np.array([prior.mean for prior in priors])
+        self._errors = np.array([np.pad(prior.errors, ((0, rows - len(prior.errors)), (0, 0))) for prior in priors])
+        self._log_weights = np.log([prior.weight for prior in priors])
+
+    def posterior(self, found: Information) -> Posterior:
+        errors, pull = self._errors, found.score - self._means @ found.precision
+        root = principal_errors(found.precision, len(found.score)) @ errors.transpose(0, 2, 1)
+        lower = np.linalg.cholesky(np.eye(errors.shape[1]) + root.transpose(0, 2, 1) @ root)
+        # The rows of each prior's posterior errors.
+        left = np.linalg.solve(lower, errors)
+        along = np.einsum("prk,pk->pr", left, pull)
+        means = self._means + np.einsum("pr,prk->pk", along, left)
+        log_evidence = ((along**2).sum(axis=1) + (self._means * (found.score + pull)).sum(axis=1)) / 2
+        log_evidence += self._log_weights - np.log(lower.diagonal(axis1=1, axis2=2)).sum(axis=1)
+        weights = np.exp(log_evidence - log_evidence.max())
+        weights /= weights.sum()
+        mean = weights @ means
+        spread = np.concatenate([left, (means - mean)[:, None]], axis=1) * np.sqrt(weights)[:, None, None]
+        spread = spread.reshape(-1, len(mean))
+        return Posterior(mean, spread.T @ spread, weights)
 
 
-def _updated(prior: Prior, found: Information) -> tuple[float, FloatArray, FloatArray]:
-    """The log of the prior's weight times its marginal likelihood, and the posterior's mean and covariance."""
-    mean, errors, weight = prior
-    inner, pull = np.eye(len(errors)) + errors @ found.precision @ errors.T, found.score - found.precision @ mean
-    covariance = errors.T @ np.linalg.solve(inner, errors)
-    twice = pull @ covariance @ pull - np.linalg.slogdet(inner)[1] + mean @ (found.score + pull)
-    return float(twice / 2 + np.log(weight)), mean + covariance @ pull, covariance
+def principal_errors(covariance: FloatArray, count: int) -> FloatArray:
+    """This many rows of ``errors`` that have nearly this covariance."""
+    values, vectors = np.linalg.eigh(covariance)
+    return np.ascontiguousarray((vectors * np.sqrt(np.maximum(values, 0))).T[::-1][:count])
 
 
 def smooth_draws(places: FloatArray, length: float) -> FloatArray:

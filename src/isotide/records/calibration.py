@@ -25,6 +25,8 @@ class Instrument(NamedTuple):
     weak_scatter_ppm: float
     relative_noise: float
     counting_noise: float
+    compression: float
+    """Undoing saturation multiplies the relative noise by ``1 + this * y / F``."""
     pattern_error: float
     """The relative error of a channel's area that does not average out over scans."""
     small_peak_error: float

@@ -8,11 +8,12 @@ from numpy.typing import NDArray
 from isotide.arrays import FloatArray, IntArray
 
 # The curve is held at these values of ln(measured height / detection floor), and is straight between them.
-KNOT_STEP = 0.4
-KNOTS = KNOT_STEP * np.arange(40)
+KNOT_STEP = 0.3
+KNOTS = KNOT_STEP * np.arange(48)
 # Living things have 1.07 to 1.10% 13C. This is the relative sd of that.
-NATURAL_ABUNDANCE_SD = 0.012
+NATURAL_ABUNDANCE_SD = 0.01
 _FINE_STEPS = 128
+_SATURATING_SLOPE, _LEAST_SATURATED = 0.15, 3.5
 # The scans of an elution peak, as three heights with their weights in a channel's fit.
 _PEAK_LEVELS, _PEAK_WEIGHTS = np.array([0.9, 0.55, 0.2]), np.array([0.5, 0.3, 0.2])
 TYPICAL_LEVEL = float(_PEAK_LEVELS @ _PEAK_WEIGHTS)
@@ -29,6 +30,15 @@ class Response(NamedTuple):
         fine = (np.arange(int(KNOTS[-1] * _FINE_STEPS)) + 0.5) / _FINE_STEPS
         table = np.exp(np.interp(fine, KNOTS, self.log_gain)).astype(over_floor.dtype)
         return np.asarray(table.take((np.log(over_floor) * _FINE_STEPS).astype(np.intp), mode="clip"))
+
+    def compression(self) -> float:
+        """The c for which the log gain's slope is ``c * true height over the floor`` where the detector saturates."""
+        true_over_floor = np.exp(KNOTS + self.log_gain - self.log_gain[0])
+        slopes = np.diff(self.log_gain) / KNOT_STEP
+        rates = (slopes / np.sqrt(true_over_floor[1:] * true_over_floor[:-1]))[
+            (slopes > _SATURATING_SLOPE) & (KNOTS[1:] > _LEAST_SATURATED)
+        ]
+        return float(np.median(rates)) if len(rates) else 0.0
 
     def place(self, true_over_floor: FloatArray) -> FloatArray:
         """Where among the knots corrected heights lie, given over the corrected floor."""

@@ -11,7 +11,7 @@ from isotide.records.status import STATUSES
 
 _ENOUGH_FOR_QUARTILES = 5
 # Weak peaks are those at this point of the response, three times the floor.
-_WEAK_KNOT, _NOTABLE_SHARE = 3, 0.95
+_WEAK_KNOT, _NOTABLE_SHARE = 4, 0.95
 
 
 def findings(results: Results) -> list[str]:

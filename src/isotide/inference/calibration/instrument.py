@@ -38,6 +38,7 @@ def first_guess(tolerance_ppm: float, blend_ppm: float, mz_range: tuple[float, f
         weak_scatter_ppm=tolerance_ppm / 4,
         relative_noise=0.12,
         counting_noise=0.3,
+        compression=0.0,
         pattern_error=0.04,
         small_peak_error=0.12,
         peak_width_seconds=12.0,
@@ -75,6 +76,7 @@ def learn_instrument(samples: Sequence[Measurements], current: Instrument, guess
     errors_ppm, widths_seconds, on_peak, partial = np.array(molecules).T
     weakness, relative, ppm = np.concatenate(cells, axis=1)
     share, misfit, misfit_variance, channel_ppm, mean_weakness, scans = np.concatenate(channels, axis=1)
+    relative = relative / (1 + current.compression / weakness)
     relative_variance, counting_noise = variance_line(weakness, relative, guess.relative_noise**2, guess.counting_noise)
     ppm_variance, weak_variance = variance_line(weakness, ppm, guess.scatter_ppm**2, guess.weak_scatter_ppm**2)
     # A peak that was cut is at least as wide as what was seen of it.

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from isotide.arrays import FloatArray
-from isotide.inference.gaussian_priors import Information, Prior, averaged_posterior, smooth_draws
+from isotide.inference.gaussian_priors import Information, Prior, Priors, smooth_draws
 from isotide.inference.robust_statistics import MEDIAN_ABSOLUTE_Z
 from isotide.records.calibration import NO_DRIFT, MassDrift
 
@@ -26,9 +26,10 @@ def learn_drift(rt_seconds: FloatArray, mz: FloatArray, error_ppm: FloatArray) -
     design = np.column_stack([by_time, (mz - centre) / scale, ((mz - centre) / scale) ** 2, np.ones(len(mz))])
     residual = error_ppm = error_ppm - np.median(error_ppm)
     priors = [_prior(_sd(residual), *sizes) for sizes in itertools.product(_SIZES, _LENGTHS, _SIZES)]
+    stacked = Priors(priors)
     for _ in range(3):
         weight = 5 / (4 * _sd(residual) ** 2 + residual**2)
-        fit = averaged_posterior(priors, Information(design.T * weight @ design, design.T * weight @ error_ppm))
+        fit = stacked.posterior(Information(design.T * weight @ design, design.T * weight @ error_ppm))
         residual = error_ppm - design @ fit.mean
     if fit.probabilities[[len(prior.errors) == 1 for prior in priors]].sum() > 0.5:
         return NO_DRIFT

@@ -21,13 +21,10 @@ from isotide.records.envelope import Traces
 
 # Half the 95% point of chi-squared with one degree of freedom.
 _DROP = 1.92
-# The walk goes on to this multiple of the drop, in case a second maximum lies beyond a dip.
-_GIVE_UP = 4.0
 _FIRST_STEP = 0.008
 # A neighbour on one flank biases the whole peak by about half of the difference between the halves.
 _DRIFT_WEIGHT = 0.5
 _COVERED_WEIGHT = 0.1
-_MOSTLY_COVERED_WEIGHT = 0.2
 
 
 @inner_kernel
@@ -56,7 +53,7 @@ def fraction_interval(problem: Problem, model: Model, dispersion: float) -> tupl
             direction, walker = 2 * side - 1, copy_model(model, populations)
             limits[side] = previous = estimate
             distance, previous_root, root = _FIRST_STEP, 0.0, 0.0
-            while previous != side and root**2 < _GIVE_UP and not moved:
+            while previous != side and root <= 1 and not moved:
                 fraction = min(max(estimate + direction * distance, 0.0), 1.0)
                 _set_fraction(walker, fraction)
                 loss = top - climb(problem, walker, fraction)[0]
@@ -68,7 +65,7 @@ def fraction_interval(problem: Problem, model: Model, dispersion: float) -> tupl
                 root = math.sqrt(max(loss, 0.0) / drop)
                 if root <= 1:
                     limits[side] = fraction
-                elif previous_root <= 1:
+                else:
                     limits[side] = previous + (fraction - previous) * (1 - previous_root) / (root - previous_root)
                 previous, previous_root, distance = fraction, root, distance * 2.5
         if not moved:
@@ -117,9 +114,7 @@ def shared_error(
         if sums[1, population] > 0 and sums[3, population] > 0:
             change = sums[0, population] * sums[3, population] / (sums[1, population] * sums[2, population])
             drift += math.log(change) * (2 * population - 1)
-    return math.sqrt(
-        (_DRIFT_WEIGHT * drift) ** 2 + (_COVERED_WEIGHT * covered + _MOSTLY_COVERED_WEIGHT * covered**4) ** 2
-    )
+    return math.hypot(_DRIFT_WEIGHT * drift, _COVERED_WEIGHT * covered)
 
 
 @inner_kernel

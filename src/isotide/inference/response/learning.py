@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from isotide.arrays import FloatArray
-from isotide.inference.gaussian_priors import Information
+from isotide.inference.gaussian_priors import Information, Priors
 from isotide.inference.mixture.envelope_sample import EnvelopeSample
-from isotide.inference.response.from_pairs import pair_information
+from isotide.inference.response.from_pairs import PairEvidence
 from isotide.inference.response.from_patterns import (
     COALESCENCE,
     FAINT_LABEL_ATOMS,
@@ -18,13 +18,13 @@ from isotide.inference.response.from_patterns import (
     is_low,
     pattern_information,
 )
-from isotide.inference.response.posterior import NO_INFORMATION, best_curve, curve_priors
+from isotide.inference.response.posterior import LINEAR_PRIOR, NO_INFORMATION, best_curve, curve_priors
 from isotide.inference.robust_statistics import MEDIAN_ABSOLUTE_Z
 from isotide.records.calibration import Instrument, PooledEnrichment, RunLabel
 from isotide.records.response import KNOT_STEP, KNOTS, LINEAR, Response
 from isotide.signal.features.isotope_pairs import IsotopePairs
 
-_PAIR_STEPS, _MOST_PATTERN_STEPS = 3, 5
+_MOST_PAIR_STEPS, _MOST_PATTERN_STEPS, _SETTLED_GAIN = 6, 5, 0.05
 # The prior sd of the log of a low enrichment: wide, since the sites may be wrong too; and where it is at its bound.
 _ENRICHMENT_SD, _BOUND_SD = 0.5, 0.05
 _LONGEST_STEP, _SETTLED_STEP = 0.7, 0.03
@@ -70,12 +70,15 @@ class ResponseLearner:
     ) -> None:
         self.unlabelled, self.top, self.pairs, self.corrects = unlabelled, top, 0, pairs is not None
         self.shifts_in_time, self.moves_peaks = shifts_in_time, moves_peaks
-        self._priors = curve_priors(top, like)[: None if self.corrects else 1]
+        self._priors = Priors(curve_priors(top, like) if self.corrects else [LINEAR_PRIOR])
         self._of_pairs, self.first = NO_INFORMATION, like or LINEAR
         if pairs is not None:
-            for _ in range(_PAIR_STEPS):
-                self._of_pairs, self.pairs = pair_information(pairs, self.first, shifts_in_time)
-                self.first = best_curve(self._priors, self._of_pairs)
+            evidence = PairEvidence(pairs, shifts_in_time)
+            for _ in range(_MOST_PAIR_STEPS):
+                self._of_pairs, before = evidence.information(self.first), self.first
+                self.first, self.pairs = best_curve(self._priors, self._of_pairs), evidence.clean
+                if np.ptp(self.first.log_gain - before.log_gain) < _SETTLED_GAIN:
+                    break
 
     def refined(
         self, sample: EnvelopeSample, label: RunLabel, instrument: Instrument, applied: Reading, is_natural: bool

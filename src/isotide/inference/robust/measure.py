@@ -23,8 +23,6 @@ from isotide.theory.labelling import IonTable, channel_contents, channel_windows
 
 # The log odds count channels as independent, which they are not, so the prior from the time gets this weight.
 _TIME_WEIGHT = 2.5
-# A peak loses this much in log odds for each share by which less than half of its pattern is confirmed.
-_UNCONFIRMED_WEIGHT = 15.0
 # A further peak is unlikely to have higher log odds than these, so is not tried if it would need to.
 _BEST_LIKELY_LOG_ODDS = 1.25 * TWO_POPULATIONS_LOG_ODDS
 # Another peak whose log posterior is this close to the best is its rival.
@@ -85,9 +83,7 @@ def _choose_peak(sought: Sought, assumed: Assumptions) -> Choice | None:
         log_prior = 0.0 if math.isnan(sought.expected_seconds) else _TIME_WEIGHT * math.log(time_prior[peak] + 1e-300)
         if time_prior[peak] > 0 and to_beat - log_prior < _BEST_LIKELY_LOG_ODDS:
             fit = fit_peak(sought, profiles[peak], assumed, to_beat - log_prior)
-            checks = diagnose(fit)
-            if is_found(fit.evidence, checks):
-                log_prior -= _UNCONFIRMED_WEIGHT * max(0.0, 0.5 - checks.confirmed_share)
+            if is_found(diagnose(fit)):
                 log_posteriors[peak], fractions[peak] = fit.log_odds + log_prior, labelled_fraction(fit.model.values)
                 if log_posteriors[peak] > to_beat:
                     best_fit, best, to_beat = fit, peak, log_posteriors[peak]

@@ -30,8 +30,6 @@ from isotide.theory.labelling import Basis, Contents, channel_contents, site_dis
 _ENOUGH_EVIDENCE = 12.0
 _FURTHER_EVIDENCE_WEIGHT = 0.12
 TWO_POPULATIONS_LOG_ODDS = 2 * _ENOUGH_EVIDENCE
-# A model of its own must also better the run's by this share of its evidence, times the prior log odds against it.
-_OWN_MODEL_MARGIN = 0.03
 # While the run's label is unknown, a molecule that shows none clearly may still hold one of this many atoms.
 _FAINT_LABEL_ATOMS = 0.6
 # The relative error of the elution profile in one scan, before it is refined and after.
@@ -147,7 +145,7 @@ def _choose_model(
     # With a first, rough profile, only a fit that misses most of the envelope is worth the search.
     if could_win and attainable > penalty and (is_refined or attainable > score):
         own_model, own_score, own_error = fit_own_model(problem)
-        if own_score - penalty - _OWN_MODEL_MARGIN * run.shared_log_odds * max(score, 0.0) > score:
+        if own_score - penalty > score:
             return own_model, own_score - penalty, own_error
     if run.unresolved and not run.populations:
         faint = problem.basis.natural_abundance + _FAINT_LABEL_ATOMS / (problem.basis.probability.shape[0] - 1)

@@ -10,7 +10,6 @@ from isotide.inference.robust.peak_fit import PeakFit, starts_lower
 from isotide.records.calibration import RunLabel
 from isotide.records.status import AMBIGUOUS, CUT_OFF, IMPRECISE, INTERFERENCE, OK, POOR_FIT, WEAK
 
-_LEAST_EVIDENCE = 5.0
 _LEAST_CHANNELS = 2
 _LEAST_LOG_ODDS = 4.0
 # The shared_log_odds of a run in which fewer than about one in ten differ, and how far the others may stray, in sd.
@@ -96,8 +95,8 @@ def diagnose(fit: PeakFit) -> Diagnostics:
 
 
 @inner_kernel
-def is_found(evidence: float, checks: Diagnostics) -> bool:
-    return evidence >= _LEAST_EVIDENCE and checks.channels >= _LEAST_CHANNELS
+def is_found(checks: Diagnostics) -> bool:
+    return checks.channels >= _LEAST_CHANNELS
 
 
 @inner_kernel

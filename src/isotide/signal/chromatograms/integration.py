@@ -17,25 +17,18 @@ _ON_MASS = 0.4
 # Neighbours lie anywhere within about this distance of a channel, or further on a coarse instrument,
 # so a shift of its mass measures their share.
 _NEIGHBOUR_PPM = 20.0
-# The prior odds that a channel which follows the elution holds no neighbour. Most do not, but those that do
-# come in runs, which independent channels would count many times over.
-_CLEAN_ODDS = 1.0
 # A channel's odds fall as this power of the share of the peak over which it follows the elution.
 _AGREEMENT_POWER = 5.0
-# Squared residuals above the first are more than noise. They add to the variance, and lower the odds, at these rates.
-_USUAL_MISFIT = 1.5
+# Squared residuals above 1 are more than noise. They add to the variance, and lower the odds, at these rates.
 _MISFIT_VARIANCE = 3.0
 _MISFIT_DISAGREEMENT = 0.5
 _MASS_SHIFT_VARIANCE = 1.0
 # The square of the z at which a peak that is too tall has half its weight.
 _TOO_TALL = 5.0
-# Where a channel's fit starts among its scans, and where its bound lies: below the median, since neighbours only add.
-_START_QUANTILE = 0.4
-_BOUND_QUANTILE = 0.25
+# The relative error of a height that is only a bound.
 _BOUND_SD = 0.15
 # Where a channel does not follow the elution, a neighbour is taken out if that gives a better-founded height.
 _UNMIX_BELOW_AGREEMENT = 0.45
-_WIDEST_UNMIXED_SD = 0.3
 _UNMIXED_PPM = 3.5
 # No instrument shows a pattern better than this share of its tallest peak.
 _DYNAMIC_RANGE = 2e-3
@@ -60,7 +53,7 @@ class Channels(NamedTuple):
 
 @inner_kernel
 def _variance(level: float, floor: float, least_noise: float, instrument: Instrument) -> float:
-    relative = max(instrument.relative_noise, least_noise)
+    relative = max(instrument.relative_noise * (1 + level / floor * instrument.compression), least_noise)
     return (relative * level) ** 2 + instrument.counting_noise * floor * level + (0.1 * floor) ** 2
 
 
@@ -95,7 +88,7 @@ def _is_own(traces: Traces, on_mass: FloatArray, channel: int, scan: int) -> boo
 def _first_height(
     traces: Traces, on_mass: FloatArray, c: int, profile: FloatArray, work: FloatArray
 ) -> tuple[float, float]:
-    """A low quantile of intensity over profile among the channel's own peaks, or else the bound that the rest set.
+    """The weighted median of intensity over profile among the channel's own peaks, or else the bound that the rest set.
 
     Also gives the variance of a bound, and NaN for a height that is still to be fitted.
     """
@@ -112,7 +105,7 @@ def _first_height(
             if y == 0 and traces.shadow[c, s] == 0:
                 empty_weight, limit = empty_weight + h, min(limit, bounds[others])
             others, other_weight = others + 1, other_weight + h
-    level = _quantile(ratios, weights, seen, _START_QUANTILE * seen_weight) if seen else 0.0
+    level = _quantile(ratios, weights, seen, seen_weight / 2) if seen else 0.0
     contradicted = 0.0
     for i in range(others):
         contradicted += bound_weights[i] * (level > 2 * bounds[i])
@@ -122,7 +115,7 @@ def _first_height(
     if empty_weight > 0.35 * (seen_weight + other_weight):
         return (0.0, (_EMPTY_SD * limit) ** 2)
     if others:
-        level = _quantile(bounds, bound_weights, others, max(_BOUND_QUANTILE * other_weight, 1.0))
+        level = _quantile(bounds, bound_weights, others, max(other_weight / 2, 1.0))
     return (level, (_BOUND_SD * level) ** 2)
 
 
@@ -164,7 +157,7 @@ def _fit_height(
             following += h * weight
         level = min(max(level + score / information, 0.5 * level), 2 * level)
     # Scatter beyond the noise means a neighbour, whose error does not average out over scans.
-    excess = max(0.0, misfit / seen_weight - _USUAL_MISFIT)
+    excess = max(0.0, misfit / seen_weight - 1)
     agreement = (following / profile_sum) ** _AGREEMENT_POWER / (1 + _MISFIT_DISAGREEMENT * excess)
     return level, (1 + excess * _MISFIT_VARIANCE) / information, agreement, mz_sum / precision, 1 / precision
 
@@ -199,7 +192,7 @@ def regress_channels(
             )
         if c > 0 and height[c] > 0 and agreement[c] < _UNMIX_BELOW_AGREEMENT:
             own, own_variance, own_agreement = unmix(traces, c, profile, expected_mz[c], mz_sd_ppm[c], instrument)
-            if own_agreement > agreement[c] and own_variance < (_WIDEST_UNMIXED_SD * own) ** 2:
+            if own_agreement > agreement[c]:
                 height[c], variance[c], agreement[c] = own, own_variance, own_agreement
                 # The mass was used to find the height, so it says little more.
                 mean_mz[c], ppm_variance[c] = expected_mz[c] * (1 + 1e-6 * instrument.offset_ppm), _UNMIXED_PPM**2
@@ -241,7 +234,7 @@ def weigh_channels(
         if channels.agreement[c] > 0:
             variance, squared = error_variance[c] + own_variance, (error[c] - own_error) ** 2
             density = 0.38 / math.sqrt(variance) / (1 + squared / variance / 5) ** 3
-            odds[c] = _CLEAN_ODDS * channels.agreement[c] * density * 2 * neighbour_ppm
+            odds[c] = channels.agreement[c] * density * 2 * neighbour_ppm
             relative += _MASS_SHIFT_VARIANCE * max(0.0, squared - 4 * variance) / neighbour_ppm**2
         own = channels.height[c]
         variance = channels.variance[c] + relative * own**2 + (_DYNAMIC_RANGE * tallest) ** 2

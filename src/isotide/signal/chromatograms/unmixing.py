@@ -8,8 +8,6 @@ the blend's intensity, the mass error in each scan is
 So a straight line of error against x crosses zero at ``1 / height``. It takes a neighbour that elutes differently.
 """
 
-import math
-
 import numpy as np
 
 from isotide.arrays import FloatArray
@@ -18,13 +16,8 @@ from isotide.records.calibration import Instrument
 from isotide.records.envelope import Traces
 
 _LEAST_SCANS = 4
-_LEAST_PROFILE = 0.07
-# The line's slope must be this many standard errors from 0.
-_LEAST_SLOPE_Z = 2.5
 # A blend's height and place follow its parts only roughly: this is the error of what is subtracted, relatively.
 _BLEND_ERROR = 0.05
-# The relative error of the profile in one scan.
-_PROFILE_ERROR = 0.04
 
 
 @kernel
@@ -35,12 +28,12 @@ def unmix(
     points, count = np.zeros((profile.size, 4)), 0
     for scan in range(profile.size):
         y = traces.intensity[channel, scan] if traces.intensity[channel, scan] > 0 else traces.shadow[channel, scan]
-        if y > 0 and profile[scan] > _LEAST_PROFILE:
+        if y > 0 and profile[scan] > 0:
             weakness = traces.floor[scan] / y
             points[count, 0] = profile[scan] / y
             points[count, 1] = (traces.mz[channel, scan] / expected_mz - 1) * 1e6 - instrument.offset_ppm
             points[count, 2] = instrument.scatter_ppm**2 + instrument.weak_scatter_ppm**2 * weakness
-            points[count, 3] = instrument.relative_noise**2 + instrument.counting_noise * weakness + _PROFILE_ERROR**2
+            points[count, 3] = instrument.relative_noise**2 + instrument.counting_noise * weakness
             count += 1
     if count < _LEAST_SCANS:
         return 0.0, 0.0, 0.0
@@ -62,7 +55,7 @@ def unmix(
         mean_x, mean_error = sum_x / total, sum_error / total
         spread = sum_xx - total * mean_x**2
         slope = (sum_x_error - total * mean_x * mean_error) / spread
-        if not abs(slope) * math.sqrt(max(spread, 0.0)) > _LEAST_SLOPE_Z:
+        if not (spread > 0 and slope):
             return 0.0, 0.0, 0.0
     crossing = mean_x - mean_error / slope
     if crossing < 0.8 * purest or crossing <= 0 or following < _LEAST_SCANS - 0.5:

@@ -94,7 +94,8 @@ class Library:
         tests += [pl.col("q_value") < SIGNIFICANT_Q] if query.significant and name == "comparisons" else []
         tests += [_holds(table, word) for word in query.search.split()]
         rows = table.lazy().with_row_index("row").filter(*tests, pl.lit(True))
-        if sort := query.sort or ("p_value" if LISTINGS[name].foremost == "p_value" else ""):
+        by_p_value = LISTINGS[name].foremost == "p_value" and "p_value" in listed_columns(self.results, name)
+        if sort := query.sort or ("p_value" if by_p_value else ""):
             if (column := sort.removeprefix("-")) not in listed_columns(self.results, name):
                 raise InputError(f"This table has no column {excerpt(column)} to sort by.")
             rows = rows.select("row", column).sort(

@@ -58,7 +58,8 @@ def calibrate(
 
     The errors of a ``like`` run stand in for the first rounds, unless this run turns out to differ from it.
     """
-    guess = starting_calibration(measurer)._replace(correction=Correction(learner.first))
+    instrument = starting_calibration(measurer).instrument._replace(compression=learner.first.compression())
+    guess = Calibration(instrument, UNKNOWN_LABEL, Correction(learner.first))
     times, seconds = measurer.store.rt_seconds, expected_seconds.copy()
     untimed = np.flatnonzero(np.isnan(seconds))
     if len(untimed) and len(seconds) - len(untimed) < _UNTIMED_SAMPLE_SIZE:
@@ -69,7 +70,9 @@ def calibrate(
     batches = measurer.batches(usable, seconds[usable], _SAMPLE_BATCH_SIZE)
     step = partial(_round, measurer, learner, guess.instrument)
     if like:
-        own = {name: getattr(guess.instrument, name) for name in ("blend_ppm", "lowest_mz", "highest_mz")}
+        own = {
+            name: getattr(guess.instrument, name) for name in ("blend_ppm", "lowest_mz", "highest_mz", "compression")
+        }
         # The masses may have drifted in any way since, and a narrow prior would hide that.
         own["between_molecules_ppm"] = guess.instrument.between_molecules_ppm / 2
         first = step(_spread(batches, _SAMPLE_SIZE), guess._replace(instrument=like._replace(**own)))
@@ -113,6 +116,7 @@ def _round(
     refined = learner.refined(envelopes, learned.prior, instrument, applied, is_natural)
     learned = learn_label(rows, ions.natural_abundance, given, refined.pooled)
     instrument = instrument._replace(
+        compression=refined.reading.response.compression(),
         fine_structure_loss=refined.reading.fine_structure_loss,
         fine_structure_loss_sd=round(refined.loss_sd, 6),
         coalescence=refined.reading.coalescence,
