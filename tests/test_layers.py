@@ -26,6 +26,7 @@ BUILDS_ON = {
     "inference.populations": {"mixture"},
     "inference.calibration": {"mixture"},
     "inference.response": {"mixture"},
+    "inference.precursor": {"mixture"},
     "io.runs": {"xml"},
     "io.inputs": {"tables"},
     "io.searches": {"xml", "tables", "inputs"},

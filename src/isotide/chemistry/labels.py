@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from isotide.chemistry.adducts import Adduct
+from isotide.chemistry.body_water import BODY_WATER_SITES
 from isotide.chemistry.composition import Composition
 from isotide.chemistry.isotopes import NUCLIDES, natural_isotopes, split_nuclide
 from isotide.chemistry.molecule import Molecule
-from isotide.chemistry.residues import BODY_WATER_SITES
 from isotide.errors import InputError, excerpt
 
 METABOLIC_LABELS = ("15N", "13C", "18O", "34S", "2H", "D2O")

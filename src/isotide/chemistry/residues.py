@@ -5,32 +5,29 @@ from isotide.chemistry.formula import parse_formula
 
 WATER: Composition = {"H": 2, "O": 1}
 
-# The formula, and the mean number of carbon-bound hydrogens that body water labels
-# (Commerford, Carsten and Cronkite 1983, measured with tritium in mice).
-_TABLE = {
-    "A": ("C3H5NO", 4.00),
-    "C": ("C3H5NOS", 1.62),
-    "D": ("C4H5NO3", 1.89),
-    "E": ("C5H7NO3", 3.95),
-    "F": ("C9H9NO", 0.32),
-    "G": ("C2H3NO", 2.06),
-    "H": ("C6H7N3O", 2.88),
-    "I": ("C6H11NO", 1.00),
-    "J": ("C6H11NO", None),
-    "K": ("C6H12N2O", 0.54),
-    "L": ("C6H11NO", 0.69),
-    "M": ("C5H9NOS", 1.12),
-    "N": ("C4H6N2O2", 1.89),
-    "O": ("C12H19N3O2", None),
-    "P": ("C5H7NO", 2.59),
-    "Q": ("C5H8N2O2", 3.95),
-    "R": ("C6H12N4O", 3.34),
-    "S": ("C3H5NO2", 2.61),
-    "T": ("C4H7NO2", 0.20),
-    "U": ("C3H5NOSe", None),
-    "V": ("C5H9NO", 0.56),
-    "W": ("C11H10N2O", 0.08),
-    "Y": ("C9H9NO2", 0.42),
+_FORMULAS = {
+    "A": "C3H5NO",
+    "C": "C3H5NOS",
+    "D": "C4H5NO3",
+    "E": "C5H7NO3",
+    "F": "C9H9NO",
+    "G": "C2H3NO",
+    "H": "C6H7N3O",
+    "I": "C6H11NO",
+    "J": "C6H11NO",
+    "K": "C6H12N2O",
+    "L": "C6H11NO",
+    "M": "C5H9NOS",
+    "N": "C4H6N2O2",
+    "O": "C12H19N3O2",
+    "P": "C5H7NO",
+    "Q": "C5H8N2O2",
+    "R": "C6H12N4O",
+    "S": "C3H5NO2",
+    "T": "C4H7NO2",
+    "U": "C3H5NOSe",
+    "V": "C5H9NO",
+    "W": "C11H10N2O",
+    "Y": "C9H9NO2",
 }
-RESIDUES: dict[str, Composition] = {letter: parse_formula(formula)[0] for letter, (formula, _) in _TABLE.items()}
-BODY_WATER_SITES = {letter: sites for letter, (_, sites) in _TABLE.items() if sites is not None}
+RESIDUES: dict[str, Composition] = {letter: parse_formula(formula)[0] for letter, formula in _FORMULAS.items()}

@@ -25,6 +25,14 @@ SitesOption = Annotated[int | None, typer.Option(help="Sites per molecule, such 
 
 EnrichmentOption = Annotated[float | None, typer.Option(help="The label's atom fraction, 0 to 1. Learned if left out.")]
 MethodOption = Annotated[str | None, typer.Option(metavar="robust|classic", help="[default: robust]")]
+WaterSitesOption = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME|FILE|learn",
+        help="Heavy water's sites per residue: a published table such as alamillo_2025_ac16, your own, "
+        "or learned from a time course. [default: commerford_1983]",
+    ),
+]
 FdrOption = Annotated[float | None, typer.Option(help="The highest q-value of a match. [default: 0.01]")]
 DecoyPrefixOption = Annotated[str | None, typer.Option(help="How decoy proteins start, if not as usual.")]
 FixedOption = Annotated[
@@ -92,6 +100,7 @@ _MEASURING = {
     "enrichment": EnrichmentOption,
     "method": MethodOption,
     "sites": SitesOption,
+    "d2o_sites": WaterSitesOption,
     "fdr": FdrOption,
     "decoy_prefix": DecoyPrefixOption,
     "fixed_modifications": FixedOption,

@@ -20,7 +20,7 @@ from isotide.plots.figures import (
     series_style,
     set_title,
 )
-from isotide.records.course import SIGNIFICANT_Q, per_time
+from isotide.records.course import SIGNIFICANT_Q, kinetics_of, per_time
 from isotide.records.results import Results
 from isotide.workflows.course.curves import fitted_courses
 
@@ -47,8 +47,8 @@ def plot_time_course(results: Results, protein: str, *, ax: Axes | None = None) 
             ax.fill_between(course.time, *course.band, color=colour, alpha=0.2, linewidth=0)
         if course.fraction is not None:
             ax.plot(course.time, course.fraction, linestyle=style["linestyle"], color=colour, linewidth=1.3)
-    settings, named = results.analysis["settings"], min(len(courses), _MOST_IN_LEGEND)
-    lags = results.analysis["command"] == "turnover" and (settings["model"] == "lagging" or settings["pool_rate"])
+    kinetics, named = kinetics_of(results.analysis), min(len(courses), _MOST_IN_LEGEND)
+    lags = results.analysis["command"] == "turnover" and (kinetics.model == "lagging" or kinetics.pool_rate)
     ax.set(xlabel=f"Time ({unit or 'unit of the table'})", ylabel="Label taken up" if lags else "Labelled fraction")
     title = "Half-life" + f" in {unit}" * bool(unit) + ", less growth" * results.analysis["rates"]["less_growth"]
     title += f" (the first {named})" if named < len(courses) else "" if is_crowded else " (95% interval)"

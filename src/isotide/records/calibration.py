@@ -63,6 +63,8 @@ class RunLabel(NamedTuple):
     """The prior log odds that a molecule has these populations, rather than some of its own."""
     unresolved: bool
     """The enrichment is low, or may be, and was not given. So it trades off against the fraction."""
+    log_sd: float = 0.0
+    """The error of an enrichment above natural that was learned and then taken as known, relatively."""
 
 
 class PooledEnrichment(NamedTuple):

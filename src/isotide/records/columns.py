@@ -7,7 +7,7 @@ from isotide.records.measurements import VALUES
 Schema = dict[str, type[pl.DataType]]
 
 # Columns that were added later come last, so that a spreadsheet's references to the others still hold.
-_FOR_MEANS: Schema = dict.fromkeys(("unclipped_fraction", "response_error", "abundance_error"), pl.Float64)
+_FOR_MEANS: Schema = dict.fromkeys(("unclipped_fraction", "calibration_error", "abundance_error"), pl.Float64)
 _MEASURED: Schema = {name: pl.Float64 for name in VALUES if name not in _FOR_MEANS}
 _ABOUT: Schema = {
     "label_shape": pl.String,
@@ -85,6 +85,7 @@ TABLES: dict[str, Schema] = {
         **dict.fromkeys(("ratio", "ratio_low", "ratio_high", "p_value", "q_value"), pl.Float64),
         "status": pl.String,
     },
+    "d2o_sites": {"residue": pl.String, "sites": pl.Float64, "sites_sd": pl.Float64, "peptides": pl.Int64},
     "identifications": {
         "rank": pl.Int64,
         "run": pl.String,

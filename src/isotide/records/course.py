@@ -99,7 +99,7 @@ def make_course_settings(values: Mapping[str, Any]) -> CourseSettings:
 def course_fractions(peptides: pl.DataFrame, samples: pl.DataFrame, pool: Pool | None = None) -> pl.DataFrame:
     """The usable rows that belong to a protein group, with the design of their runs.
 
-    While a ``pool`` lags, new molecules differ in enrichment. What follows the model is then the label taken up:
+    If a ``pool`` lags and the envelopes were not fitted under its history, the model is fitted to the label taken up:
     ``(mean_enrichment - natural) / (final - natural)``, which holds for ``ambiguous`` rows too.
     """
     # The chromatographic fractions of one sample are no replicates of each other.
@@ -118,7 +118,7 @@ def course_fractions(peptides: pl.DataFrame, samples: pl.DataFrame, pool: Pool |
             labelled_fraction_low=None,
             labelled_fraction_high=None,
             unclipped_fraction=None,
-            response_error=None,
+            calibration_error=None,
             abundance_error=None,
         )
     return conform(rows, "fractions")
@@ -139,8 +139,14 @@ def growth_rate(settings: CourseSettings) -> pl.Expr:
     return stated.fill_null(float(settings.growth_rate or 0))
 
 
+def kinetic_settings(analysis: dict[str, Any]) -> dict[str, Any]:
+    """If the envelopes were fitted under the pool's history, the fractions no longer lag."""
+    settings = {name: analysis["settings"].get(name) for name in KINETIC_RULES}
+    return settings | {"model": "first-order", "pool_rate": None} if analysis.get("pools") else settings
+
+
 def kinetics_of(analysis: dict[str, Any]) -> CourseSettings:
-    return make_course_settings({name: analysis["settings"].get(name) for name in KINETIC_RULES})
+    return make_course_settings(kinetic_settings(analysis))
 
 
 def fractions_of(results: Results, protein: str | None = None) -> pl.DataFrame:

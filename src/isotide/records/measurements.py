@@ -28,7 +28,7 @@ VALUES = (
     "peak_width_seconds",
     "evidence",
     "unclipped_fraction",
-    "response_error",
+    "calibration_error",
     "abundance_error",
 )
 # What calibration reads besides the reported values.
@@ -61,13 +61,13 @@ class Measurements(NamedTuple):
     weights: FloatArray
 
 
-BY_CHANNEL = ("mz", "envelope", "envelope_sd", "natural_part", "fitted", "trust", "slope", "intercept")
+BY_CHANNEL = ("mz", "envelope", "envelope_sd", "natural_part", "fitted", "trust", "slope", "intercept", "clean_odds")
 BY_SCAN = ("rt_seconds", "profile", "floor")
 BY_CELL = ("intensity", "error_ppm")
-MZ, ENVELOPE, ENVELOPE_SD, NATURAL_PART, FITTED, TRUST, SLOPE, INTERCEPT = range(len(BY_CHANNEL))
-# Not kept as evidence: the mean count of labelled atoms in a channel, the variance of its fine structure, the odds by
-# elution and mass that it is the molecule's own, and d(labelled fraction) / d ln(its height).
-LABEL_ATOMS, FINE_VARIANCE, CLEAN_ODDS, SENSITIVITY, CHANNEL_ROWS = range(len(BY_CHANNEL), len(BY_CHANNEL) + 5)
+MZ, ENVELOPE, ENVELOPE_SD, NATURAL_PART, FITTED, TRUST, SLOPE, INTERCEPT, CLEAN_ODDS = range(len(BY_CHANNEL))
+# Not kept as evidence: the mean count of labelled atoms in a channel, the variance of its fine structure, and
+# d(labelled fraction) / d ln(its height).
+LABEL_ATOMS, FINE_VARIANCE, SENSITIVITY, CHANNEL_ROWS = range(len(BY_CHANNEL), len(BY_CHANNEL) + 4)
 RT_SECONDS, PROFILE, FLOOR = range(len(BY_SCAN))
 INTENSITY, ERROR_PPM = range(len(BY_CELL))
 

@@ -47,6 +47,7 @@ class Results:
     rates: pl.DataFrame = field(default_factory=_no_rows("rates"))
     peptide_rates: pl.DataFrame = field(default_factory=_no_rows("peptide_rates"))
     comparisons: pl.DataFrame = field(default_factory=_no_rows("comparisons"))
+    d2o_sites: pl.DataFrame = field(default_factory=_no_rows("d2o_sites"))
     identifications: pl.DataFrame = field(default_factory=_no_rows("identifications"))
     protein_groups: pl.DataFrame = field(default_factory=_no_rows("protein_groups"))
     exchange: pl.DataFrame = field(default_factory=_no_rows("exchange"))

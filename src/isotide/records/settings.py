@@ -3,8 +3,10 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Integral, Real
+from os import PathLike
 from typing import Any, NamedTuple
 
+from isotide.chemistry.body_water import LEARN
 from isotide.chemistry.fixed_modifications import parse_fixed
 from isotide.chemistry.labels import METABOLIC_LABELS, parse_label
 from isotide.chemistry.modifications import UserModifications, define_modifications, resolve
@@ -30,7 +32,7 @@ class Settings:
     threads: int | None = None
     residues: Mapping[str, str] = field(default_factory=dict)
     modifications: UserModifications = field(default_factory=dict)
-    d2o_sites: Mapping[str, float] = field(default_factory=dict)
+    d2o_sites: Mapping[str, float] | str = field(default_factory=dict)
 
 
 class Rule(NamedTuple):
@@ -62,6 +64,12 @@ LABEL_RULE = Rule(
 )
 FRACTION_RULE = Rule(within(1e-12, 1).accepts, "a fraction above 0 and at most 1, not a percentage")
 BOOLEAN_RULE = Rule(lambda value: isinstance(value, bool), "true or false")
+_SITES_RULE = _table(
+    lambda table: all(
+        len(letter) == 1 and letter.isupper() and within(0, 100).accepts(sites) for letter, sites in table.items()
+    ),
+    "capital letters with their sites",
+)
 RULES = {
     "label": LABEL_RULE,
     "method": one_of("robust", "classic"),
@@ -82,11 +90,9 @@ RULES = {
     "threads": within(1, 1024, Integral),
     "residues": _table(define_residues, "letters with their formulas"),
     "modifications": _table(define_modifications, "names with their formulas or masses"),
-    "d2o_sites": _table(
-        lambda table: all(
-            len(letter) == 1 and letter.isupper() and within(0, 100).accepts(sites) for letter, sites in table.items()
-        ),
-        "capital letters with their sites",
+    "d2o_sites": Rule(
+        lambda value: isinstance(value, str | PathLike) or _SITES_RULE.accepts(value),
+        f"the name of a published table, a file, {LEARN}, or {_SITES_RULE.expected}",
     ),
 }
 
@@ -117,6 +123,8 @@ def make_settings(values: Mapping[str, Any]) -> Settings:
     for name in ("enrichment", "max_enrichment"):
         if given.get(name, 1) <= label.natural_abundance:
             raise InputError(f"The setting {name} must be above {label.name}'s natural {label.natural_abundance}.")
+    if isinstance(given.get("d2o_sites"), str) and (label.name != "D2O" or "sites" in given):
+        raise InputError("The setting d2o_sites is for the label D2O, with no fixed number of sites. Remove one.")
     defaults: dict[str, Any] = {}
     if given.get("method") == "classic":
         defaults = {"rt_window_seconds": 30.0, "max_minus_one_ratio": 0.3, "correct_response": False}

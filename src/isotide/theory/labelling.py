@@ -41,6 +41,12 @@ class IonTable(NamedTuple):
     step: int
     step_mass: float
     natural_abundance: float
+    history: FloatArray
+    """A pool that changed, in steps from the sample back to time 0; empty for a constant one.
+
+    Row 0 is the age at which each step ends, over the time of labelling. Row 1 is its enrichment above natural, over
+    that of the population.
+    """
 
     def natural_shift(self, indices: IntArray) -> FloatArray:
         """The mean count of extra neutrons that rare isotopes give these ions when they hold no label."""
@@ -60,6 +66,7 @@ class Basis(NamedTuple):
     channels: int
     natural_abundance: float
     neutron_mz: float
+    history: FloatArray
 
 
 class Contents(NamedTuple):
@@ -93,6 +100,7 @@ def ion_table(ions: Sequence[Ion], label: Label) -> IonTable:
         step=label.step,
         step_mass=NUCLIDES[label.nuclide].mass - natural_isotopes(label.element)[0].mass,
         natural_abundance=label.natural_abundance,
+        history=np.zeros((2, 0)),
     )
 
 
@@ -161,6 +169,7 @@ def label_basis(ions: IonTable, index: int) -> Basis:
         1 + sites * ions.step + width,
         ions.natural_abundance,
         _NEUTRON_MASS / charge,
+        ions.history,
     )
 
 
@@ -200,11 +209,35 @@ def site_distribution(sites: int, enrichment: float, spread: float) -> FloatArra
     return p
 
 
+@inner_kernel
+def labelled_sites(basis: Basis, enrichment: float, spread: float, fraction: float) -> FloatArray:
+    """The distribution of labelled atoms among the new molecules, which are this fraction of all.
+
+    Under a pool that changed it is a sum over the pool's steps. As ``1 - fraction`` of all molecules are older than
+    the labelling, ``(1 - fraction) ** age`` are older than a share ``age`` of it.
+    """
+    sites, history, natural = basis.probability.shape[0] - 1, basis.history, basis.natural_abundance
+    if not history.size:
+        return site_distribution(sites, enrichment, spread)
+    p, old, older = np.zeros(sites + 1), min(max(1 - fraction, 5e-4), 0.999), 1.0
+    for step in range(history.shape[1]):
+        younger, older = older, old ** history[0, step]
+        made = site_distribution(sites, natural + history[1, step] * (enrichment - natural), spread)
+        for k in range(sites + 1):
+            p[k] += made[k] * (younger - older) / (1 - old)
+    return p
+
+
 @kernel
 def population_envelope(basis: Basis, enrichment: float, spread: float, into: FloatArray) -> None:
     """Write the share of a population's molecules in each channel."""
+    envelope_of(basis, site_distribution(basis.probability.shape[0] - 1, enrichment, spread), into)
+
+
+@inner_kernel
+def envelope_of(basis: Basis, p: FloatArray, into: FloatArray) -> None:
+    """Write the share in each channel of molecules with this distribution of labelled atoms."""
     probability = basis.probability
-    p = site_distribution(probability.shape[0] - 1, enrichment, spread)
     for channel in range(into.size):
         into[channel] = 0.0
     for k in range(p.size):

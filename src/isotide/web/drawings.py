@@ -18,6 +18,7 @@ from isotide import plots
 from isotide.plots.compounds import LONGEST_SAMPLE
 from isotide.plots.figures import plain, say
 from isotide.plots.overview import plot_spread
+from isotide.plots.precursor import plot_pools, plot_sites
 from isotide.plots.response import plot_response
 from isotide.records.results import Results
 from isotide.web.columns import describe
@@ -82,6 +83,10 @@ def overview(results: Results) -> Drawing | None:
             for name, words in zip(values, titles, strict=True)
             if ok[name].count()
         ]
+    if results.analysis.get("pools"):
+        panels.append(partial(plot_pools, results.analysis["pools"], results.analysis["time_unit"]))
+    if len(results.d2o_sites):
+        panels.append(partial(plot_sites, results.d2o_sites))
     parts = results.analysis.get("samples", results.analysis["runs"])
     if responses := [part["response"] for part in parts if part.get("response")]:
         panels.append(partial(plot_response, responses))

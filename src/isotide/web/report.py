@@ -24,7 +24,7 @@ from isotide.web.summary import example_images, in_words, overview_image
 from isotide.web.templating import fill, static_text
 
 _MOST_ROWS, _MOST_BYTES = 1500, 9_000_000
-_OF_A_COURSE = ("rates", "comparisons", "samples", "compounds")
+_OF_A_COURSE = ("rates", "comparisons", "samples", "compounds", "d2o_sites")
 
 
 def add_report(folder: Path) -> list[str]:

@@ -77,6 +77,8 @@ def _share_at(response: dict[str, Any], knot: int) -> float:
 
 
 def enrichment_in_words(label: dict[str, Any]) -> str:
+    if label["found"] and "enrichment_low" in label:
+        return f"{label['enrichment']:.4f} ({label['enrichment_low']:.4f} to {label['enrichment_high']:.4f})"
     return (
         "no label" if not label["found"] else "unknown" if label["enrichment"] is None else f"{label['enrichment']:.3f}"
     )
@@ -98,6 +100,8 @@ def _describe_label(name: str, label: dict[str, Any]) -> str:
         lower, upper = (population["enrichment"] for population in label["populations"])
         return f"{name} enrichment: two labelled populations, at {lower:.3f} and {upper:.3f}, {source['learned']}."
     text = f"{name} enrichment: {label['enrichment']:.3f}, {source[label['source']]}."
+    if "enrichment_low" in label:
+        text = f"Body water: {enrichment_in_words(label)}, {source['learned']} with the table of sites."
     if label["shape"] == "broad":
         text += f" The labelled population is broad (sd {label['populations'][0]['sd_within_peptide']:.3f})."
     return text
@@ -198,4 +202,23 @@ def _run_statements(analysis: dict[str, Any]) -> list[str]:
             f"Of {groups['peptides']:,} peptides, {groups['shared_left_out']:,} are shared between protein groups and "
             f"{groups['in_no_group']:,} are in none; these count for no protein."
         )
-    return statements + response_statements(runs)
+    return statements + _label_statements(analysis) + response_statements(runs)
+
+
+def _label_statements(analysis: dict[str, Any]) -> list[str]:
+    statements, per = [], per_time(analysis["time_unit"])
+    for pool in (each for each in analysis.get("pools", ()) if each["source"] == "learned"):
+        where = f" in {pool['name']}" if pool["name"] else ""
+        text = f"The precursor pool{where} fills at a rate of {pool['rate']:.3g} {per}"
+        text += f" (95% interval {pool['rate_low']:.3g} to {pool['rate_high']:.3g})"
+        if "slow_share" in pool:
+            text += f", but for {pool['slow_share']:.0%} of it that fills at {pool['slow_rate']:.3g}"
+        statements.append(f"{text}. That was learned from the envelopes.")
+    if analysis["rows"].get("d2o_sites"):
+        statements.append("Heavy water's sites were learned from this course, and are in d2o_sites.tsv.")
+    if water := [run["label"]["enrichment"] for run in analysis["runs"] if "enrichment_low" in run["label"]]:
+        statements.append(
+            f"The body water was learned from the envelopes: {min(water):.4f} to {max(water):.4f} across the runs. "
+            "It is right as far as the table of sites is."
+        )
+    return statements

@@ -45,6 +45,6 @@ def test_values_clipped_at_zero_do_not_raise_a_protein():
 
 
 def test_an_error_that_the_run_shares_does_not_average_out():
-    table = peptides([("A", 0.5, 0.05, "ok")] * 100).with_columns(response_error=0.03)
+    table = peptides([("A", 0.5, 0.05, "ok")] * 100).with_columns(calibration_error=0.03)
     margin = protein_fractions(table)["labelled_fraction_high"].item() - 0.5
     assert margin == approx(1.959964 * np.sqrt(0.03**2 + 0.04**2 / 100), abs=1e-5)

@@ -98,7 +98,7 @@ def test_a_filtered_protein_is_fitted_as_its_own_analysis_would_be(viewer, cours
     limit = results.peptides["area"].quantile(0.3)
     rows = results.peptides.filter(pl.col("area") >= limit).join(results.samples, on="run")
     columns = ["protein", "sequence", "run", "condition", "time", "status"]
-    rows.select(*columns, pl.col("^labelled_fraction.*|unclipped_fraction|(response|abundance)_error$")).write_csv(
+    rows.select(*columns, pl.col("^labelled_fraction.*|unclipped_fraction|(calibration|abundance)_error$")).write_csv(
         tmp_path / "fractions.csv"
     )
     exported = get(viewer(course_folder), f"/export/rates.tsv?min_area={limit}")[1]

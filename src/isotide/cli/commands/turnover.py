@@ -18,6 +18,9 @@ def turnover(
     model: opt.ModelOption = None,
     growth_rate: opt.GrowthRateOption = None,
     pool_rate: opt.PoolRateOption = None,
+    pool: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The precursor pool's measured enrichment by time.")
+    ] = None,
     reference: opt.ReferenceOption = None,
     condition: Annotated[
         list[str] | None, typer.Option(metavar="COLUMN", help="A column that makes the condition. Can be repeated.")
@@ -45,12 +48,14 @@ def turnover(
     from isotide.records.course import COURSE_RULES
     from isotide.records.settings import RULES
     from isotide.reporting import write_report
-    from isotide.workflows.course.turnover import write_turnover
+    from isotide.workflows.course.turnover import CourseFiles, write_turnover
 
     rules = RULES | COURSE_RULES
     values = gather_settings(opt.chosen_settings(context, rules), settings, rules)
     with showing_progress(quiet) as progress:
-        analysis = write_turnover(samples, output, values, ids, proteins, scheduler, overwrite, progress)
+        analysis = write_turnover(
+            CourseFiles(samples, ids, proteins, pool), output, values, scheduler, overwrite, progress
+        )
     if report:
         write_report(output, analysis)
     print_course(format, output, analysis)

@@ -10,6 +10,7 @@ from isotide.arrays import BoolArray, FloatArray
 from isotide.inference.mixture.model_search import OVERLAP, RESOLVED, hump_distance
 from isotide.inference.robust_statistics import excess_scatter
 from isotide.records.calibration import PooledEnrichment, RunLabel
+from isotide.records.precursor import Precursor
 from isotide.records.status import INTERFERENCE, NOT_FOUND, POOR_FIT
 
 # Nothing is assumed, so a molecule has a label as soon as its data show one.
@@ -27,6 +28,11 @@ _LEAST_RELATIVE_SD = 0.01
 _UNRESOLVED_RELATIVE_SD = 0.25
 # So only a given one that is off by this factor, and by so many standard errors more, is known to be wrong.
 _CONTRADICTING_RATIO, _CONTRADICTING_Z = 1.3, 3.0
+# Body water is taken from the envelopes if its relative error is no larger than this.
+LEARNABLE_LOG_SD = 0.08
+# Heavy water's sites are in doubt if they are off by more than this share, and published tables differ by these ratios.
+_SITES_TOLERANCE, _SITES_RATIOS = 0.1, (0.3, 3.0)
+_CERTAIN_LOG_ODDS = 1e3
 
 
 class LearnedLabel(NamedTuple):
@@ -36,15 +42,23 @@ class LearnedLabel(NamedTuple):
     """What the molecules say by themselves; None where they cannot."""
     contradicted: bool = False
     """The given enrichment was too far from theirs to be used."""
+    measured: float | None = None
+    """The enrichment that the run shows, if it shows one fairly well, however low."""
+    sites_ratio: float | None = None
+    """The heavy-water sites that the run shows at the given enrichment over those in use, if they clearly differ."""
 
 
 def learn_label(
-    rows: NDArray[Any], natural: float, given: float | None, pooled: PooledEnrichment | None = None
+    rows: NDArray[Any],
+    natural: float,
+    given: float | None,
+    pooled: PooledEnrichment | None = None,
+    is_water: bool = False,
 ) -> LearnedLabel:
     """Find what the labelled molecules share. ``rows`` are fits under UNKNOWN_LABEL.
 
     Single molecules barely show a low enrichment. So the ``pooled`` fit can find one where they do not, and it alone
-    overrules one that was given.
+    overrules one that was given. If the label ``is_water``, that fit may stand in for a given enrichment.
     """
     rows = rows[~np.isin(rows["status"], (NOT_FOUND, POOR_FIT))]
     if np.count_nonzero(rows["status"] != INTERFERENCE) >= _ENOUGH_MOLECULES:
@@ -59,7 +73,10 @@ def learn_label(
         if given is None:
             return LearnedLabel(UNKNOWN_LABEL._replace(shared_log_odds=log_odds, unresolved=False), False, None)
         sd = _LEAST_RELATIVE_SD * (given - natural)
-        return LearnedLabel(RunLabel(1, given, sd, 0.0, 0.0, 0.0, 0.0, log_odds, False), False, None)
+        prior = RunLabel(1, given, sd, 0.0, 0.0, 0.0, 0.0, log_odds, False)
+        return LearnedLabel(
+            prior, False, None, False, _measured(pooled), _sites_ratio(pooled, natural, given, is_water)
+        )
 
     enrichment, error = labelled["label_enrichment"], labelled["enrichment_error"]
     sites = float(np.median(labelled["weights"] - 1))
@@ -77,9 +94,13 @@ def learn_label(
         prior = RunLabel(2, lower, lower_sd, upper, upper_sd, 0.0, 0.0, _shared_log_odds(0, len(double)), False)
         return LearnedLabel(prior, True, centre)
 
-    contradicted = False
-    if given is not None and (1 - given) ** sites > OVERLAP and overlapping:
-        if pooled is not None:
+    contradicted, sites_ratio, log_sd = False, None, 0.0
+    measured = _measured(pooled) if overlapping else centre
+    if given is None and overlapping and is_water and pooled is not None and pooled.log_sd <= LEARNABLE_LOG_SD:
+        given, learned, log_sd = pooled.value, pooled.value, pooled.log_sd
+    elif given is not None and overlapping and (is_water or (1 - given) ** sites > OVERLAP):
+        sites_ratio = _sites_ratio(pooled, natural, given, is_water)
+        if pooled is not None and sites_ratio is None:
             distance = abs(math.log((pooled.value - natural) / (given - natural)))
             contradicted = distance > math.log(_CONTRADICTING_RATIO) + _CONTRADICTING_Z * pooled.log_sd
             centre = pooled.value
@@ -101,8 +122,27 @@ def learn_label(
     apart = np.array([hump_distance(each, centre, int(sites)) > RESOLVED for each in enrichment])
     differing = np.count_nonzero(apart & ~_agree(enrichment, error, centre, sd))
     log_odds = _shared_log_odds(int(differing), len(labelled))
-    prior = RunLabel(1, centre, sd, 0.0, 0.0, spread, spread_sd, log_odds, overlapping and given is None)
-    return LearnedLabel(prior, True, learned, contradicted)
+    prior = RunLabel(1, centre, sd, 0.0, 0.0, spread, spread_sd, log_odds, overlapping and given is None, log_sd)
+    return LearnedLabel(prior, True, learned, contradicted, measured, sites_ratio)
+
+
+def known_label(precursor: Precursor, natural: float) -> RunLabel:
+    """Under a pool's history, which no population of a molecule's own would fit."""
+    sd = math.hypot(_LEAST_RELATIVE_SD, precursor.log_sd) * (precursor.enrichment - natural)
+    return RunLabel(1, precursor.enrichment, sd, 0.0, 0.0, 0.0, 0.0, _CERTAIN_LOG_ODDS, False, precursor.log_sd)
+
+
+def _measured(pooled: PooledEnrichment | None) -> float | None:
+    return pooled.value if pooled is not None and pooled.log_sd <= LEARNABLE_LOG_SD else None
+
+
+def _sites_ratio(pooled: PooledEnrichment | None, natural: float, given: float, is_water: bool) -> float | None:
+    """Users measure their body water and take the sites from a table, so within reason the table is blamed."""
+    if pooled is None or not is_water:
+        return None
+    ratio = (pooled.value - natural) / (given - natural)
+    is_clear = abs(math.log(ratio)) > _SITES_TOLERANCE + 2 * pooled.log_sd
+    return ratio if is_clear and _SITES_RATIOS[0] < ratio < _SITES_RATIOS[1] else None
 
 
 def _shows_label(labelled: NDArray[Any], found: int) -> bool:

@@ -18,11 +18,11 @@ def with_baseline_removed(points: pl.DataFrame) -> tuple[pl.DataFrame, float | N
     start = points.filter(pl.col("time") == 0, pl.col("abundance_error") > 0)
     if len(start) < _LEAST_POINTS:
         return points, None
-    fraction, error, response_error = start.select("fraction", "abundance_error", "response_error").to_numpy().T
+    fraction, error, calibration_error = start.select("fraction", "abundance_error", "calibration_error").to_numpy().T
     centre = float(np.median(fraction / error))
     scatter = float(np.median(np.abs(fraction / error - centre))) / MEDIAN_ABSOLUTE_Z
     # Where more 13C hardly moves a fraction, as beside a distant label, nothing is learned and nothing changes.
-    variance = (1.25 * scatter) ** 2 / len(start) + float(np.median(response_error / error)) ** 2
+    variance = (1.25 * scatter) ** 2 / len(start) + float(np.median(calibration_error / error)) ** 2
     mean = centre / (1 + variance)
     corrected = points.with_columns(
         fraction=pl.col("fraction") - mean * pl.col("abundance_error"),

@@ -41,7 +41,7 @@ class RateTables(NamedTuple):
 def rate_tables(points: pl.DataFrame, settings: CourseSettings, reference: str | None) -> RateTables:
     """``points`` has protein, sequence, condition, replicate, sample, time, fraction, variance and growth_rate.
 
-    Its response_error and abundance_error each move all points the same way. The condition and the replicate are
+    Its calibration_error and abundance_error each move all points the same way. The condition and the replicate are
     never null, and the variance is null where none was stated.
     """
     points = points.sort(*_PEPTIDE, "time", "replicate", "fraction", "variance", "sample")
@@ -56,7 +56,7 @@ def rate_tables(points: pl.DataFrame, settings: CourseSettings, reference: str |
         return RateTables(tables, {}, [*warnings, "No peptide was measured after time 0, so there are no rates."])
     stated = points["variance"].to_numpy()
     by_protein, pools, shared_error = _with_pool(points, _series(points), settings)
-    shared_error = np.array([shared_error, *points.select("response_error", "abundance_error").to_numpy().T])
+    shared_error = np.array([shared_error, *points.select("calibration_error", "abundance_error").to_numpy().T])
     by_peptide = by_protein._replace(groups=_groups(points, _PEPTIDE))
     noise = learn_noise(by_peptide, by_protein, stated)
     if not noise.learned:

@@ -17,7 +17,7 @@ from isotide.inference.robust_statistics import MEDIAN_ABSOLUTE_Z
 from isotide.records import measurements as at
 from isotide.records.measurements import Measurements
 from isotide.records.status import AMBIGUOUS, OK, POOR_FIT
-from isotide.theory.labelling import IonTable, label_basis, population_envelope
+from isotide.theory.labelling import IonTable, envelope_of, label_basis, labelled_sites
 
 _MOST_CHANNELS = 24
 # Nearer to the floor than this, a channel's height rests on few scans.
@@ -25,6 +25,7 @@ _LEAST_LEVEL = 3.0
 # Student's degrees of freedom for a channel's residual.
 _DEGREES = 4.0
 _LEAST_FREE_SHARE = 0.1
+_LARGEST_SMALL_PEAK_ERROR = 0.03
 # Channels are chosen by elution and mass alone. Leaving out those that are too tall would mimic under-reading.
 _LEAST_ODDS = 2.0
 
@@ -48,22 +49,39 @@ class EnvelopeSample(NamedTuple):
     def sites(self) -> IntArray:
         return self.ions.sites[self.indices]
 
-    def patterns(self, enrichment: FloatArray | float, spread: FloatArray | float = 0.0) -> FloatArray:
+    def patterns(
+        self, enrichment: FloatArray | float, spread: FloatArray | float = 0.0, fraction: FloatArray | float = 0.5
+    ) -> FloatArray:
+        """The labelled fraction matters only under a pool that changed."""
         each = np.zeros(len(self.indices))
-        return _patterns(self.ions, self.indices, self.channel, each + enrichment, each + spread)
+        return _patterns(
+            self.ions, self.indices, self.channel, np.array([each + enrichment, each + spread, each + fraction])
+        )
+
+    def head(self, count: int) -> "EnvelopeSample":
+        arrays: list[NDArray[Any]] = [each[:count] for each in self[1:]]
+        return EnvelopeSample(self.ions, *arrays)
+
+    @staticmethod
+    def model_variance(height: FloatArray, pattern_error: float, small_peak_error: float) -> FloatArray:
+        """What does not average out over scans. A larger error of small peaks is the very fault that is sought."""
+        small = (
+            min(small_peak_error, _LARGEST_SMALL_PEAK_ERROR) ** 2
+            * height
+            * (height.max(axis=1, keepdims=True) - height)
+        )
+        return np.asarray((pattern_error * height) ** 2 + small + 1e-12)
 
 
 @kernel
-def _patterns(
-    ions: IonTable, indices: IntArray, channel: IntArray, enrichment: FloatArray, spread: FloatArray
-) -> FloatArray:
+def _patterns(ions: IonTable, indices: IntArray, channel: IntArray, populations: FloatArray) -> FloatArray:
     patterns = np.zeros(channel.shape)
     for i in range(indices.size):
         basis = label_basis(ions, indices[i])
         whole = np.zeros(basis.channels)
-        population_envelope(basis, enrichment[i], spread[i], whole)
+        envelope_of(basis, labelled_sites(basis, populations[0, i], populations[1, i], populations[2, i]), whole)
         for j in range(channel.shape[1]):
-            patterns[i, j] = whole[channel[i, j]]
+            patterns[i, j] = whole[channel[i, j]] if channel[i, j] < whole.size else 0.0
     return patterns
 
 
@@ -71,7 +89,11 @@ def envelope_sample(ions: IonTable, indices: IntArray, measured: Sequence[Measur
     rows = np.concatenate([at.empty_rows(0), *(each.rows for each in measured)])
     by_channel = np.concatenate([np.zeros((at.CHANNEL_ROWS, 0)), *(each.by_channel for each in measured)], axis=1)
     kept = np.isin(rows["status"], (OK, AMBIGUOUS, POOR_FIT)) & (rows["populations"] < 2)
-    starts, rows = (np.cumsum(rows["channels"]) - rows["channels"])[kept], rows[kept]
+    return gathered_sample(ions, indices[kept], rows[kept], by_channel[:, np.repeat(kept, rows["channels"])])
+
+
+def gathered_sample(ions: IonTable, indices: IntArray, rows: NDArray[Any], by_channel: FloatArray) -> EnvelopeSample:
+    starts = np.cumsum(rows["channels"]) - rows["channels"]
     every = np.arange(rows["channels"].max(initial=1)) * np.ones((len(rows), 1), dtype=np.int64)
     every[every >= rows["channels"][:, None]] = 0  # M-1 is fitted as empty, so it serves as padding
     order = np.argsort(-by_channel[at.FITTED, starts[:, None] + every], axis=1, kind="stable")[:, :_MOST_CHANNELS]
@@ -83,7 +105,7 @@ def envelope_sample(ions: IonTable, indices: IntArray, measured: Sequence[Measur
     )
     area, over_floor = rows["area"][:, None], fitted * slope / np.maximum(height, 1e-30) / rows["floor"][:, None]
     variance = np.where((odds > _LEAST_ODDS) & (over_floor > _LEAST_LEVEL), (sd / area) ** 2, np.inf)
-    return EnvelopeSample(ions, indices[kept], rows, channel, height / area, variance, over_floor, fine_variance)
+    return EnvelopeSample(ions, indices, rows, channel, height / area, variance, over_floor, fine_variance)
 
 
 def own_fit(height: FloatArray, weight: FloatArray, columns: FloatArray, prior_sd: FloatArray) -> FloatArray:
@@ -114,6 +136,16 @@ def shared_information(
     left = (both - own @ (projection @ both)) * used_weight[..., None]
     products = both.reshape(-1, both.shape[2]).T @ left.reshape(-1, both.shape[2])
     return Information(products[:-1, :-1], products[:-1, -1])
+
+
+def misfit(height: FloatArray, variance: FloatArray, own: FloatArray, own_sd: FloatArray) -> float:
+    """Minus Student's log likelihood, with each molecule's own unknowns at their best."""
+    weight = 1 / variance
+    for _ in range(3):
+        values = own_fit(height, weight, own, own_sd)
+        squares = (height - (own @ values[..., None])[..., 0]) ** 2 / variance
+        weight = (_DEGREES + 1) / (_DEGREES + squares) / variance
+    return float((_DEGREES + 1) * np.log1p(squares / _DEGREES).sum() + ((values / own_sd) ** 2).sum()) / 2
 
 
 def _precision(prior_sd: FloatArray) -> FloatArray:

@@ -17,7 +17,7 @@ import numpy as np
 from isotide.arrays import FloatArray
 from isotide.compiled import inner_kernel, kernel
 from isotide.records.envelope import Envelope
-from isotide.theory.labelling import Basis, population_envelope
+from isotide.theory.labelling import Basis, envelope_of, labelled_sites, population_envelope
 
 SPREAD = 1
 MAX_SPREAD = 1.0
@@ -104,7 +104,8 @@ def fill_patterns(problem: Problem, values: FloatArray, patterns: FloatArray) ->
     for c in range(problem.natural.size):
         patterns[0, c] = problem.natural[c]
     for i in range(2, values.size, 2):
-        population_envelope(problem.basis, values[i + 1], values[SPREAD], patterns[i])
+        p = labelled_sites(problem.basis, values[i + 1], values[SPREAD], labelled_fraction(values))
+        envelope_of(problem.basis, p, patterns[i])
 
 
 @inner_kernel
@@ -182,6 +183,29 @@ def _solve(curvature: FloatArray, slope: FloatArray, held: FloatArray, work: Flo
         step[i] /= work[i, i]
 
 
+@inner_kernel
+def _fill_slopes(problem: Problem, model: Model, slopes: FloatArray, nudged: FloatArray) -> None:
+    """Turn the patterns into the envelope's derivatives by each value. ``nudged`` is room to work in."""
+    basis, values, fraction = problem.basis, model.values, labelled_fraction(model.values)
+    for c in range(nudged.size):
+        slopes[SPREAD, c] = 0.0
+    for i in range(2, values.size, 2):
+        for moved in (i + 1, SPREAD):
+            if model.prior_sd[moved] > 0:
+                enrichment = values[i + 1] + _DIFFERENCE * (moved != SPREAD)
+                spread = values[SPREAD] + _DIFFERENCE * (moved == SPREAD)
+                envelope_of(basis, labelled_sites(basis, enrichment, spread, fraction), nudged)
+                for c in range(nudged.size):
+                    change = values[i] * (nudged[c] - slopes[i, c]) * (1 / _DIFFERENCE)
+                    slopes[moved, c] = change + (slopes[moved, c] if moved == SPREAD else 0.0)
+    if basis.history.size and values.size == 4:
+        # Under a pool that changed, the amounts set the fraction and so the shape of the new molecules.
+        envelope_of(basis, labelled_sites(basis, values[3], values[SPREAD], fraction - _DIFFERENCE), nudged)
+        for c in range(nudged.size):
+            change = fraction * (slopes[2, c] - nudged[c]) * (1 / _DIFFERENCE)
+            slopes[0, c], slopes[2, c] = slopes[0, c] - fraction * change, slopes[2, c] + (1 - fraction) * change
+
+
 @kernel
 def climb(problem: Problem, model: Model, fraction: float) -> tuple[float, float]:
     """Move the model to the nearest maximum by reweighted Gauss-Newton steps within its bounds.
@@ -200,18 +224,7 @@ def climb(problem: Problem, model: Model, fraction: float) -> tuple[float, float
     fill_patterns(problem, values, slopes)
     score = evidence(problem, values, slopes, fitted) + _log_prior(model, values, fraction)
     for _ in range(40):
-        for c in range(count):
-            slopes[SPREAD, c] = 0.0
-        for i in range(2, size, 2):
-            for moved in (i + 1, SPREAD):
-                if model.prior_sd[moved] > 0:
-                    enrichment = values[i + 1] + _DIFFERENCE * (moved != SPREAD)
-                    population_envelope(
-                        problem.basis, enrichment, values[SPREAD] + _DIFFERENCE * (moved == SPREAD), nudged
-                    )
-                    for c in range(count):
-                        change = values[i] * (nudged[c] - slopes[i, c]) * (1 / _DIFFERENCE)
-                        slopes[moved, c] = change + (slopes[moved, c] if moved == SPREAD else 0.0)
+        _fill_slopes(problem, model, slopes, nudged)
         for c in range(count):
             nudged[c] = channel_weight(problem, c, fitted[c])
         off_fraction = 0.0

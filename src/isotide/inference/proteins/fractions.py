@@ -19,7 +19,7 @@ def unclipped_fraction() -> pl.Expr:
 
 
 def systematic_error() -> pl.Expr:
-    return (pl.col("response_error").fill_null(0.0) ** 2 + pl.col("abundance_error").fill_null(0.0) ** 2).sqrt()
+    return (pl.col("calibration_error").fill_null(0.0) ** 2 + pl.col("abundance_error").fill_null(0.0) ** 2).sqrt()
 
 
 def stated_variance() -> pl.Expr:

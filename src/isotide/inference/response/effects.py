@@ -44,14 +44,16 @@ def add_shared_errors(measured: Measurements, calibration: Calibration, natural_
     by_abundance = NATURAL_ABUNDANCE_SD * natural_shift * np.bincount(molecule, sensitivity * moved, len(rows))
 
     fraction, measurable = rows["labelled_fraction"], np.where(np.isnan(rows["labelled_fraction"]), np.nan, 1.0)
-    rows["response_error"] = measurable * np.linalg.norm(errors, axis=0)
+    # No error in the heights can explain away a population that stands apart from the natural one.
+    stands_apart = (1 - rows["label_enrichment"]) ** (rows["weights"] - 1) < OVERLAP
+    # A low enrichment sets the scale of the fraction. A high one at most moves some new molecules among the old.
+    errors.append(calibration.label.log_sd * fraction * (1 - fraction * stands_apart))
+    rows["calibration_error"] = measurable * np.linalg.norm(errors, axis=0)
     rows["abundance_error"] = measurable * np.abs(by_abundance)
     uncorrected = rows["unclipped_fraction"] - (by_knot * response.log_gain).sum(axis=1) - by_loss
     rows["response_shift"] = fraction - np.clip(uncorrected, 0, 1)
-    margin = Z_95 * np.hypot(rows["response_error"], rows["abundance_error"])
+    margin = Z_95 * np.hypot(rows["calibration_error"], rows["abundance_error"])
     low = rows["labelled_fraction_low"]
-    # No error in the heights can explain away a population that stands apart from the natural one.
-    stands_apart = (1 - rows["label_enrichment"]) ** (rows["weights"] - 1) < OVERLAP
     widened = fraction - np.hypot(fraction - low, margin)
     rows["labelled_fraction_low"] = np.maximum(widened, np.where(stands_apart, low**2 / (low + margin + 1e-30), 0))
     rows["labelled_fraction_high"] = np.minimum(

@@ -94,7 +94,8 @@ class PairEvidence:
         front = variance[:, TAIL] / (variance[:, FRONT] + variance[:, TAIL])
         used = is_seen[:, TOP] & (is_seen[:, FRONT] | is_seen[:, TAIL])
         if self.shifts_in_time:
-            front, used = np.clip((log_slope[:, TOP] - log_slope[:, TAIL]) / steepness, 0, 1), is_seen.all(axis=1)
+            front = np.clip((log_slope[:, TOP] - log_slope[:, TAIL]) / steepness, 0, 1)
+            used &= is_seen[:, FRONT] & is_seen[:, TAIL]
         return np.array([front, -np.ones(self.count), 1 - front]).T, used, steepness
 
     def _suspicion(

@@ -30,8 +30,6 @@ _SHARED_VARIANCE_SD = 0.05
 _BEND_SDS = (0.01, 0.004)
 # An instrument that loses nothing to fine structure is taken to have only this share of the common bend.
 _BEND_WITHOUT_LOSS = 0.3
-# A larger error of small peaks than this is taken to be the very fault that is sought.
-_LARGEST_SMALL_PEAK_ERROR = 0.03
 _MOST_BROAD_SHARE = 0.02
 _FREE, _HELD, _NUDGE, _LEAST_CHORD = 10.0, 1e-4, 1e-3, 0.01
 
@@ -77,9 +75,8 @@ def corrected_sample(sample: EnvelopeSample, instrument: Instrument, applied: Re
     log_gain = knots @ (current.response.log_gain - applied.response.log_gain)
     log_gain += np.log(current.fine_structure_gain(sample) / applied.fine_structure_gain(sample))
     height = sample.height * np.exp(log_gain)
-    variance = sample.variance * np.exp(2 * log_gain) + (instrument.pattern_error * height) ** 2 + 1e-12
-    small_peak_error = min(instrument.small_peak_error, _LARGEST_SMALL_PEAK_ERROR)
-    variance += small_peak_error**2 * height * (height.max(axis=1, keepdims=True) - height)
+    variance = sample.variance * np.exp(2 * log_gain)
+    variance += sample.model_variance(height, instrument.pattern_error, instrument.small_peak_error)
     return Corrected(sample, current, log_gain, height, variance, knots)
 
 

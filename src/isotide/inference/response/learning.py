@@ -84,8 +84,8 @@ class ResponseLearner:
         self, sample: EnvelopeSample, label: RunLabel, instrument: Instrument, applied: Reading, is_natural: bool
     ) -> Refined:
         """Gauss-Newton steps in the curve, the loss to fine structure and a low enrichment together."""
-        if not len(sample.indices):
-            return Refined(applied, 0.0, None, 0.0)
+        if not len(sample.indices) or sample.ions.history.size:
+            return Refined(applied, instrument.fine_structure_loss_sd, None, 0.0)
         natural, low = sample.ions.natural_abundance, is_low(sample, label)
         excess, moved, corrected = (
             label.enrichment - natural,
@@ -143,7 +143,8 @@ class ResponseLearner:
         # No more than all molecules can be labelled, which sets the least enrichment that there can be.
         if low and (least := math.log(max(float(np.median(patterns.fractions)), 1e-9))) > fit.values[0]:
             means[0], sds[0] = least, _BOUND_SD
-            fit = self._solve(patterns.information, means, sds)
+            errors, fit = fit.errors, self._solve(patterns.information, means, sds)
+            fit.errors[0] = errors[0]
         return fit, kind
 
     def _solve(self, found: Information, means: FloatArray, sds: FloatArray) -> _Solution:

@@ -13,6 +13,7 @@ from isotide.inference.mixture.model import (
     Problem,
     evidence,
     fill_patterns,
+    labelled_fraction,
     likelihood_ratio,
     own_share,
     pose,
@@ -23,7 +24,7 @@ from isotide.records.calibration import Assumptions, Instrument, RunLabel
 from isotide.records.envelope import Sought, Traces
 from isotide.signal.chromatograms.fine_structure import with_loss_undone
 from isotide.signal.chromatograms.integration import Channels, refine_profile, regress_channels, weigh_channels
-from isotide.theory.labelling import Basis, Contents, channel_contents, site_distribution
+from isotide.theory.labelling import Basis, Contents, channel_contents, labelled_sites, site_distribution
 
 # A neighbour of the same charge matches many channels at once. So beyond this much evidence from one population,
 # more of its channels say little about whose they are.
@@ -71,7 +72,10 @@ def _site_weights(basis: Basis, values: FloatArray) -> FloatArray:
     sites = basis.probability.shape[0] - 1
     weights = np.zeros(sites + 1)
     for i in range(0, values.size, 2):
-        p = site_distribution(sites, values[i + 1] if i else basis.natural_abundance, values[SPREAD] if i else 0.0)
+        if i:
+            p = labelled_sites(basis, values[i + 1], values[SPREAD], labelled_fraction(values))
+        else:
+            p = site_distribution(sites, basis.natural_abundance, 0.0)
         for k in range(sites + 1):
             weights[k] += values[i] * p[k]
     return weights
@@ -150,7 +154,7 @@ def _choose_model(
     if run.unresolved and not run.populations:
         faint = problem.basis.natural_abundance + _FAINT_LABEL_ATOMS / (problem.basis.probability.shape[0] - 1)
         model, score = fit_run_model(
-            problem, RunLabel(any_int(1), min(faint, 0.9), 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, run.unresolved)
+            problem, RunLabel(any_int(1), min(faint, 0.9), 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, run.unresolved, 0.0)
         )
     return model, score, np.nan
 

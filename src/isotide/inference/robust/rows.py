@@ -19,7 +19,7 @@ from isotide.records.envelope import Sought, Traces
 from isotide.records.measurements import Measurements
 from isotide.records.status import NOT_FOUND
 from isotide.signal.chromatograms.elution import describe_peak
-from isotide.theory.labelling import IonTable, label_basis, population_envelope
+from isotide.theory.labelling import Basis, IonTable, label_basis, labelled_sites, population_envelope
 
 # Where fewer matches than this lie outside their peak, a peak far from its match is suspect.
 _RARELY_OFF_PEAK = 0.03
@@ -34,17 +34,17 @@ _FAINTEST_LABEL_ATOMS = 2.0
 
 
 @inner_kernel
-def _report_populations(model: Model, natural: float, has_label: bool, row: Any) -> float:
+def _report_populations(model: Model, basis: Basis, has_label: bool, row: Any) -> float:
     """Fill in the enrichments, and return that of the labelled molecules."""
-    values, fraction = model.values, labelled_fraction(model.values)
-    labelled = first_moment = second_moment = 0.0
+    values, fraction, natural = model.values, labelled_fraction(model.values), basis.natural_abundance
+    sites, labelled, first_moment, second_moment = basis.probability.shape[0] - 1, 0.0, 0.0, 0.0
     for i in range(2, values.size, 2):
-        amount, enrichment = values[i] + 1e-300, values[i + 1]
+        amount, p = values[i] + 1e-300, labelled_sites(basis, values[i + 1], values[SPREAD], fraction)
         labelled += amount
-        first_moment += amount * enrichment
-        second_moment += amount * (
-            enrichment**2 + enrichment * (1 - enrichment) * values[SPREAD] / (1 + values[SPREAD])
-        )
+        # The moments of the enrichment are the factorial moments of the count of labelled atoms.
+        for k in range(sites + 1):
+            first_moment += amount * p[k] * k / sites
+            second_moment += amount * p[k] * k * (k - 1) / max(sites * (sites - 1), 1)
     enrichment = first_moment / labelled if labelled > 0 else natural
     row["labelled_fraction"] = fraction
     row["mean_enrichment"] = natural + fraction * (enrichment - natural)
@@ -140,7 +140,7 @@ def _report_peak(sought: Sought, fit: PeakFit, row: Any, by_channel: FloatArray)
 def report_fit(sought: Sought, choice: Choice, assumed: Assumptions, row: Any, by_channel: FloatArray) -> None:
     fit = choice.fit
     low, high = _interval(sought, fit, assumed.instrument, row, by_channel)
-    enrichment = _report_populations(fit.model, sought.basis.natural_abundance, low > 0, row)
+    enrichment = _report_populations(fit.model, sought.basis, low > 0, row)
     margin = max(high - row["labelled_fraction"], row["labelled_fraction"] - low)
     row["status"] = _status(sought, choice, assumed, enrichment, margin)
     row["labelled_fraction_low"], row["labelled_fraction_high"] = low, high

@@ -34,7 +34,7 @@ _NUMBERS = {
     "labelled_fraction_high": tuple(f"{name}_high" for name in _FRACTION),
     "fold_change": FOLD_CHANGE,
     "growth_rate": ("growth_rate",),
-    **{name: (name,) for name in ("unclipped_fraction", "response_error", "abundance_error")},
+    **{name: (name,) for name in ("unclipped_fraction", "calibration_error", "abundance_error")},
 }
 # Columns that may stand beside one of the same meaning, or that say nothing of the design.
 _HARMLESS = (*PROTEIN, *PEPTIDE, "status", "charge")

@@ -20,10 +20,10 @@ from isotide.records.course import Sample, SampleSheet
 
 RUN = ("run", "mzml", "mzml_file", "run_file", "file", "filename", "file_name", "raw_file", "spectra")
 _IDENTIFICATIONS = ("identifications", "identification", "ids", "id_file", "psms", "pepxml", "search", "targets")
-REPLICATE = ("replicate", "biological_replicate", "bioreplicate", "rep")
+REPLICATE = ("replicate", "biological_replicate", "bioreplicate", "rep", "subject")
 FOLD_CHANGE = ("fold_change", "foldchange", "fc")
-_ENRICHMENT = ("enrichment", "label_enrichment", "precursor_enrichment", "body_water", "ria")
-_OPTIONAL = (*CONDITION, *REPLICATE, *FOLD_CHANGE, *_ENRICHMENT, "fraction", "growth_rate")
+ENRICHMENT = ("enrichment", "label_enrichment", "precursor_enrichment", "body_water", "ria")
+_OPTIONAL = (*CONDITION, *REPLICATE, *FOLD_CHANGE, *ENRICHMENT, "fraction", "growth_rate")
 _MOST_SHOWN = 8
 
 
@@ -40,7 +40,7 @@ def read_sample_sheet(
         table, chosen, unused = sdrf.as_sample_sheet(table, condition)
     else:
         chosen = condition_columns(table, condition)
-        known = (RUN, _IDENTIFICATIONS, REPLICATE, _ENRICHMENT, FOLD_CHANGE, ["fraction"], ["growth_rate"])
+        known = (RUN, _IDENTIFICATIONS, REPLICATE, ENRICHMENT, FOLD_CHANGE, ["fraction"], ["growth_rate"])
         unused = unused_columns(table, [*map(table.find, known), find_time(table), *chosen])
     if table.find(_IDENTIFICATIONS) is None and ids is None:
         raise table.error(
@@ -50,7 +50,7 @@ def read_sample_sheet(
     runs, searches = table.texts(table.find(RUN)), table.texts(table.find(_IDENTIFICATIONS))
     conditions = table.texts(table.find(CONDITION)) if is_sdrf else read_conditions(table, chosen, times)
     texts = [conditions, *(table.texts(table.find(names)) for names in (REPLICATE, ["fraction"]))]
-    numbers = [table.numbers(table.find(names)) for names in (_ENRICHMENT, FOLD_CHANGE, ["growth_rate"])]
+    numbers = [table.numbers(table.find(names)) for names in (ENRICHMENT, FOLD_CHANGE, ["growth_rate"])]
     samples = []
     for at, time in enumerate(times):
         own_condition, replicate, fraction = (column[at] or None for column in texts)

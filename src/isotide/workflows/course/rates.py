@@ -19,6 +19,7 @@ from isotide.records.course import (
     CourseSettings,
     course_fractions,
     growth_rate,
+    kinetic_settings,
     lagging_pool,
     make_course_settings,
 )
@@ -55,7 +56,13 @@ def _from_folder(folder: Path, given: dict[str, Any]) -> tuple[pl.DataFrame, Cou
     )
     if fractions.is_empty() and samples.is_empty():
         raise InputError(f"{folder}: these results have no times. Give those of isotide turnover, or a table.")
-    inherited = {name: earlier["settings"].get(name) for name in KINETIC_RULES}
+    inherited = kinetic_settings(earlier)
+    if earlier.get("pools"):
+        if "pool_rate" in given:
+            raise InputError(
+                f"{folder}: its fractions allow for their pool already. To change it, run isotide turnover."
+            )
+        given = {name: value for name, value in given.items() if (name, value) != ("model", "lagging")}
     inherited["reference"] = earlier["rates"].get("reference")
     if given.get("model", inherited["model"]) != inherited["model"]:
         inherited["pool_rate"] = None
@@ -110,7 +117,7 @@ def fit_fractions(
     points = fractions.select(
         "protein",
         "time",
-        pl.col("response_error", "abundance_error").fill_null(0.0),
+        pl.col("calibration_error", "abundance_error").fill_null(0.0),
         pl.col("sequence", "condition", "replicate").fill_null(""),
         sample=pl.struct("time", pl.coalesce("replicate", "run", pl.lit(""))).rank("dense"),
         fraction=unclipped_fraction(),

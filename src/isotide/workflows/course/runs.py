@@ -30,7 +30,8 @@ class CourseRuns:
     """The run that the others are aligned with, for each chromatographic fraction."""
     failed: dict[str, str] = field(default_factory=dict)
 
-    def run(self, transfer: bool) -> None:
+    def run(self, transfer: bool, with_rest: bool = True) -> None:
+        """A survey can do without the peptides that the reference run lacks."""
         searches = Counter(task.sample.identifications for task in self.tasks.values())
         by_search = sorted(self.tasks.items(), key=lambda item: item[1].sample.identifications)
         steps: dict[str, partial[Any]] = {
@@ -42,7 +43,7 @@ class CourseRuns:
             self._measure("Measuring the reference run", chosen.values())
             self.references |= {fraction: name for fraction, name in chosen.items() if name in self.measured}
         self._measure("Measuring runs", [name for name in self.good() if name not in self.measured])
-        libraries = {fraction: self._library_of_rest(fraction) for fraction in self.references}
+        libraries = {fraction: self._library_of_rest(fraction) for fraction in self.references if with_rest}
         steps = {
             name: partial(measure_rest, self.tasks[name], self.identified[name].key, self.measured[name], library)
             for name in self.good()
@@ -54,6 +55,11 @@ class CourseRuns:
     def good(self) -> list[str]:
         """The runs that have not failed, in the order of the sheet."""
         return [name for name in self.tasks if name not in self.failed]
+
+    def keys(self) -> set[str]:
+        """Those of all that was kept for the good runs."""
+        hashes = {key for name in self.good() for key in self.identified[name].about["hash_keys"]}
+        return hashes | {done.key for name in self.good() for done in self.pieces(name)}
 
     def pieces(self, name: str) -> list[Done]:
         return [done[name] for done in (self.identified, self.measured, self.rest) if name in done]

@@ -24,6 +24,7 @@ from isotide.io.searches.reader import read_identifications
 from isotide.records.calibration import Calibration, Correction, Instrument, MassDrift, RunLabel
 from isotide.records.course import Sample
 from isotide.records.identification import Identifications
+from isotide.records.precursor import Precursor
 from isotide.records.response import Response
 from isotide.records.settings import Settings
 from isotide.records.status import NOT_FOUND
@@ -46,6 +47,7 @@ class Task(NamedTuple):
     kept: KeptRuns
     unlabelled: bool
     """Whether the sample was taken before any label was given."""
+    precursor: Precursor | None = None
 
     def key(self, kind: str, *dependencies: object) -> str:
         return f"{kind}-{key_of(self.sample.name, asdict(replace(self.settings, threads=None)), *dependencies)}"
@@ -99,7 +101,7 @@ def identify(task: Task, shares_search: bool) -> Done:
 
 def measure(task: Task, targets_key: str, reference_key: str | None) -> Done:
     """The run's own targets, and the peptides that the reference run found."""
-    key, kept = task.key("run", targets_key, reference_key, task.unlabelled), task.kept
+    key, kept = task.key("run", targets_key, reference_key, task.unlabelled, task.precursor), task.kept
     if about := kept.about(key):
         return Done(key, about, True)
     own, about = kept.table(targets_key, "targets"), {}
@@ -107,7 +109,7 @@ def measure(task: Task, targets_key: str, reference_key: str | None) -> Done:
     with kept.adding(key, about) as folder, load_run(task.sample.run, task.settings.threads) as run:
         reference = _calibration(kept.about(reference_key) or {}) if reference_key else None
         learner = learner_for(run.store, task.settings, reference and reference.correction.response, task.unlabelled)
-        bench, keep_evidence = Bench(run, task.settings, learner), EvidenceParts(folder).add
+        bench, keep_evidence = Bench(run, task.settings, learner, task.precursor), EvidenceParts(folder).add
         job, aligned, alignment = bench.job(own), None, None
         if len(own):
             job.check_times(source)
@@ -182,7 +184,7 @@ def measure_rest(task: Task, targets_key: str, measured: Done, library_key: str)
             alignment = _alignment(measured.about)
             with load_run(task.sample.run, task.settings.threads) as run:
                 table, _ = measure_transfers(
-                    Bench(run, task.settings, ResponseLearner(None)),
+                    Bench(run, task.settings, ResponseLearner(None), task.precursor),
                     missing,
                     alignment,
                     _calibration(measured.about),

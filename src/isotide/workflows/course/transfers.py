@@ -18,6 +18,7 @@ from isotide.inference.response.learning import ResponseLearner
 from isotide.io.runs.loading import LoadedRun
 from isotide.progress import silent
 from isotide.records.calibration import Calibration, Instrument
+from isotide.records.precursor import Precursor
 from isotide.records.settings import Settings
 from isotide.records.status import AMBIGUOUS, IMPRECISE, INTERFERENCE, NOT_FOUND, OK
 from isotide.signal.chromatograms.alignment import Alignment, align
@@ -44,9 +45,10 @@ class Bench(NamedTuple):
     run: LoadedRun
     settings: Settings
     learner: ResponseLearner
+    precursor: Precursor | None
 
     def job(self, targets: pl.DataFrame, calibration: Calibration | None = None) -> RunJob:
-        job = RunJob(self.run, from_frame(targets), self.settings, silent)
+        job = RunJob(self.run, from_frame(targets), self.settings, silent, self.precursor)
         job.calibration = calibration or job.calibration
         return job
 

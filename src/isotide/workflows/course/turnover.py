@@ -4,7 +4,7 @@ import warnings
 from dataclasses import asdict, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, NamedTuple
 
 import polars as pl
 
@@ -20,17 +20,23 @@ from isotide.io.results.kept_runs import KeptRuns
 from isotide.io.searches.protxml import read_protein_groups
 from isotide.parallel import available_threads
 from isotide.progress import COMPILING, Progress, silent
-from isotide.records.course import COURSE_RULES, Sample, lagging_pool, make_course_settings
+from isotide.records.course import COURSE_RULES, make_course_settings
 from isotide.records.results import Results
 from isotide.records.settings import RULES, make_settings
+from isotide.workflows.course.label_checks import warn_of_filling
+from isotide.workflows.course.plan import Plan
 from isotide.workflows.course.rates import check_design, fit_fractions
-from isotide.workflows.course.runs import CourseRuns
 from isotide.workflows.course.scheduling import scheduling
-from isotide.workflows.course.steps import Task
 from isotide.workflows.course.tables import group_peptides, samples_table, write_run_tables
 
-_SAME_ENRICHMENT = 0.8
 _MOST_RUNS_AT_ONCE = 2
+
+
+class CourseFiles(NamedTuple):
+    samples: PathLike
+    ids: PathLike | None
+    proteins: PathLike | None
+    pool: PathLike | None
 
 
 def turnover(
@@ -40,6 +46,7 @@ def turnover(
     output: PathLike | None = None,
     ids: PathLike | None = None,
     proteins: PathLike | None = None,
+    pool: PathLike | None = None,
     scheduler: str | None = None,
     overwrite: bool = False,
     settings_file: PathLike | None = None,
@@ -49,7 +56,8 @@ def turnover(
     """Measure every run of a sample sheet, and fit each protein's turnover rate.
 
     Finished runs are kept in ``output``, and a second call computes only what is missing or changed. ``ids`` is a
-    search that covers all the runs, ``proteins`` a protXML file and ``scheduler`` the address of a Dask cluster.
+    search that covers all the runs, ``proteins`` a protXML file, ``pool`` a table of the precursor's measured
+    enrichment over time, and ``scheduler`` the address of a Dask cluster.
     Other keywords are settings: those of ``quantify``, and such as ``model="chase"`` or ``condition=["Diet"]``.
     A run that fails gives a warning, and is listed in ``analysis["failed"]``.
     """
@@ -58,7 +66,9 @@ def turnover(
     with TemporaryDirectory() as scratch:
         folder = Path(scratch if output is None else output)
         values = gather_settings(settings | {"label": label}, settings_file, RULES | COURSE_RULES)
-        analysis = write_turnover(samples, folder, values, ids, proteins, scheduler, overwrite, progress or silent)
+        analysis = write_turnover(
+            CourseFiles(samples, ids, proteins, pool), folder, values, scheduler, overwrite, progress or silent
+        )
         for failure in analysis["failed"]:
             warnings.warn(f"The run {failure['run']} failed: {failure['error']}", stacklevel=2)
         results = load_results(folder)
@@ -70,83 +80,55 @@ def turnover(
 
 
 def write_turnover(
-    samples: PathLike,
-    folder: Path,
-    values: dict[str, Any],
-    ids: PathLike | None,
-    proteins: PathLike | None,
-    scheduler: str | None,
-    overwrite: bool,
-    progress: Progress,
+    files: CourseFiles, folder: Path, values: dict[str, Any], scheduler: str | None, overwrite: bool, progress: Progress
 ) -> dict[str, Any]:
     """Write the results folder, and return its analysis. The peptides of all runs are never in memory together."""
     measuring = {name: value for name, value in values.items() if name in RULES}
-    settings = make_settings(measuring)
-    kinetics = make_course_settings({name: value for name, value in values.items() if name in COURSE_RULES})
-    sheet = read_sample_sheet(
-        Path(samples), parse_label(settings.label).natural_abundance, Path(ids) if ids else None, kinetics.condition
-    )
-    stated = [sample.enrichment is not None for sample in sheet.samples if sample.time]
-    if any(stated) and not all(stated) and settings.enrichment is None:
-        raise InputError(f"{samples}: some runs after time 0 have no enrichment. Fill it in, or add --enrichment.")
-    design, groups = samples_table(sheet.samples), read_protein_groups(Path(proteins)) if proteins else None
+    settings, implied = make_settings(measuring), {"model": "lagging"} if files.pool else {}
+    kinetics = make_course_settings(implied | {name: value for name, value in values.items() if name in COURSE_RULES})
+    natural, ids = parse_label(settings.label).natural_abundance, Path(files.ids) if files.ids else None
+    sheet = read_sample_sheet(Path(files.samples), natural, ids, kinetics.condition)
+    design, groups = samples_table(sheet.samples), read_protein_groups(Path(files.proteins)) if files.proteins else None
     check_design(design, kinetics)
-    inputs = [describe_input(role, Path(path)) for role, path in (("samples", samples), ("proteins", proteins)) if path]
+    inputs = [describe_input(role, Path(path)) for role, path in files._asdict().items() if path and role != "ids"]
     analysis = new_analysis("turnover", asdict(settings) | asdict(kinetics), inputs)
     analysis |= {"time_unit": sheet.time_unit, "warnings": list(sheet.warnings)}
-    kept, pool = KeptRuns(folder), lagging_pool(kinetics, analysis["settings"], design)
+    plan = Plan(sheet, measuring, kinetics, files.pool, KeptRuns(folder), bool(scheduler))
 
     # While one run is in Python, another can be in a kernel. More at once would only take memory.
     at_once = min(settings.threads or available_threads(), _MOST_RUNS_AT_ONCE)
-
-    def task(sample: Sample) -> Task:
-        # A pool that lags has another enrichment in each run, which the run must learn.
-        own: dict[str, Any] = {"enrichment": None if pool else sample.enrichment or settings.enrichment}
-        if scheduler:  # a worker runs as many steps at once as it has threads, and in a directory of its own
-            own["threads"] = settings.threads or 1
-            sample = replace(
-                sample, run=sample.run.absolute(), identifications=tuple(map(Path.absolute, sample.identifications))
-            )
-        return Task(sample, make_settings(measuring | own), kept, not sample.time and kinetics.model != "chase")
-
     with (
-        scheduling(scheduler, at_once, kept.folder, progress) as schedule,
+        scheduling(scheduler, at_once, plan.kept.folder, progress) as schedule,
         when_compiling(lambda: progress(COMPILING, 0, 0)),
     ):
         names = [sample.name for sample in sheet.samples]
         analysis["warnings"] += open_course_folder(folder, analysis["settings"], names, overwrite)
-        course = CourseRuns({sample.name: task(sample) for sample in sheet.samples}, kept, schedule)
-        course.run(kinetics.transfer)
-    good = course.good()
+        course, keys = plan.measure(schedule, progress)
+    good, precursors = course.good(), plan.precursors
     analysis["failed"] = [{"run": name, "error": course.failed[name]} for name in course.tasks if name not in good]
-    if not good:
-        first = analysis["failed"][0]
-        raise InputError(f"Every run failed: {', '.join(course.tasks)}. The first, {first['run']}: {first['error']}")
-    files = {each["path"]: each for name in good for each in course.identified[name].about["inputs"]}
-    analysis["inputs"] += files.values()
-    keys = {key for name in good for key in course.identified[name].about["hash_keys"]}
-    keys.update(done.key for name in good for done in course.pieces(name))
+    analysis["inputs"] += {
+        each["path"]: each for name in good for each in course.identified[name].about["inputs"]
+    }.values()
+    analysis |= {"pools": precursors.pools, "warnings": analysis["warnings"] + precursors.warnings}
+    kinetics = replace(kinetics, model="first-order", pool_rate=None) if precursors.pools else kinetics
 
     progress("Fitting rates", 0, 1)
     with replacing_tables(folder, analysis, keys) as staging:
         owners, analysis["proteins"] = group_peptides(course, groups, kinetics.shared_peptides == "razor")
-        fractions = write_run_tables(course, owners, design, pool, staging, analysis)
-        analysis["warnings"] += _warn_of_course(analysis, pool is not None)
+        fractions = write_run_tables(course, owners, design, plan.taken_up, staging, analysis)
+        analysis["warnings"] += _warn_of_course(analysis, plan.taken_up is not None)
+        if kinetics.model == "first-order" and not precursors.pools:
+            analysis["warnings"] += warn_of_filling(analysis, design)
         tables = fit_fractions(fractions, kinetics, design, analysis)
-        write_tables(staging, tables | {"samples": design.filter(pl.col("run").is_in(good))}, analysis)
+        tables["samples"] = design.filter(pl.col("run").is_in(good))
+        write_tables(staging, tables | ({} if precursors.sites is None else {"d2o_sites": precursors.sites}), analysis)
     progress("Fitting rates", 1, 1)
     return analysis
 
 
-def _warn_of_course(analysis: dict[str, Any], lags: bool) -> list[str]:
+def _warn_of_course(analysis: dict[str, Any], fits_label_taken_up: bool) -> list[str]:
     warned = []
-    learned = [run["label"]["enrichment"] for run in analysis["runs"] if run["label"]["source"] == "learned"]
-    if not lags and learned and min(learned) < _SAME_ENRICHMENT * max(learned):
-        warned.append(
-            f"The runs' enrichments go from {min(learned):.3f} to {max(learned):.3f}. "
-            "If the precursor pool is still filling, use --model lagging with its full --enrichment."
-        )
-    for run in analysis["runs"] if lags else ():
+    for run in analysis["runs"] if fits_label_taken_up else ():
         run["warnings"] = [warning for warning in run["warnings"] if "ambiguous" not in warning]
     if not any(run["label"]["found"] for run in analysis["runs"]):
         warned.append(f"No run as a whole shows {analysis['settings']['label']}. Check the label.")

@@ -11,11 +11,11 @@ from isotide.arrays import FloatArray, IntArray
 from isotide.inference.calibration.deuterium_shift import learn_deuterium_seconds
 from isotide.inference.calibration.instrument import STRONG_EVIDENCE, first_guess, learn_instrument, window_ppm
 from isotide.inference.calibration.mass_drift import learn_drift
-from isotide.inference.calibration.run_label import UNKNOWN_LABEL, LearnedLabel, learn_label
+from isotide.inference.calibration.run_label import UNKNOWN_LABEL, LearnedLabel, known_label, learn_label
 from isotide.inference.mixture.envelope_sample import envelope_sample
 from isotide.inference.response.from_patterns import Reading
 from isotide.inference.response.learning import ResponseLearner
-from isotide.records.calibration import Calibration, Correction, Instrument
+from isotide.records.calibration import Calibration, Correction, Instrument, PooledEnrichment
 from isotide.records.measurements import ROW
 from isotide.records.status import INTERFERENCE, NOT_FOUND, POOR_FIT
 from isotide.workflows.run.measuring import Batch, Measurer
@@ -30,8 +30,19 @@ _ALIKE_RATIO = 1.4
 
 
 def starting_calibration(measurer: Measurer) -> Calibration:
-    store = measurer.store
-    return Calibration(first_guess(measurer.settings.tolerance_ppm, store.blend_ppm, store.mz_range), UNKNOWN_LABEL)
+    store, ions, precursor = measurer.store, measurer.ions, measurer.precursor
+    label = known_label(precursor, ions.natural_abundance) if precursor and ions.history.size else UNKNOWN_LABEL
+    return Calibration(first_guess(measurer.settings.tolerance_ppm, store.blend_ppm, store.mz_range), label)
+
+
+def _learn_label(measurer: Measurer, rows: NDArray[Any], pooled: PooledEnrichment | None = None) -> LearnedLabel:
+    if measurer.ions.history.size:
+        return LearnedLabel(
+            starting_calibration(measurer).label, bool(np.count_nonzero(rows["populations"] > 0) > len(rows) / 4), None
+        )
+    settings, precursor = measurer.settings, measurer.precursor
+    learned = learn_label(rows, measurer.ions.natural_abundance, settings.enrichment, pooled, settings.label == "D2O")
+    return learned._replace(prior=learned.prior._replace(log_sd=precursor.log_sd)) if precursor else learned
 
 
 class Calibrated(NamedTuple):
@@ -58,8 +69,8 @@ def calibrate(
 
     The errors of a ``like`` run stand in for the first rounds, unless this run turns out to differ from it.
     """
-    instrument = starting_calibration(measurer).instrument._replace(compression=learner.first.compression())
-    guess = Calibration(instrument, UNKNOWN_LABEL, Correction(learner.first))
+    instrument, label, _ = starting_calibration(measurer)
+    guess = Calibration(instrument._replace(compression=learner.first.compression()), label, Correction(learner.first))
     times, seconds = measurer.store.rt_seconds, expected_seconds.copy()
     untimed = np.flatnonzero(np.isnan(seconds))
     if len(untimed) and len(seconds) - len(untimed) < _UNTIMED_SAMPLE_SIZE:
@@ -98,7 +109,7 @@ def _round(
     measurer: Measurer, learner: ResponseLearner, guess: Instrument, sample: list[Batch], current: Calibration
 ) -> Calibrated:
     """Fit each molecule of the sample with no help from the others, and learn from them all."""
-    current, ions, given = current._replace(label=UNKNOWN_LABEL), measurer.ions, measurer.settings.enrichment
+    current, ions = current._replace(label=starting_calibration(measurer).label), measurer.ions
     sample = measurer.in_best_series(sample, current)
     samples = list(measurer.in_order(partial(measurer.robust, calibration=current), sample))
     rows = np.concatenate([np.zeros(0, dtype=ROW), *(each.rows for each in samples)])
@@ -110,11 +121,12 @@ def _round(
         for batch, each in zip(sample, samples, strict=True):
             each.rows["mass_error_ppm"] -= drift.at(each.rows["rt_seconds"], ions.lightest_mz[batch.indices])
     instrument = learn_instrument(samples, current.instrument, guess)
-    learned = learn_label(rows, ions.natural_abundance, given)
+    learned = _learn_label(measurer, rows)
+    instrument = instrument._replace(fine_structure_loss_sd=current.instrument.fine_structure_loss_sd)
     envelopes, is_natural = envelope_sample(ions, indices, samples), learner.unlabelled and not learned.found
     applied = Reading(response, current.instrument.fine_structure_loss, current.instrument.coalescence)
     refined = learner.refined(envelopes, learned.prior, instrument, applied, is_natural)
-    learned = learn_label(rows, ions.natural_abundance, given, refined.pooled)
+    learned = _learn_label(measurer, rows, refined.pooled)
     instrument = instrument._replace(
         compression=refined.reading.response.compression(),
         fine_structure_loss=refined.reading.fine_structure_loss,

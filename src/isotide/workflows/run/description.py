@@ -1,16 +1,22 @@
 """What a run showed as a whole, for analysis.json and the summary."""
 
+import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from isotide.chemistry.body_water import nearest_table, sites_by_residue
 from isotide.inference.calibration.run_label import LearnedLabel
 from isotide.inference.response.learning import ResponseLearner
+from isotide.inference.robust_statistics import Z_95
 from isotide.records.calibration import Calibration
 from isotide.records.measurements import is_broad
+from isotide.records.precursor import Precursor
 from isotide.records.settings import Settings
 from isotide.records.status import AMBIGUOUS, INTERFERENCE, OK, POOR_FIT
+from isotide.records.target import Target
 from isotide.workflows.run.measuring import Measurer
 
 UNKNOWN_RESPONSE = (
@@ -19,6 +25,7 @@ UNKNOWN_RESPONSE = (
 )
 # A given enrichment this far from the measured one is worth a warning.
 _DISAGREEMENT = 0.03
+_TABLE_FITS = 0.12
 # The classic method gives every molecule a little label; above this fraction its enrichment means something.
 _CLEARLY_LABELLED = 0.2
 
@@ -51,6 +58,22 @@ def describe_response(
     return described, [UNKNOWN_RESPONSE] * (described["verdict"] == "unknown")
 
 
+def warn_of_sites(settings: Settings, learned: LearnedLabel, targets: Sequence[Target]) -> list[str]:
+    if learned.sites_ratio is None or settings.sites is not None:
+        return []
+    sequences = [target.name for target in targets if target.is_peptide and target.ion]
+    name, ratio = nearest_table(sequences, sites_by_residue(settings.d2o_sites), learned.sites_ratio)
+    learning = "learn the sites from a time course with --d2o-sites learn"
+    if sequences and abs(math.log(ratio / learned.sites_ratio)) < _TABLE_FITS:
+        remedy = f"The table {name} fits: add --d2o-sites {name}, or {learning}"
+    else:
+        remedy = f"No published table fits: {learning}"
+    return [
+        f"At the given enrichment, the envelopes show about {learned.sites_ratio:.1f} times the heavy-water sites of "
+        f"the table in use, so the fractions are wrong. {remedy}. If the table is right, check the enrichment."
+    ]
+
+
 def _warn_of_misfits(settings: Settings, rows: NDArray[Any]) -> list[str]:
     misfits = int(np.isin(rows["status"], (INTERFERENCE, POOR_FIT)).sum())
     c_terminal = settings.label == "18O" and settings.sites is None
@@ -64,10 +87,13 @@ def _warn_of_misfits(settings: Settings, rows: NDArray[Any]) -> list[str]:
     return []
 
 
-def describe_label(settings: Settings, learned: LearnedLabel, rows: NDArray[Any]) -> tuple[dict[str, Any], list[str]]:
+def describe_label(
+    settings: Settings, learned: LearnedLabel, rows: NDArray[Any], precursor: Precursor | None
+) -> tuple[dict[str, Any], list[str]]:
     """The run's label and any warnings about it."""
     ok, warnings = rows[rows["status"] == OK], _warn_of_misfits(settings, rows)
     described: dict[str, Any] = {"found": False, "enrichment": None, "source": None, "shape": None, "populations": []}
+    described["measured"] = learned.measured and round(learned.measured, 5)
     if settings.method == "classic":
         labelled = ok[ok["labelled_fraction"] >= _CLEARLY_LABELLED]
         if len(labelled) > len(ok) / 4:
@@ -92,15 +118,18 @@ def describe_label(settings: Settings, learned: LearnedLabel, rows: NDArray[Any]
             "so it was not used. Check it."
         )
     if settings.enrichment is not None and not learned.contradicted:
-        described |= {"enrichment": settings.enrichment, "source": "given"}
+        described |= {"enrichment": settings.enrichment, "source": precursor.source if precursor else "given"}
         if learned.enrichment is not None and abs(learned.enrichment - settings.enrichment) > _DISAGREEMENT:
             warnings.append(
                 f"The enrichment was given as {settings.enrichment:g}, but the data show {learned.enrichment:.3f}. "
                 "Check it, or leave out --enrichment."
             )
     elif learned.found and (not prior.unresolved or len(labelled) > np.count_nonzero(rows["status"] == AMBIGUOUS)):
-        described |= {"enrichment": round(learned.enrichment or prior.enrichment, 4), "source": "learned"}
-    if learned.found and described["enrichment"] is not None:
+        described |= {"enrichment": round(learned.enrichment or prior.enrichment, 5), "source": "learned"}
+    if prior.log_sd and described["source"] == "learned":
+        for end, sign in (("enrichment_low", -1), ("enrichment_high", 1)):
+            described[end] = round(described["enrichment"] * math.exp(sign * Z_95 * prior.log_sd), 5)
+    if learned.found and described["enrichment"] is not None and described["source"] != "pool":
         spread = prior.spread / (1 + prior.spread)
         broad = len(labelled) and np.median(is_broad(labelled))
         described["shape"] = "two" if prior.populations == 2 else "broad" if broad else "single"

@@ -22,13 +22,14 @@ from isotide.progress import Progress
 from isotide.records import measurements as at
 from isotide.records.calibration import Instrument
 from isotide.records.measurements import Measurements
+from isotide.records.precursor import Precursor
 from isotide.records.settings import Settings
 from isotide.records.status import INTERFERENCE, INVALID, NOT_FOUND, OK, STATUSES
 from isotide.records.target import Target
 from isotide.theory.labelling import ion_table
 from isotide.workflows.run import charges
 from isotide.workflows.run.calibrating import Calibrated, calibrate, starting_calibration
-from isotide.workflows.run.description import describe_instrument, describe_label, describe_response
+from isotide.workflows.run.description import describe_instrument, describe_label, describe_response, warn_of_sites
 from isotide.workflows.run.measuring import Batch, Measurer
 from isotide.workflows.run.tabulating import evidence_table, target_tables
 from isotide.workflows.searches import run_check
@@ -57,11 +58,19 @@ def _joined(parts: list[_Measured], order: IntArray) -> _Measured:
 class RunJob:
     """The measurements of targets in a run. Ions are numbered among the targets that have one."""
 
-    def __init__(self, run: LoadedRun, targets: Sequence[Target], settings: Settings, progress: Progress) -> None:
+    def __init__(
+        self,
+        run: LoadedRun,
+        targets: Sequence[Target],
+        settings: Settings,
+        progress: Progress,
+        precursor: Precursor | None = None,
+    ) -> None:
         self.run, self.settings, self.targets, self.progress = run, settings, targets, progress
         self.target_of_ion = np.flatnonzero([target.ion is not None for target in targets])
         ions = ion_table([target.ion for target in targets if target.ion], parse_label(settings.label))
-        self.measurer = Measurer(run.store, ions, settings, settings.threads or available_threads())
+        ions = ions._replace(history=np.array(precursor.history)) if precursor else ions
+        self.measurer = Measurer(run.store, ions, settings, settings.threads or available_threads(), precursor)
         self.expected_seconds: FloatArray = np.array(
             [target.rt_seconds for target in targets if target.ion], dtype=float
         )
@@ -171,7 +180,8 @@ class RunJob:
     def describe(self, rows: NDArray[Any]) -> dict[str, Any]:
         """The run as a whole, given all the rows that were measured in it."""
         store, names = self.measurer.store, list(STATUSES)
-        label, warnings = describe_label(self.settings, self.learned, rows)
+        label, warnings = describe_label(self.settings, self.learned, rows, self.measurer.precursor)
+        warnings += warn_of_sites(self.settings, self.learned, self.targets)
         response, about_response = describe_response(self.learner, self.calibration, rows)
         return {
             "name": self.run.name,

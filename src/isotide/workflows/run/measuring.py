@@ -16,6 +16,7 @@ from isotide.io.runs.scan_store import ScanStore
 from isotide.parallel import map_in_order
 from isotide.records.calibration import Assumptions, Calibration, Instrument
 from isotide.records.measurements import Measurements, empty_measurements
+from isotide.records.precursor import Precursor
 from isotide.records.scan import ScanBlock
 from isotide.records.settings import Settings
 from isotide.records.status import NOT_FOUND, OK
@@ -48,6 +49,7 @@ class Measurer:
     ions: IonTable
     settings: Settings
     threads: int
+    precursor: Precursor | None = None
 
     def window_seconds(self, instrument: Instrument) -> float:
         learned = max(_LEAST_WINDOW_SECONDS, _WINDOW_PEAK_WIDTHS * instrument.peak_width_seconds)

@@ -8,6 +8,7 @@ from typing import Any
 
 import polars as pl
 
+from isotide.chemistry.body_water import LEARN
 from isotide.compiled import when_compiling
 from isotide.errors import InputError
 from isotide.inference.proteins.fractions import protein_fractions
@@ -55,6 +56,8 @@ def quantify(
     they override those of ``settings_file``. ``progress`` is called with a stage's name, its work done and its total.
     """
     chosen = make_settings(gather_settings(settings | {"label": label}, settings_file))
+    if chosen.d2o_sites == LEARN:
+        raise InputError("The sites are learned from a time course. Use isotide turnover, or name a table.")
     report, folder = progress or silent, None if output is None else Path(output)
     path, sources = (run if isinstance(run, Run) else read_run(run)).path, _listed(ids, chosen)
     with (

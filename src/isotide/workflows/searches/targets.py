@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
+from isotide.chemistry.body_water import sites_by_residue
 from isotide.chemistry.composition import monoisotopic_mass
 from isotide.chemistry.fixed_modifications import with_unknown_mass
 from isotide.chemistry.isotopes import natural_isotopes
@@ -18,7 +19,6 @@ from isotide.chemistry.limits import check_size
 from isotide.chemistry.modifications import define_modifications
 from isotide.chemistry.molecule import Ion, Molecule, ion_atoms
 from isotide.chemistry.peptide import Peptide, as_molecule, normalised
-from isotide.chemistry.residues import BODY_WATER_SITES
 from isotide.errors import InputError
 from isotide.io.runs.outline import Outline
 from isotide.records.identification import Identification, Identifications, matches_in
@@ -140,7 +140,7 @@ def _merge(group: list[tuple[Identification, Target]]) -> Target:
 class _Builder:
     def __init__(self, settings: Settings) -> None:
         self.settings, self.label = settings, parse_label(settings.label)
-        self.body_water_sites = BODY_WATER_SITES | dict(settings.d2o_sites)
+        self.body_water_sites = sites_by_residue(settings.d2o_sites)
         self.modifications = define_modifications(settings.modifications)
         self.peptide = lru_cache(maxsize=1024)(self._peptide)
 

@@ -1,0 +1,114 @@
+"""How a course is measured: once, or first as a survey from which its label is learned."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from isotide.chemistry.body_water import LEARN
+from isotide.chemistry.labels import parse_label
+from isotide.errors import InputError
+from isotide.io.files import PathLike
+from isotide.io.inputs.pool_table import read_pool_table
+from isotide.io.results.kept_runs import KeptRuns
+from isotide.progress import Progress
+from isotide.records.course import CourseSettings, Sample, SampleSheet, lagging_pool
+from isotide.records.settings import make_settings
+from isotide.workflows.course.precursors import Precursors
+from isotide.workflows.course.runs import CourseRuns
+from isotide.workflows.course.scheduling import Scheduler
+from isotide.workflows.course.steps import Task
+from isotide.workflows.course.survey import Survey
+from isotide.workflows.course.tables import samples_table
+
+
+class Plan:
+    """All that the settings can get wrong is refused here, before any run is read."""
+
+    def __init__(
+        self,
+        sheet: SampleSheet,
+        measuring: dict[str, Any],
+        kinetics: CourseSettings,
+        pool_table: PathLike | None,
+        kept: KeptRuns,
+        on_cluster: bool,
+    ) -> None:
+        self.sheet, self.measuring, self.kinetics, self.kept, self.on_cluster = (
+            sheet,
+            measuring,
+            kinetics,
+            kept,
+            on_cluster,
+        )
+        self.settings = settings = make_settings(measuring)
+        label, robust = parse_label(settings.label), settings.method == "robust"
+        self.precursors, self.taken_up = Precursors(label, sheet.samples, settings.enrichment), None
+        given = [self.precursors.given(sample) is not None for sample in sheet.samples if sample.time]
+        if any(given) and not all(given):
+            raise InputError(
+                f"{sheet.path}: some runs after time 0 have no enrichment. Fill it in, or add --enrichment."
+            )
+        has_history = robust and kinetics.model == "lagging"
+        if pool_table:
+            if not has_history or kinetics.pool_rate:
+                raise InputError(
+                    "A measured --pool goes with the robust method alone. Remove --model, --pool-rate and --method."
+                )
+            warnings = self.precursors.warnings
+            self.precursors.take_table(
+                read_pool_table(Path(pool_table), sheet.samples, sheet.time_unit, label.natural_abundance, warnings)
+            )
+        else:
+            pool = lagging_pool(
+                kinetics, {"enrichment": settings.enrichment, "label": label.name}, samples_table(sheet.samples)
+            )
+            self.taken_up = None if has_history else pool
+            if has_history and kinetics.pool_rate:
+                self.precursors.take_rate(kinetics.pool_rate)
+        self._learns_pool, self._learns_sites = has_history and not self.precursors.pools, settings.d2o_sites == LEARN
+        is_pulse = robust and kinetics.model != "chase"
+        self._learns_water = label.name == "D2O" and is_pulse and not (has_history or any(given))
+        if self._learns_sites and (self._learns_pool or self._learns_water or not is_pulse):
+            raise InputError(
+                "The sites can be learned only by the robust method, while label is given, and at a known enrichment. "
+                "Give that with --enrichment, and a pool that fills with --pool or --pool-rate."
+            )
+
+    def measure(self, schedule: Scheduler, progress: Progress) -> tuple[CourseRuns, set[str]]:
+        """Also gives the keys of all that is worth keeping."""
+        sites: dict[str, Any] = {"d2o_sites": None} if self._learns_sites else {}
+        keys: set[str] = set()
+        if self._learns_pool or self._learns_sites or self._learns_water:
+            first = self._run(lambda stage, steps: schedule(f"Survey: {stage.lower()}", steps), sites, True)
+            progress("Learning the label", 0, 1)
+            survey, keys = Survey(first, self.precursors.label), first.keys()
+            if self._learns_pool:
+                self.precursors.learn_pools(survey)
+            elif self._learns_sites:
+                sites["d2o_sites"] = self.precursors.learn_sites(survey)
+            else:
+                self.precursors.learn_body_water(survey)
+            progress("Learning the label", 1, 1)
+        course = self._run(schedule, sites, False)
+        return course, keys | course.keys()
+
+    def _run(self, schedule: Scheduler, changed: dict[str, Any], is_survey: bool) -> CourseRuns:
+        tasks = {sample.name: self._task(sample, changed, is_survey) for sample in self.sheet.samples}
+        course = CourseRuns(tasks, self.kept, schedule)
+        course.run(self.kinetics.transfer, with_rest=not is_survey)
+        if not course.good():
+            name, error = next((name, course.failed[name]) for name in tasks)
+            raise InputError(f"Every run failed: {', '.join(tasks)}. The first, {name}: {error}")
+        return course
+
+    def _task(self, sample: Sample, changed: dict[str, Any], is_survey: bool) -> Task:
+        # In a survey, and where the label taken up is fitted, each run learns an enrichment of its own.
+        precursor = None if is_survey else self.precursors.of(sample)
+        given = None if is_survey or self.taken_up else self.precursors.given(sample)
+        own = changed | {"enrichment": precursor.enrichment if precursor else given}
+        if self.on_cluster:  # a worker runs as many steps at once as it has threads, and in a directory of its own
+            own["threads"] = self.settings.threads or 1
+            searches = tuple(map(Path.absolute, sample.identifications))
+            sample = replace(sample, run=sample.run.absolute(), identifications=searches)
+        unlabelled = not sample.time and self.kinetics.model != "chase"
+        return Task(sample, make_settings(self.measuring | own), self.kept, unlabelled, precursor)

@@ -1,0 +1,162 @@
+"""What each run of a course is told of its label: a pool that fills, learned sites, or learned body water."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from isotide.chemistry.labels import Label
+from isotide.errors import InputError
+from isotide.inference.calibration.run_label import LEARNABLE_LOG_SD
+from isotide.inference.precursor.body_water import learn_body_water
+from isotide.inference.precursor.pool import LearnedPool, learn_pool
+from isotide.inference.precursor.sites import RESIDUES, learn_sites
+from isotide.inference.robust_statistics import Z_95
+from isotide.records.columns import conform
+from isotide.records.course import Sample
+from isotide.records.precursor import PoolCurve, Precursor, filling_pool
+from isotide.workflows.course.survey import Survey
+
+_LEAST_PEPTIDES = 5
+_MOST_POOL_RUNS, _MOST_POOL_PEPTIDES = 12, 250
+_DRAWN_POINTS = 40
+# Beyond this relative error, what was learned is of little use.
+_VAGUE_LOG_SD = 0.1
+
+
+@dataclass
+class Precursors:
+    label: Label
+    samples: Sequence[Sample]
+    enrichment: float | None
+    """That of the samples which state none."""
+    by_run: dict[str, Precursor] = field(default_factory=dict)
+    sites: pl.DataFrame | None = None
+    pools: list[dict[str, Any]] = field(default_factory=list)
+    """For analysis.json."""
+    warnings: list[str] = field(default_factory=list)
+
+    def given(self, sample: Sample) -> float | None:
+        return sample.enrichment or self.enrichment
+
+    def of(self, sample: Sample) -> Precursor | None:
+        """A sample of time 0 is measured as the next of its condition is, so that its fractions have the same scale."""
+        later = (each for each in self.samples if each.name in self.by_run and not sample.time)
+        like = min(later, key=lambda each: (each.condition != sample.condition, each.time), default=sample)
+        return self.by_run.get(sample.name) or self.by_run.get(like.name)
+
+    def _labelled(self) -> list[Sample]:
+        return [sample for sample in self.samples if sample.time]
+
+    def _full(self, sample: Sample) -> float:
+        if (full := self.given(sample)) is None:
+            raise InputError("A lagging pool needs its full enrichment. Give that with --enrichment.")
+        return full
+
+    def _add(self, sample: Sample, curve: PoolCurve, log_sd: float = 0.0) -> None:
+        top, history = curve.history(sample.time, self.label.natural_abundance)
+        self.by_run[sample.name] = Precursor(
+            round(top, 6), round(log_sd, 5), "pool", tuple(map(tuple, history.round(6).tolist()))
+        )
+
+    def _describe(
+        self, name: str | None, source: str, curve: PoolCurve, others: Sequence[PoolCurve] = (), **about: Any
+    ) -> None:
+        """``others`` are the curve moved by one sd in each independent way."""
+        time = max(sample.time for sample in self.samples) * np.linspace(0, 1, _DRAWN_POINTS) ** 2
+        time = np.union1d(time, curve.time[curve.time <= time[-1]]) if source == "table" else time
+        values, *moved = (np.interp(time, *each) for each in (curve, *others))
+        sd = np.linalg.norm(np.reshape(moved, (-1, len(time))) - values, axis=0)
+        drawn = {"time": time, "enrichment": values, "sd": sd}
+        self.pools.append(
+            {
+                "name": name or None,
+                "source": source,
+                **about,
+                **{key: each.round(6).tolist() for key, each in drawn.items()},
+            }
+        )
+
+    def take_table(self, curves: dict[str, tuple[str, PoolCurve]]) -> None:
+        for sample in self._labelled():
+            self._add(sample, curves[sample.name][1])
+        for name, curve in dict(curves.values()).items():
+            self._describe(name, "table", curve)
+
+    def take_rate(self, rate: float) -> None:
+        natural, last = self.label.natural_abundance, max(sample.time for sample in self.samples)
+        for sample in self._labelled():
+            self._add(sample, filling_pool(natural, self._full(sample), last, rate))
+        typical = float(np.median([self._full(sample) for sample in self._labelled()]))
+        self._describe(None, "given", filling_pool(natural, typical, last, rate), rate=rate)
+
+    def learn_pools(self, survey: Survey) -> None:
+        samples = {sample.name: sample for sample in self._labelled()}
+        for condition in dict.fromkeys(sample.condition for sample in samples.values()):
+            runs = sorted(
+                (run for run in survey.runs if run.time and run.condition == condition), key=lambda run: run.time
+            )
+            runs = runs[:: math.ceil(len(runs) / _MOST_POOL_RUNS) or 1]
+            if sum(len(run.sequences) for run in runs) < _LEAST_PEPTIDES:
+                where = f" in {condition}" if condition else ""
+                raise InputError(
+                    f"Too few peptides were measured{where} to learn the pool. Give --pool-rate or --pool."
+                )
+            full = [self._full(samples[run.name]) for run in runs]
+            pool = learn_pool([run._replace(sample=run.sample.head(_MOST_POOL_PEPTIDES)) for run in runs], full)
+            own = [sample for sample in samples.values() if sample.condition == condition]
+            pool = pool._replace(last_time=max(sample.time for sample in self.samples))
+            for sample in own:
+                self._add(sample, pool.curve(self._full(sample)), pool.log_sd(self._full(sample), sample.time))
+            typical = float(np.median(full))
+            moved = [pool.curve(typical, error) for error in pool.errors]
+            self._describe(condition, "learned", pool.curve(typical), moved, **_rates_of(pool))
+        if max(each.log_sd for each in self.by_run.values()) > _VAGUE_LOG_SD:
+            self.warnings.append(
+                "The envelopes say little of the pool, so the intervals are wide. Measure it, and give --pool."
+            )
+
+    def learn_sites(self, survey: Survey) -> dict[str, float]:
+        samples, runs, enrichments = {sample.name: sample for sample in self.samples}, [], []
+        for run in survey.runs:
+            known = self.of(samples[run.name])
+            ions = run.sample.ions._replace(history=np.array(known.history)) if known else run.sample.ions
+            runs.append(run._replace(sample=run.sample._replace(ions=ions)))
+            enrichments.append(
+                known.enrichment if known else self.given(samples[run.name]) or self._full(self._labelled()[0])
+            )
+        if sum(len(run.sequences) for run in runs if run.time) < len(RESIDUES):
+            raise InputError("Too few peptides were measured to learn the sites. Name a table with --d2o-sites.")
+        learned = learn_sites(runs, enrichments, survey.with_sites)
+        table = {
+            "residue": RESIDUES,
+            "sites": learned.sites.round(3),
+            "sites_sd": learned.sd.round(3),
+            "peptides": learned.peptides,
+        }
+        self.sites, log_sd = conform(pl.DataFrame(table), "d2o_sites"), round(learned.log_sd, 5)
+        for sample in self._labelled():
+            known = self.by_run.get(sample.name) or Precursor(self._full(sample), 0.0, "given")
+            self.by_run[sample.name] = known._replace(log_sd=math.hypot(known.log_sd, log_sd))
+        if log_sd > _VAGUE_LOG_SD:
+            self.warnings.append(
+                "The envelopes say little of the sites, so the intervals are wide. Name a table with --d2o-sites."
+            )
+        return dict(self.sites.select("residue", "sites").iter_rows())
+
+    def learn_body_water(self, survey: Survey) -> None:
+        for name, (enrichment, log_sd) in (learn_body_water(survey.runs) if survey.runs else {}).items():
+            if log_sd <= LEARNABLE_LOG_SD:
+                self.by_run[name] = Precursor(round(enrichment, 6), round(log_sd, 5), "learned")
+
+
+def _rates_of(pool: LearnedPool) -> dict[str, float]:
+    _, rate, *slow = np.exp(pool.values).tolist()
+    factor = math.exp(Z_95 * min(float(np.linalg.norm(pool.errors[:, 1])), 10))
+    rates = {"rate": rate, "rate_low": rate / factor, "rate_high": rate * factor}
+    if slow:
+        rates |= {"slow_share": slow[0] / (1 + slow[0]), "slow_rate": slow[1]}
+    return {name: float(f"{value:.4g}") for name, value in rates.items()}
