@@ -126,11 +126,15 @@ def _labelled_populations(simulation: Simulation) -> list[tuple[float, float]]:
 
 
 def eluting(row: dict[str, Any], simulation: Simulation) -> list[Eluting]:
-    """One part, or one for each count of deuterium if those elute apart."""
+    """One part, or one for each count of deuterium if those elute apart.
+
+    The row may have ``own_sites``, and ``populations`` as pairs of a share of its labelled molecules and an enrichment.
+    """
     label, peptide, fraction = parse_label(simulation.label), Peptide(row["peptidoform"]), row["labelled_fraction"]
     populations = [(1 - fraction, label.natural_abundance)]
-    populations += [(fraction * share, enrichment) for share, enrichment in _labelled_populations(simulation)]
-    stated = {label.name: simulation.sites} if simulation.sites else None
+    labelled = row.get("populations") or _labelled_populations(simulation)
+    populations += [(fraction * share, enrichment) for share, enrichment in labelled]
+    stated = {label.name: count} if (count := row.get("own_sites", simulation.sites)) else None
     patterns = [pattern(peptide, row["charge"], labels={label.name: each}, sites=stated) for _, each in populations]
     parts = [
         (

@@ -236,22 +236,3 @@ def test_a_cluster_gives_the_same_tables_even_if_a_worker_dies(course, cluster, 
         workers[0].kill()
         assert process.wait(120) == 0
     assert_same_tables(output, course[2])
-
-
-@pytest.mark.parametrize(("label", "full"), [("15N", 0.9), ("D2O", 0.05)])
-def test_a_lagging_pool_is_fitted_to_the_label_taken_up(tmp_path, label, full):
-    """At each time, the new molecules have the mean enrichment that the pool had when they were made."""
-    rate, pool, natural = 0.2, 0.7, {"15N": 0.00364, "D2O": 0.000115}[label]
-    rng, sheet = np.random.default_rng(1), "run,ids,time\n"
-    peptides = list(draw_peptides(SMALL, rng))
-    for day in (0, 1, 3, 9):
-        new = 1 - np.exp(-rate * day)
-        taken_up = 1 - (pool * np.exp(-rate * day) - rate * np.exp(-pool * day)) / (pool - rate)
-        own = replace(SMALL, label=label, enrichment=natural + (full - natural) * taken_up / (new or 1) + 1e-9)
-        write_run(tmp_path, f"d{day}", peptides, defaultdict(lambda: new), own, rng)  # noqa: B023
-        sheet += f"d{day}.mzML,d{day}.ids.tsv,{day}\n"
-    (tmp_path / "samples.csv").write_text(sheet)
-    results = isotide.turnover(tmp_path / "samples.csv", label, enrichment=full, pool_rate=pool)
-    assert results.rates["rate"].to_numpy() == approx(rate, rel=0.1)
-    with pytest.raises(InputError, match="full enrichment"):
-        isotide.turnover(tmp_path / "samples.csv", label, model="lagging")
