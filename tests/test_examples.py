@@ -4,6 +4,7 @@ import re
 import shlex
 import shutil
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import matplotlib
@@ -12,6 +13,7 @@ import openpyxl
 import pytest
 from compounds import feature_table
 from courses import fraction_table, spread_rates
+from labelled_courses import DAYS, SMALL, one_exponential, write_course
 
 import isotide
 from isotide.cli.main import main
@@ -61,6 +63,19 @@ def files(tmp_path_factory, small_run, course_folder):
     return folder
 
 
+def write_experiments():
+    """The sheets of the experiments that the page on turnover starts from."""
+    simulation = replace(SMALL, peptides=60, run_seconds=200.0)
+    for name, label, pool in (("plant", "15N", one_exponential), ("mouse", "D2O", lambda time: 0.06 + 0 * time)):
+        Path(name).mkdir()
+        write_course(Path(name), label, pool, slices=8, simulation=simulation)
+        rows = "".join(f"{name}/d{day}.mzML\t{name}/d{day}.ids.tsv\t{day}\n" for day in DAYS)
+        Path(f"{name}.tsv").write_text("run\tids\ttime_days\n" + rows)
+    for name in ("person.tsv", "cells.tsv"):
+        shutil.copy("mouse.tsv", name)
+    Path("body-water.tsv").write_text("time_days\tenrichment\n0.1\t0.06\n9\t0.06\n")
+
+
 PAGES = [page for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))) if any(examples(page))]
 
 
@@ -71,6 +86,8 @@ def test_examples_run(page, files, course_folder, tmp_path, monkeypatch):
     monkeypatch.setattr("isotide.web.viewer.server.serve", lambda folder, *_: Library(folder))
     if page.stem == "viewer":
         shutil.copytree(course_folder, "results")
+    if page.stem == "turnover":
+        write_experiments()
     names = {"isotide": isotide}
     for language, text in examples(page):
         if re.search(r'-o results\b|output="results"', text):

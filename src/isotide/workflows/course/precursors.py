@@ -25,6 +25,8 @@ _MOST_POOL_RUNS, _MOST_POOL_PEPTIDES = 12, 250
 _DRAWN_POINTS = 40
 # Beyond this relative error, what was learned is of little use.
 _VAGUE_LOG_SD = 0.1
+# What is left of the detector's response moves a pool's rate by about this much, however many peptides there are.
+_LEAST_RATE_LOG_SD = 0.01
 
 
 @dataclass
@@ -155,7 +157,7 @@ class Precursors:
 
 def _rates_of(pool: LearnedPool) -> dict[str, float]:
     _, rate, *slow = np.exp(pool.values).tolist()
-    factor = math.exp(Z_95 * min(float(np.linalg.norm(pool.errors[:, 1])), 10))
+    factor = math.exp(Z_95 * min(math.hypot(_LEAST_RATE_LOG_SD, *pool.errors[:, 1]), 10))
     rates = {"rate": rate, "rate_low": rate / factor, "rate_high": rate * factor}
     if slow:
         rates |= {"slow_share": slow[0] / (1 + slow[0]), "slow_rate": slow[1]}
