@@ -113,8 +113,15 @@ def test_the_wrong_sites_are_named_and_the_enrichment_is_kept(cells):
     assert {run["label"]["enrichment"] for run in results.analysis["runs"]} == {0.06}
 
 
+def test_the_wrong_sites_are_named_when_the_body_water_is_learned_or_changes(cells, tmp_path):
+    (tmp_path / "water.csv").write_text("time_days,enrichment\n0,0.06\n9,0.06\n")
+    for pool in (None, tmp_path / "water.csv"):
+        assert "--d2o-sites alamillo_2025_ac16" in all_warnings(isotide.turnover(cells[0], "D2O", pool=pool))
+
+
 def test_body_water_is_learned_with_a_named_table(cells):
     results = isotide.turnover(cells[0], "D2O", d2o_sites="alamillo_2025_ac16")
+    assert not all_warnings(results)
     assert_rates(results, cells[1], median=0.05)
     for run in results.analysis["runs"][1:]:
         assert run["label"]["enrichment"] == approx(0.06, rel=0.05)

@@ -1,7 +1,7 @@
 """Heavy water's sites in each residue: a non-negative regression of the peptides' sites on their residues."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +17,8 @@ RESIDUES = list(BODY_WATER_SITES)
 _STEPS, _SETTLED_SITES = 7, 0.03
 # How far a peptide's sites are from the sum over its residues, relatively. The same error recurs in every run.
 _PEPTIDE_SD = 0.05
+# A table that is off by this much in each residue, relatively, still serves.
+_TABLE_SD = 0.1
 # The prior lies between the tables for mice and for cells, and is wide enough for both.
 _PRIOR_SHARE, _PRIOR_SD_SHARE, _LEAST_PRIOR_SD = 0.7, 0.5, 0.5
 
@@ -28,6 +30,13 @@ class LearnedSites(NamedTuple):
     """How many hold each residue."""
     log_sd: float
     """The error that all peptides' sites share, relatively."""
+
+    def misfit(self, table: Mapping[str, float], is_scaled: bool) -> float:
+        """The mean squared z of the residues against a table, which may first be scaled to fit."""
+        listed = np.array([table[letter] for letter in RESIDUES])
+        weights = 1 / (self.sd**2 + (_TABLE_SD * self.sites) ** 2)
+        scale = (weights * listed) @ self.sites / max((weights * listed) @ listed, 1e-9) if is_scaled else 1.0
+        return float(np.mean(weights * (self.sites - scale * listed) ** 2))
 
 
 def learn_sites(

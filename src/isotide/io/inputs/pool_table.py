@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from unicodedata import normalize
 
 import numpy as np
 
@@ -34,10 +35,10 @@ def read_pool_table(
         if enrichment is not None and not -0.01 <= enrichment <= 1:
             raise table.error(line, f"the enrichment is {enrichment:g}. Give it from 0 to 1, not in percent.")
         if enrichment is not None:
-            points.setdefault((condition, subject), {}).setdefault(scale * time, []).append(enrichment)
+            points.setdefault(_key(condition, subject), {}).setdefault(scale * time, []).append(enrichment)
     curves = {}
     for sample in (each for each in samples if each.time):
-        condition, subject = sample.condition or "", sample.replicate or ""
+        condition, subject = _key(sample.condition, sample.replicate)
         key = next(
             (key for key in ((condition, subject), ("", subject), (condition, ""), ("", "")) if key in points), None
         )
@@ -54,4 +55,14 @@ def read_pool_table(
                 "Add a row for that time, and check that both tables have the same unit of time."
             )
         curves[sample.name] = ", ".join(filter(None, key)), curve
+    if strays := [name for key in points if (name := ", ".join(filter(None, key))) not in dict(curves.values())]:
+        warnings.append(
+            f"The rows of {path.name} for {', '.join(map(excerpt, strays[:8]))} match no run, and were not used. "
+            "Check their spelling against the sample sheet."
+        )
     return curves
+
+
+def _key(condition: str | None, subject: str | None) -> tuple[str, str]:
+    """macOS and Windows spell accented letters differently."""
+    return normalize("NFC", condition or ""), normalize("NFC", subject or "")

@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from isotide.chemistry.body_water import LEARN
+from isotide.chemistry.body_water import LEARN, sites_by_residue
 from isotide.chemistry.labels import parse_label
 from isotide.errors import InputError
 from isotide.io.files import PathLike
@@ -89,7 +89,11 @@ class Plan:
             else:
                 self.precursors.learn_body_water(survey)
             progress("Learning the label", 1, 1)
-        course = self._run(schedule, sites, False)
+        course, label = self._run(schedule, sites, False), self.precursors.label
+        # At a given, constant enrichment each run checks the sites itself.
+        if label.name == "D2O" and self.precursors.by_run and not (self._learns_sites or self.settings.sites):
+            used = sites_by_residue(self.settings.d2o_sites)
+            self.precursors.check_sites(Survey(course, label), used, self._learns_water)
         return course, keys | course.keys()
 
     def _run(self, schedule: Scheduler, changed: dict[str, Any], is_survey: bool) -> CourseRuns:

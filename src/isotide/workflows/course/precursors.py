@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from isotide.chemistry.body_water import SITE_TABLES
 from isotide.chemistry.labels import Label
 from isotide.errors import InputError
 from isotide.inference.calibration.run_label import LEARNABLE_LOG_SD
 from isotide.inference.precursor.body_water import learn_body_water
 from isotide.inference.precursor.pool import LearnedPool, learn_pool
-from isotide.inference.precursor.sites import RESIDUES, learn_sites
+from isotide.inference.precursor.sites import RESIDUES, LearnedSites, learn_sites
 from isotide.inference.robust_statistics import Z_95
 from isotide.records.columns import conform
 from isotide.records.course import Sample
@@ -23,6 +24,7 @@ from isotide.workflows.course.survey import Survey
 _LEAST_PEPTIDES = 5
 _MOST_POOL_RUNS, _MOST_POOL_PEPTIDES = 12, 250
 _DRAWN_POINTS = 40
+_SITES_MISFIT = 2.5
 # Beyond this relative error, what was learned is of little use.
 _VAGUE_LOG_SD = 0.1
 # What is left of the detector's response moves a pool's rate by about this much, however many peptides there are.
@@ -121,18 +123,36 @@ class Precursors:
                 "The envelopes say little of the pool, so the intervals are wide. Measure it, and give --pool."
             )
 
-    def learn_sites(self, survey: Survey) -> dict[str, float]:
+    def _sites_shown(self, survey: Survey) -> LearnedSites | None:
+        """From the runs whose enrichment is known. None if they have too few peptides."""
         samples, runs, enrichments = {sample.name: sample for sample in self.samples}, [], []
         for run in survey.runs:
-            known = self.of(samples[run.name])
-            ions = run.sample.ions._replace(history=np.array(known.history)) if known else run.sample.ions
-            runs.append(run._replace(sample=run.sample._replace(ions=ions)))
-            enrichments.append(
-                known.enrichment if known else self.given(samples[run.name]) or self._full(self._labelled()[0])
-            )
+            sample = samples[run.name]
+            known, given = self.of(sample), self.given(sample) or self.given(self._labelled()[0])
+            if enrichment := known.enrichment if known else given:
+                ions = run.sample.ions._replace(history=np.array(known.history)) if known else run.sample.ions
+                runs.append(run._replace(sample=run.sample._replace(ions=ions)))
+                enrichments.append(enrichment)
         if sum(len(run.sequences) for run in runs if run.time) < len(RESIDUES):
+            return None
+        return learn_sites(runs, enrichments, survey.with_sites)
+
+    def check_sites(self, survey: Survey, used: dict[str, float], water_is_learned: bool) -> None:
+        """A learned body water makes up for the sum of the sites, so then only their proportions can be checked."""
+        shown = self._sites_shown(survey)
+        if shown is None or shown.misfit(used, water_is_learned) < _SITES_MISFIT:
+            return
+        misfit, name = min((shown.misfit(table, water_is_learned), name) for name, table in SITE_TABLES.items())
+        remedy = f"The table {name} fits: add --d2o-sites {name}, or" if misfit < _SITES_MISFIT else "No table fits:"
+        self.warnings.append(
+            "The envelopes disagree with the table of heavy-water sites in use, so the "
+            f"{'body water' if water_is_learned else 'fractions'} and the rates may be wrong. {remedy} "
+            "give the measured enrichment and learn the sites with --d2o-sites learn."
+        )
+
+    def learn_sites(self, survey: Survey) -> dict[str, float]:
+        if (learned := self._sites_shown(survey)) is None:
             raise InputError("Too few peptides were measured to learn the sites. Name a table with --d2o-sites.")
-        learned = learn_sites(runs, enrichments, survey.with_sites)
         table = {
             "residue": RESIDUES,
             "sites": learned.sites.round(3),
