@@ -10,6 +10,7 @@ from pathlib import Path
 import matplotlib
 import numpy as np
 import openpyxl
+import polars as pl
 import pytest
 from compounds import feature_table
 from courses import fraction_table, spread_rates
@@ -73,6 +74,8 @@ def write_experiments():
         Path(f"{name}.tsv").write_text("run\tids\ttime_days\n" + rows)
     for name in ("person.tsv", "cells.tsv"):
         shutil.copy("mouse.tsv", name)
+    sheet = pl.read_csv("samples.tsv", separator="\t").rename({"condition": "Diet"})
+    sheet.with_columns(Strain=pl.lit("B6")).write_csv("animals.tsv", separator="\t")
     Path("body-water.tsv").write_text("time_days\tenrichment\n0.1\t0.06\n9\t0.06\n")
 
 

@@ -88,8 +88,8 @@ def test_detect_uses_the_curve(simulated):
 
 
 def test_a_run_that_cannot_show_its_response_says_so(tmp_path):
-    mz, share = mixture(isotide.Peptide("SLAMMER"), 2, "15N", 0.3, 0.9)
-    run = write(tmp_path / "run.mzML", mzml(eluting([(mz, 1e5 * share, 30, 4)], np.arange(0.0, 60, 4))))
+    mz, share = mixture(isotide.Peptide("SLAMMER"), 2, "15N", 0.0, 0.9)
+    run = write(tmp_path / "run.mzML", mzml(eluting([(mz, 1e4 * share, 30, 4)], np.arange(0.0, 60, 4))))
     ids = write(tmp_path / "ids.tsv", "peptide\tcharge\trt_seconds\nSLAMMER\t2\t30\n")
     (described,) = isotide.quantify(run, ids, "15N").analysis["runs"]
     assert described["response"]["verdict"] == "unknown"

@@ -77,11 +77,23 @@ def test_an_unlabelled_run_invents_no_enrichment(analyse):
     assert rows.filter(status="ok")["label_enrichment"].count() == 0
 
 
-@pytest.mark.parametrize(("label", "enrichment"), [("D2O", 0.04), ("15N", 0.05), ("13C", 0.02)])
+@pytest.mark.parametrize(("label", "enrichment"), [("15N", 0.05), ("13C", 0.02)])
 def test_a_low_enrichment_must_be_given(analyse, label, enrichment):
     rows, run = analyse(label=label, enrichment=enrichment)
     assert "--enrichment" in run["warnings"][0]
     assert len(rows.filter(status="ambiguous")) > len(rows) / 2
+    assert len(rows.filter(ERROR > 0.1, status="ok")) <= 1
+
+
+def test_body_water_is_learned_from_all_peptides_together(analyse):
+    rows, run = analyse(label="D2O", enrichment=0.04)
+    assert run["label"]["enrichment_low"] < 0.04 < run["label"]["enrichment_high"] < 0.044
+    assert_accurate(rows, share=0.8)
+
+
+def test_body_water_that_the_run_cannot_tell_is_asked_for(analyse):
+    rows, run = analyse(label="D2O", enrichment=0.015, peptides=20, fraction=0.3)
+    assert any("--enrichment" in warning for warning in run["warnings"])
     assert len(rows.filter(ERROR > 0.1, status="ok")) <= 1
 
 
@@ -99,9 +111,16 @@ def test_a_wrong_enrichment_is_noticed(analyse):
 
 @pytest.mark.parametrize("given", [0.025, 0.1])
 def test_a_low_enrichment_that_is_given_wrongly(analyse, given):
-    rows, run = analyse({"enrichment": given}, label="D2O", enrichment=0.05)
+    rows, run = analyse({"enrichment": given}, label="15N", enrichment=0.05)
     assert any(f"given as {given}" in warning for warning in run["warnings"])
     assert len(rows.filter(ERROR > 0.15, status="ok")) == 0
+
+
+@pytest.mark.parametrize(("given", "ratio"), [(0.025, "2.0"), (0.1, "0.5")])
+def test_body_water_that_is_given_wrongly_is_kept_with_a_warning(analyse, given, ratio):
+    _, run = analyse({"enrichment": given}, label="D2O", enrichment=0.05)
+    assert run["label"]["enrichment"] == given
+    assert any(f"about {ratio} times" in each and "check the enrichment" in each for each in run["warnings"])
 
 
 def test_18o_at_the_c_terminus_without_its_sites_asks_for_them(analyse):

@@ -28,8 +28,8 @@ _MOST_PAIR_STEPS, _MOST_PATTERN_STEPS, _SETTLED_GAIN = 6, 5, 0.05
 # The prior sd of the log of a low enrichment: wide, since the sites may be wrong too; and where it is at its bound.
 _ENRICHMENT_SD, _BOUND_SD = 0.5, 0.05
 _LONGEST_STEP, _SETTLED_STEP = 0.7, 0.03
-# The prior sd of the loss to fine structure, and the standard errors by which it must be seen.
-_LOSS_SD, _LEAST_LOSS_Z = 0.05, 2.0
+# The prior sd of the loss to fine structure.
+_LOSS_SD = 0.05
 _HELD = 1e-9
 # The response is unknown if its mean slope between these places among the knots has a larger sd than this.
 _WEAKEST_PLACE, _TALLEST_PLACE, _UNKNOWN_SLOPE_SD = 1.2, 5.0, 0.04
@@ -135,11 +135,13 @@ class ResponseLearner:
         """Also gives the place in COALESCENCE at which a loss is best seen."""
         means, sds = np.zeros(1 + len(COALESCENCE)), np.full(1 + len(COALESCENCE), _HELD)
         means[0], sds[0] = -moved, _ENRICHMENT_SD
-        fit, kind, best_z = self._solve(patterns.information, means, sds), 0, _LEAST_LOSS_Z
+        fit, kind, best = self._solve(patterns.information, means, sds), 0, 0.0
         for at, trial_sds in enumerate(np.where(np.eye(len(sds))[1:], _LOSS_SD, sds) if self.corrects else ()):
             trial = self._solve(patterns.information, means, trial_sds)
-            if (z := trial.values[1 + at] / trial.errors[1 + at]) > best_z:
-                fit, kind, best_z, sds = trial, at, z, trial_sds
+            loss, sd = max(trial.values[1 + at], 0), trial.errors[1 + at]
+            # The log Bayes factor of a loss against none, as Savage and Dickey's ratio.
+            if (log_odds := (loss / sd) ** 2 / 2 - math.log(_LOSS_SD / sd)) > best and loss:
+                fit, kind, best, sds = trial, at, log_odds, trial_sds
         # No more than all molecules can be labelled, which sets the least enrichment that there can be.
         if low and (least := math.log(max(float(np.median(patterns.fractions)), 1e-9))) > fit.values[0]:
             means[0], sds[0] = least, _BOUND_SD
