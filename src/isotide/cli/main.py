@@ -2,6 +2,7 @@
 
 import gc
 import io
+import os
 import sys
 import warnings
 from typing import Annotated
@@ -69,6 +70,8 @@ def main() -> None:
     warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"
     # Commands make many small objects and almost no cycles, so frequent collection only costs time.
     gc.set_threshold(200_000, 50, 50)
+    # The matrices are small, so OpenBLAS's threads would only spin on the cores that the kernels need.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         app(prog_name="isotide")
     except (InputError, OSError) as error:
