@@ -95,11 +95,14 @@ def fit_rates(series: Series, effects: Effects, noise: Noise, shared_error: Floa
 
     moved = np.linalg.norm([series.groups.sum(weight * slope * each) for each in shared_error], axis=0)
     moved /= series.groups.sum(information) + TINY
+    # Satterthwaite: what all proteins of a sample share is known from as few values as there are samples, and the
+    # shared errors are not estimated from any scatter.
+    degrees = 1 / (1 / np.where(degrees > 0, degrees, _STATED_DEGREES) + unsure / variance**2)
+    degrees *= (1 + moved**2 / (variance * factor)) ** 2
     return RateFit(
         log_rate,
         variance * factor + moved**2,
-        # Satterthwaite: what all proteins of a sample share is known from as few values as there are samples.
-        np.maximum(1 / (1 / np.where(degrees > 0, degrees, _STATED_DEGREES) + unsure / variance**2), 1),
+        np.maximum(degrees, 1),
         weight,
         peptides,
         effects.peptides.sum(share),

@@ -22,6 +22,8 @@ _WIDEST_MARGIN = 0.22
 # Among many covered channels a few fit by chance, so there an interval must be narrower to be believed.
 _CROWDED_CHANNELS = 10
 _WIDEST_CROWDED_MARGIN = 0.11
+# A neighbour that has this share of M0 at M-1 probably runs on under the natural pattern, where it cannot be seen.
+_OVERLAID_SHARE, _WIDEST_OVERLAID_MARGIN = 0.3, 0.15
 _WIDEST_UNRESOLVED_MARGIN = 0.05
 _LEAST_CONFIRMED_SHARE = 0.3
 _LARGEST_MISFIT = 0.2
@@ -57,6 +59,7 @@ class Diagnostics(NamedTuple):
     """There with the molecule's elution and mass, but not fitted."""
     dispersion: float
     tallest: float
+    is_overlaid: bool
 
 
 @inner_kernel
@@ -91,6 +94,7 @@ def diagnose(fit: PeakFit) -> Diagnostics:
         surplus / total,
         dispersion,
         tallest * problem.scale,
+        problem.height[0] > _OVERLAID_SHARE * problem.height[1] > 0,
     )
 
 
@@ -143,8 +147,9 @@ def status(
         return WEAK if is_weak and checks.hidden_share < 0.5 else INTERFERENCE
     if unresolved and margin > _WIDEST_UNRESOLVED_MARGIN:
         return AMBIGUOUS
-    if margin <= (_WIDEST_CROWDED_MARGIN if checks.hidden_channels >= _CROWDED_CHANNELS else _WIDEST_MARGIN):
+    widest = _WIDEST_OVERLAID_MARGIN if checks.is_overlaid else _WIDEST_MARGIN
+    if margin <= (_WIDEST_CROWDED_MARGIN if checks.hidden_channels >= _CROWDED_CHANNELS else widest):
         return OK
     if range_is_cut:
         return CUT_OFF
-    return WEAK if is_weak else INTERFERENCE if checks.hidden_share > 0.02 else IMPRECISE
+    return WEAK if is_weak else INTERFERENCE if checks.hidden_share > 0.02 or checks.is_overlaid else IMPRECISE
