@@ -9,7 +9,10 @@ from isotide.records import measurements as at
 from isotide.records.measurements import Measurements, split
 from isotide.records.status import NOT_FOUND
 
-_LEAST_MOLECULES = 5
+# In any run, neighbours make a few molecules look labelled, and those elute apart by seconds.
+_LEAST_MOLECULES, _LEAST_SHARE = 5, 0.1
+# One deuterium moves a peak by a small share of its width.
+_MOST_WIDTHS = 0.15
 _LEAST_LEVEL = 15.0
 # The variance in the count of deuterium among a molecule's channels, below which their times say nothing.
 _LEAST_VARIANCE = 0.03
@@ -18,10 +21,11 @@ _LEAST_Z = 3.0
 
 def learn_deuterium_seconds(samples: Sequence[Measurements]) -> float:
     """The median slope of a channel's mean time on its mean count of deuterium; 0 unless the molecules agree on one."""
-    slopes, weights = [], []
+    slopes, weights, widths_seconds = [], [], []
     for row, by_channel, by_scan, by_cell in (part for sample in samples for part in split(sample)):
         if row["status"] == NOT_FOUND:
             continue
+        widths_seconds.append(row["peak_width_seconds"])
         used = (by_channel[at.TRUST] > 0.2) & (by_channel[at.SLOPE] > _LEAST_LEVEL * row["floor"])
         inside = by_scan[at.PROFILE] > 0
         intensity = by_cell[at.INTENSITY][used][:, inside]
@@ -31,8 +35,8 @@ def learn_deuterium_seconds(samples: Sequence[Measurements]) -> float:
             if atoms.var() > _LEAST_VARIANCE:
                 slopes.append(-(atoms @ seconds) / (atoms @ atoms))
                 weights.append(atoms.std())
-    if len(slopes) < _LEAST_MOLECULES:
+    if len(slopes) < max(_LEAST_MOLECULES, _LEAST_SHARE * len(widths_seconds)):
         return 0.0
     centre = float(np.quantile(slopes, 0.5, weights=weights, method="inverted_cdf"))
     error = 1.25 * np.median(np.abs(np.array(slopes) - centre)) / MEDIAN_ABSOLUTE_Z / len(slopes) ** 0.5
-    return centre if abs(centre) > _LEAST_Z * error else 0.0
+    return centre if _LEAST_Z * error < abs(centre) < _MOST_WIDTHS * np.median(widths_seconds) else 0.0

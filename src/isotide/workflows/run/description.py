@@ -15,7 +15,7 @@ from isotide.records.calibration import Calibration
 from isotide.records.measurements import is_broad
 from isotide.records.precursor import Precursor
 from isotide.records.settings import Settings
-from isotide.records.status import AMBIGUOUS, INTERFERENCE, OK, POOR_FIT
+from isotide.records.status import AMBIGUOUS, INTERFERENCE, NOT_FOUND, OK, POOR_FIT
 from isotide.records.target import Target
 from isotide.workflows.run.measuring import Measurer
 
@@ -26,6 +26,7 @@ UNKNOWN_RESPONSE = (
 # A given enrichment this far from the measured one is worth a warning.
 _DISAGREEMENT = 0.03
 _TABLE_FITS = 0.12
+_MANY_MISSING, _MOSTLY_MISSING = 20, 0.8
 # The classic method gives every molecule a little label; above this fraction its enrichment means something.
 _CLEARLY_LABELLED = 0.2
 
@@ -82,6 +83,9 @@ def _warn_of_misfits(settings: Settings, rows: NDArray[Any]) -> list[str]:
         return [
             f"More rows misfit than are ok, so trust none until you have checked the label, sites and enrichment.{hint}"
         ]
+    missing = int(np.count_nonzero(rows["status"] == NOT_FOUND))
+    if missing >= max(_MANY_MISSING, _MOSTLY_MISSING * len(rows)):
+        return [f"{missing:,} of {len(rows):,} targets were not found. Check their times, masses and charges."]
     if c_terminal and np.count_nonzero(rows["status"] == AMBIGUOUS) > np.count_nonzero(rows["status"] == OK):
         return [f"Every oxygen was taken to be a site.{hint}"]
     return []
