@@ -12,6 +12,11 @@ MEDIAN_ABSOLUTE_Z = 0.6745
 Z_95 = 1.959964
 
 
+def median_error(deviations: FloatArray, degrees: int) -> float:
+    """The standard error of a median, ``1.25 sd / sqrt(degrees)``, with the sd from these deviations from it."""
+    return float(1.25 * np.median(np.abs(deviations)) / MEDIAN_ABSOLUTE_Z / degrees**0.5)
+
+
 def excess_scatter(deviations: FloatArray, variances: FloatArray, quantile: float = 0.5) -> float:
     """The s at which ``deviations / sqrt(variances + s**2)`` has this quantile of size as a normal z does."""
     if not len(deviations):

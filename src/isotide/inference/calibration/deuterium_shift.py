@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from isotide.inference.robust_statistics import MEDIAN_ABSOLUTE_Z
+from isotide.inference.robust_statistics import median_error
 from isotide.records import measurements as at
 from isotide.records.measurements import Measurements, split
 from isotide.records.status import NOT_FOUND
@@ -38,5 +38,5 @@ def learn_deuterium_seconds(samples: Sequence[Measurements]) -> float:
     if len(slopes) < max(_LEAST_MOLECULES, _LEAST_SHARE * len(widths_seconds)):
         return 0.0
     centre = float(np.quantile(slopes, 0.5, weights=weights, method="inverted_cdf"))
-    error = 1.25 * np.median(np.abs(np.array(slopes) - centre)) / MEDIAN_ABSOLUTE_Z / len(slopes) ** 0.5
+    error = median_error(np.array(slopes) - centre, len(slopes))
     return centre if _LEAST_Z * error < abs(centre) < _MOST_WIDTHS * np.median(widths_seconds) else 0.0

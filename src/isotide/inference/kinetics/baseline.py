@@ -5,7 +5,7 @@ import math
 import numpy as np
 import polars as pl
 
-from isotide.inference.robust_statistics import MEDIAN_ABSOLUTE_Z
+from isotide.inference.robust_statistics import median_error
 
 _LEAST_POINTS = 10
 
@@ -20,9 +20,9 @@ def with_baseline_removed(points: pl.DataFrame) -> tuple[pl.DataFrame, float | N
         return points, None
     fraction, error, calibration_error = start.select("fraction", "abundance_error", "calibration_error").to_numpy().T
     centre = float(np.median(fraction / error))
-    scatter = float(np.median(np.abs(fraction / error - centre))) / MEDIAN_ABSOLUTE_Z
+    centre_sd = median_error(fraction / error - centre, len(start))
     # Where more 13C hardly moves a fraction, as beside a distant label, nothing is learned and nothing changes.
-    variance = (1.25 * scatter) ** 2 / len(start) + float(np.median(calibration_error / error)) ** 2
+    variance = centre_sd**2 + float(np.median(calibration_error / error)) ** 2
     mean = centre / (1 + variance)
     corrected = points.with_columns(
         fraction=pl.col("fraction") - mean * pl.col("abundance_error"),

@@ -19,7 +19,7 @@ from isotide.inference.response.from_patterns import (
     pattern_information,
 )
 from isotide.inference.response.posterior import LINEAR_PRIOR, NO_INFORMATION, best_curve, curve_priors
-from isotide.inference.robust_statistics import MEDIAN_ABSOLUTE_Z
+from isotide.inference.robust_statistics import median_error
 from isotide.records.calibration import Instrument, PooledEnrichment, RunLabel
 from isotide.records.response import KNOT_STEP, KNOTS, LINEAR, Response
 from isotide.signal.features.isotope_pairs import IsotopePairs
@@ -168,7 +168,7 @@ def _faint_label(sample: EnvelopeSample, fractions: FloatArray) -> PooledEnrichm
     atoms = (FAINT_LABEL_ATOMS * fractions)[told]
     shifts = sample.ions.natural_shift(sample.indices[told])
     centre = float(np.median(atoms / shifts))
-    error = 1.25 * np.median(np.abs(atoms / shifts - centre)) / MEDIAN_ABSOLUTE_Z / math.sqrt(len(atoms) - 2)
+    error = median_error(atoms / shifts - centre, len(atoms) - 2)
     if centre < max(_FAINTEST_SHIFT, _LEAST_FAINT_Z * error):
         return None
     return PooledEnrichment(natural + min(float(np.quantile(atoms / sample.sites[told], 0.75)), 0.5), _ENRICHMENT_SD)
