@@ -15,6 +15,7 @@ import pytest
 from compounds import feature_table
 from courses import fraction_table, spread_rates
 from labelled_courses import DAYS, SMALL, one_exponential, write_course
+from silac_reports import LAYOUTS, SHEET, intensities
 
 import isotide
 from isotide.cli.main import main
@@ -79,6 +80,14 @@ def write_experiments():
     Path("body-water.tsv").write_text("time_days\tenrichment\n0.1\t0.06\n9\t0.06\n")
 
 
+def write_silac():
+    LAYOUTS["spectronaut-wide"](intensities(8, noise=0.1)[0]).write_csv("a2780-spectronaut.tsv", separator="\t")
+    SHEET.write_csv("a2780-samples.tsv", separator="\t")
+    isotide.simulate("silac", label="K8R10", peptides=40, run_seconds=200)
+    shutil.copy("silac/simulated.mzML", "silac.mzML")
+    shutil.copy("silac/ids.tsv", "silac.pep.xml")
+
+
 PAGES = [page for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))) if any(examples(page))]
 
 
@@ -91,6 +100,8 @@ def test_examples_run(page, files, course_folder, tmp_path, monkeypatch):
         shutil.copytree(course_folder, "results")
     if page.stem == "turnover":
         write_experiments()
+    if page.stem == "silac":
+        write_silac()
     names = {"isotide": isotide}
     for language, text in examples(page):
         if re.search(r'-o results\b|output="results"', text):

@@ -31,7 +31,8 @@ BUILDS_ON = {
     "io.inputs": {"tables"},
     "io.searches": {"xml", "tables", "inputs"},
     "workflows.run": {"searches"},
-    "workflows.course": {"searches", "run"},
+    "io.intensities": {"searches"},
+    "workflows.course": {"searches", "run", "rates"},
 }
 MOST_FILES = 16
 

@@ -23,10 +23,10 @@ if TYPE_CHECKING:
     from isotide.theory.nominal import Pattern, pattern
     from isotide.theory.outcomes import Outcome, most_probable
     from isotide.theory.peak_shapes import Spectrum, spectrum
-    from isotide.workflows.course.rates import rates as _rates
     from isotide.workflows.course.turnover import turnover as _turnover
     from isotide.workflows.metabolites.correct import correct as _correct
     from isotide.workflows.metabolites.detect import detect as _detect
+    from isotide.workflows.rates.rates import rates as _rates
     from isotide.workflows.run.quantify import quantify as _quantify
     from isotide.workflows.searches.identifications import identifications as _identifications
     from isotide.workflows.spectra.exchange import exchange as _exchange
@@ -68,7 +68,7 @@ _MODULES = {
     "pattern": "theory.nominal",
     "patterns": "theory.batch",
     "quantify": "workflows.run.quantify",
-    "rates": "workflows.course.rates",
+    "rates": "workflows.rates.rates",
     "read_identifications": "io.searches.reader",
     "read_run": "io.runs.reader",
     "simulate": "simulation.run",

@@ -4,9 +4,9 @@ from pytest import approx
 from searches import CARBAMIDOMETHYL, HEAVY_NITROGEN, mass
 
 from isotide import InputError, Peptide
-from isotide.chemistry.engine_notation import to_proforma
-from isotide.chemistry.fixed_modifications import infer_fixed, parse_fixed, with_fixed, with_unknown_mass
 from isotide.chemistry.peptide import normalised
+from isotide.chemistry.searched.fixed_modifications import infer_fixed, parse_fixed, with_fixed, with_unknown_mass
+from isotide.chemistry.searched.notation import to_proforma
 
 
 def named(text, totals=False):

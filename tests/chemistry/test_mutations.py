@@ -7,9 +7,9 @@ import pytest
 
 from isotide import InputError, Peptide
 from isotide.chemistry.composition import hill_formula
-from isotide.chemistry.engine_notation import to_proforma
 from isotide.chemistry.formula import parse_formula
 from isotide.chemistry.peptide import normalised
+from isotide.chemistry.searched.notation import to_proforma
 
 FORMULAS = ["C6H12O6", "Ca(OH)2", "CuSO4·5H2O", "[13C]6H12[18O2]O4", "SO4^2-", "[Fe(CN)6]4-", "C₂D₆O", "NH4+"]
 PEPTIDES = [

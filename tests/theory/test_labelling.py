@@ -42,4 +42,4 @@ def test_the_variance_of_fine_structure_agrees_with_the_isotopologues():
     for neutrons in (1, 2, 3):
         own = np.round(fine.mass - fine.mass.min()) == neutrons
         variance = np.cov(fine.mass[own] / 2, aweights=fine.probability[own], bias=True)
-        assert basis.fine_variance[neutrons] == approx(variance, rel=0.15)
+        assert basis.fine_variance[0][neutrons] == approx(variance, rel=0.15)

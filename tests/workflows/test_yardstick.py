@@ -22,6 +22,7 @@ def run_script(reference, name, *arguments):
     [
         *("n15", "n15-full", "n15-broad", "n15-low", "c13", "d2o", "unlabelled", "n15-course", "d2o-course"),
         *("n15-orbitrap", "d2o-orbitrap", "d2o-tof", "human-course", "plant-course", "cell-course"),
+        *("silac", "silac-course"),
     ],
 )
 def test_every_target_holds(reference, scenario):

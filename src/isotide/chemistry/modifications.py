@@ -9,6 +9,7 @@ from pathlib import Path
 
 from isotide.chemistry.composition import Composition, monoisotopic_mass
 from isotide.chemistry.formula import parse_difference
+from isotide.chemistry.heavy_residues import parse_isotopes, substitution
 from isotide.errors import InputError, excerpt, suggestion
 
 UserModifications = Mapping[str, str | float | Mapping[str, str | bool]]
@@ -90,7 +91,10 @@ def _look_up(description: str) -> Modification | None:
         return Modification(f"Formula:{rest.strip()}", parse_difference(rest))
     if prefix.lower() == "unimod":
         return BY_ACCESSION.get(rest.strip())
-    return _BY_NAME.get((rest.strip() if prefix.lower() == "u" else description).lower())
+    name = rest.strip() if prefix.lower() == "u" else description
+    if name.lower() not in _BY_NAME and prefix.lower() == "label" and (isotopes := parse_isotopes(rest)):
+        return Modification(name, substitution(isotopes))
+    return _BY_NAME.get(name.lower())
 
 
 def recognise(modification: Modification, site: str, own: Mapping[str, Modification]) -> Modification:

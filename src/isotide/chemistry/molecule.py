@@ -27,12 +27,13 @@ class Molecule(NamedTuple):
 
 
 class Ion(NamedTuple):
-    """A molecule with its adduct, and the number of its atoms that one label reaches."""
+    """A molecule with its adduct, and the number of sites that one label has in it."""
 
     atoms: Composition
     mass_shift: float
     charge: int
     sites: int
+    sequence: str = ""
 
 
 def ion_atoms(molecule: Molecule, adduct: Adduct) -> Composition:

@@ -130,3 +130,8 @@ class _Parser:
                 tag, self.at = self.text[self.at + 1 : end], end + 1
                 return tag
         self.fail(f"this '{opening}' is never closed. Add its '{_CLOSING[opening]}'.")
+
+
+def bare_sequence(peptidoform: str) -> str:
+    """The residues of a peptide that may not be valid."""
+    return peptidoform if peptidoform.isalpha() else re.sub(r"\[[^\]]*\]|\([^)]*\)|[^A-Za-z]", "", peptidoform)

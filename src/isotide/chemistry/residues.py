@@ -31,3 +31,7 @@ _FORMULAS = {
     "Y": "C9H9NO2",
 }
 RESIDUES: dict[str, Composition] = {letter: parse_formula(formula)[0] for letter, formula in _FORMULAS.items()}
+
+
+_CODES = "Ala Cys Asp Glu Phe Gly His Ile Xle Lys Leu Met Asn Pyl Pro Gln Arg Ser Thr Sec Val Trp Tyr"
+THREE_LETTER_CODES = dict(zip(_CODES.split(), _FORMULAS, strict=True))

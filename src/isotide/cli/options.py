@@ -20,10 +20,14 @@ OutputOption = Annotated[Path, typer.Option("--output", "-o", metavar="FOLDER", 
 OverwriteOption = Annotated[bool, typer.Option("--overwrite", help="Replace an earlier output in that folder.")]
 ReportOption = Annotated[bool, typer.Option("--report/--no-report", help="Write report.html in that folder.")]
 QuietOption = Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")]
-LabelOption = Annotated[str | None, typer.Option(metavar="LABEL", help="15N, 13C, 18O, 34S, 2H or D2O.")]
+LabelOption = Annotated[
+    str | None, typer.Option(metavar="LABEL", help="15N, 13C, 18O, 34S, 2H, D2O, or heavy amino acids such as K8R10.")
+]
 SitesOption = Annotated[int | None, typer.Option(help="Sites per molecule, such as 2 for 18O at the C terminus.")]
 
-EnrichmentOption = Annotated[float | None, typer.Option(help="The label's atom fraction, 0 to 1. Learned if left out.")]
+EnrichmentOption = Annotated[
+    float | None, typer.Option(help="The label's share of its sites in new molecules, 0 to 1. Learned if left out.")
+]
 MethodOption = Annotated[str | None, typer.Option(metavar="robust|classic", help="[default: robust]")]
 WaterSitesOption = Annotated[
     str | None,

@@ -22,7 +22,7 @@ from isotide.plots.figures import (
 )
 from isotide.records.course import SIGNIFICANT_Q, kinetics_of, per_time
 from isotide.records.results import Results
-from isotide.workflows.course.curves import fitted_courses
+from isotide.workflows.rates.curves import fitted_courses
 
 _MOST_POINTS = 3000
 _MOST_IN_A_COLUMN, _MOST_IN_LEGEND = 3, 12

@@ -122,7 +122,7 @@ def _divided(ax: Axes) -> list[Axes]:
 
 
 def _read_evidence(results: Results, row: dict[str, Any]) -> _Evidence | None:
-    if row["status"] == "invalid" or (stored := results.evidence(row["run"], row["target"])).is_empty():
+    if row["status"] in ("invalid", "no_site") or (stored := results.evidence(row["run"], row["target"])).is_empty():
         return None
     values = {name: stored[name][0].to_numpy().astype(float) for name in stored.columns[2:]}
     settings = results.analysis["settings"]
@@ -202,7 +202,10 @@ def _weights(ax: Axes, evidence: _Evidence) -> None:
             )
         ax.plot(*np.transpose(reported), "D", color=BLACK, markerfacecolor="white", markersize=5, label="Reported")
         top_share = max(top_share, *(share for _, share in reported))
-    ax.set(xlabel=f"{label.nuclide} enrichment (atom fraction)", ylabel="Share of molecules (%)")
+    xlabel = (
+        f"Heavy share of the {label.name} sites" if label.residues else f"{label.nuclide} enrichment (atom fraction)"
+    )
+    ax.set(xlabel=xlabel, ylabel="Share of molecules (%)")
     ax.set(xlim=(-0.04 * top, 1.04 * top), ylim=(0, 1.2 * top_share or 1))
     ax.set_yticks([tick for tick in ax.get_yticks() if 0 <= tick <= min(100, ax.get_ylim()[1])])
     add_legend(ax, ncols=3)

@@ -6,6 +6,7 @@ import numpy as np
 
 from isotide.arrays import FloatArray
 from isotide.records.response import LINEAR, Response
+from isotide.theory.labelling import Supply
 
 
 class Instrument(NamedTuple):
@@ -117,3 +118,5 @@ class Calibration(NamedTuple):
     instrument: Instrument
     label: RunLabel
     correction: Correction = Correction()
+    supply: Supply | None = None
+    """Only for a label of heavy amino acids."""

@@ -75,6 +75,7 @@ TABLES: dict[str, Schema] = {
         "growth_rate": pl.Float64,
         "protein_group": pl.String,
         **_FOR_MEANS,
+        "below_limit": pl.String,
     },
     "rates": {"protein": pl.String, "condition": pl.String, **_RATE, "peptides": pl.Int64, **_RATE_ABOUT},
     "peptide_rates": {"protein": pl.String, "sequence": pl.String, "condition": pl.String, **_RATE, **_RATE_ABOUT},

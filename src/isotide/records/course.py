@@ -1,7 +1,7 @@
 """The design of a time course, and the settings that turn it into rates. docs/turnover.md describes each."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -156,3 +156,8 @@ def fractions_of(results: Results, protein: str | None = None) -> pl.DataFrame:
     peptides = results.peptides if protein is None else results.peptides.filter(protein_group=protein)
     pool = lagging_pool(kinetics_of(results.analysis), results.analysis["settings"], results.samples)
     return course_fractions(peptides, results.samples, pool)
+
+
+def samples_table(samples: Sequence[Sample]) -> pl.DataFrame:
+    rows = [asdict(sample) | {"run": sample.name, "identifications": None} for sample in samples]
+    return conform(pl.DataFrame(rows, infer_schema_length=None), "samples")

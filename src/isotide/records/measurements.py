@@ -41,6 +41,7 @@ _INTERNAL = (
     "floor",
     "response_shift",
     "other_charge",
+    "deamidated_share",
 )
 # A population is broad where its count of labelled atoms varies this much more than a binomial's.
 _BROAD_EXCESS_VARIANCE = 0.3

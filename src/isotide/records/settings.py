@@ -7,10 +7,10 @@ from os import PathLike
 from typing import Any, NamedTuple
 
 from isotide.chemistry.body_water import LEARN
-from isotide.chemistry.fixed_modifications import parse_fixed
-from isotide.chemistry.labels import METABOLIC_LABELS, parse_label
+from isotide.chemistry.labels import KNOWN_LABELS, METABOLIC_LABELS, parse_label
 from isotide.chemistry.modifications import UserModifications, define_modifications, resolve
 from isotide.chemistry.peptide import define_residues
+from isotide.chemistry.searched.fixed_modifications import parse_fixed
 from isotide.errors import InputError, excerpt, suggestion
 
 
@@ -59,8 +59,10 @@ def _table(check: Callable[[Any], object], expected: str) -> Rule:
 
 
 LABEL_RULE = Rule(
-    lambda value: isinstance(value, str) and parse_label(value).name in METABOLIC_LABELS,
-    f"one of {', '.join(METABOLIC_LABELS)}",
+    lambda value: (
+        isinstance(value, str) and ((label := parse_label(value)).name in METABOLIC_LABELS or bool(label.residues))
+    ),
+    f"one of {KNOWN_LABELS}",
 )
 FRACTION_RULE = Rule(within(1e-12, 1).accepts, "a fraction above 0 and at most 1, not a percentage")
 BOOLEAN_RULE = Rule(lambda value: isinstance(value, bool), "true or false")
@@ -118,13 +120,17 @@ def make_settings(values: Mapping[str, Any]) -> Settings:
     """Check the values, and fill in the method's defaults."""
     given = checked(values)
     if "label" not in given:
-        raise InputError(f"No label is given. Add --label, with one of {', '.join(METABOLIC_LABELS)}.")
+        raise InputError(f"No label is given. Add --label, with one of {KNOWN_LABELS}.")
     label = parse_label(given["label"])
     for name in ("enrichment", "max_enrichment"):
         if given.get(name, 1) <= label.natural_abundance:
             raise InputError(f"The setting {name} must be above {label.name}'s natural {label.natural_abundance}.")
     if isinstance(given.get("d2o_sites"), str) and (label.name != "D2O" or "sites" in given):
         raise InputError("The setting d2o_sites is for the label D2O, with no fixed number of sites. Remove one.")
+    if label.residues and (given.get("method") == "classic" or "sites" in given):
+        raise InputError(
+            f"{label.name} is measured by the robust method, at its own sites. Remove --method and --sites."
+        )
     defaults: dict[str, Any] = {}
     if given.get("method") == "classic":
         defaults = {"rt_window_seconds": 30.0, "max_minus_one_ratio": 0.3, "correct_response": False}

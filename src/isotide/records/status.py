@@ -10,6 +10,7 @@ STATUSES = {
     "ambiguous": "fraction and enrichment cannot be told apart",
     "imprecise": "the fit is good, but its interval is too wide to be of use",
     "invalid": "the peptide or formula cannot be used; see its note",
+    "no_site": "the peptide has none of the heavy amino acids",
 }
 # Kernels pass a status as its position above.
-OK, NOT_FOUND, WEAK, INTERFERENCE, POOR_FIT, CUT_OFF, AMBIGUOUS, IMPRECISE, INVALID = range(len(STATUSES))
+OK, NOT_FOUND, WEAK, INTERFERENCE, POOR_FIT, CUT_OFF, AMBIGUOUS, IMPRECISE, INVALID, NO_SITE = range(len(STATUSES))

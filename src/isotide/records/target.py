@@ -20,3 +20,4 @@ class Target(NamedTuple):
     q_value: float | None
     ion: Ion | None
     problem: str = ""
+    has_site: bool = True

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from isotide.arrays import FloatArray
 from isotide.chemistry.isotopes import NUCLIDES
 from isotide.chemistry.labels import parse_label
 from isotide.chemistry.peptide import Peptide
@@ -18,6 +19,7 @@ from isotide.io.results.folder import write_tsv
 from isotide.io.results.staging import staged, write_manifest
 from isotide.progress import COMPILING, Progress, counting, silent
 from isotide.simulation.acquisition import FLOOR, Eluting, acquire, scan_times
+from isotide.simulation.heavy_forms import heavy_forms
 from isotide.simulation.mzml_writer import write_mzml
 from isotide.simulation.settings import Simulation, make_simulation
 from isotide.theory.labelling import site_distribution
@@ -29,6 +31,8 @@ RUN_FILE, IDS_FILE, TRUTH_FILE = "simulated.mzML", "ids.tsv", "truth.tsv"
 # Residues before a tryptic peptide's last, each about as often as proteins have it.
 _RESIDUE_POOL = list("LLLLLLAAAAAGGGGVVVVEEEESSSSIIIDDDTTTPPPNNQQFFYYMHCW")
 _PEPTIDES_PER_PROTEIN = 4
+# With heavy amino acids, this share of the peptides have a lysine inside: it is they that show recycling.
+_MISSED_CLEAVAGES = 0.2
 # A broad population is this many narrow ones, at even quantiles of a normal distribution.
 _BROAD_STEPS = 15
 _DEUTERIUM_MASS = NUCLIDES["2H"].mass - NUCLIDES["1H"].mass
@@ -69,6 +73,7 @@ def describe_simulation(simulation: Simulation) -> dict[str, object]:
 def draw_peptides(simulation: Simulation, rng: np.random.Generator) -> Iterator[dict[str, Any]]:
     """The identified peptides, and then the unidentified ones among which they elute."""
     sequences: set[str] = set()
+    has_residues = bool(parse_label(simulation.label).residues)
     margin, fraction, abundance = 3 * simulation.peak_width_seconds, 0.0, 0.0
     for number in range(round(simulation.peptides * (1 + simulation.background))):
         if number % _PEPTIDES_PER_PROTEIN == 0:
@@ -76,6 +81,8 @@ def draw_peptides(simulation: Simulation, rng: np.random.Generator) -> Iterator[
             abundance = FLOOR * simulation.signal_to_floor * rng.lognormal(0, 0.8)
         while len(sequences) <= number:
             sequence = "".join(rng.choice(_RESIDUE_POOL, 6 + rng.poisson(5))) + "KR"[rng.integers(2)]
+            if has_residues and rng.random() < _MISSED_CLEAVAGES:
+                sequence = f"{sequence[:3]}K{sequence[4:]}"
             sequences.add(sequence)
         apex, width = (
             rng.uniform(margin, simulation.run_seconds - margin),
@@ -134,6 +141,9 @@ def eluting(row: dict[str, Any], simulation: Simulation) -> list[Eluting]:
     populations = [(1 - fraction, label.natural_abundance)]
     labelled = row.get("populations") or _labelled_populations(simulation)
     populations += [(fraction * share, enrichment) for share, enrichment in labelled]
+    if label.residues:
+        parts = list(heavy_forms(peptide, row["charge"], label, populations, simulation))
+        return _eluting_parts(parts, row)
     stated = {label.name: count} if (count := row.get("own_sites", simulation.sites)) else None
     patterns = [pattern(peptide, row["charge"], labels={label.name: each}, sites=stated) for _, each in populations]
     parts = [
@@ -151,6 +161,10 @@ def eluting(row: dict[str, Any], simulation: Simulation) -> list[Eluting]:
             (k * simulation.deuterium_seconds, none.mz + k * _DEUTERIUM_MASS / row["charge"], share * none.probability)
             for k, share in enumerate(np.asarray(counts).tolist())
         ]
+    return _eluting_parts(parts, row)
+
+
+def _eluting_parts(parts: list[tuple[float, FloatArray, FloatArray]], row: dict[str, Any]) -> list[Eluting]:
     return [
         Eluting(mz[seen], row["height"] * shares[seen], row["rt_seconds"] - early_seconds, row["width_seconds"])
         for early_seconds, mz, shares in parts

@@ -17,6 +17,8 @@ class Simulation:
     enrichment_sd: float = 0.0
     second_enrichment: float | None = None
     second_share: float = 0.5
+    conversion: float = 0.0
+    purity: float = 1.0
     fraction: float | None = None
     sites: int | None = None
     peptides: int = 200
@@ -45,6 +47,8 @@ _RULES: dict[str, Rule] = {
     "enrichment_sd": within(0, 0.3),
     "second_enrichment": FRACTION_RULE,
     "second_share": within(0, 1),
+    "conversion": within(0, 0.9),
+    "purity": within(0.9, 1),
     "fraction": within(0, 1),
     "sites": within(1, 6, Integral),
     "peptides": within(1, 200_000, Integral),
@@ -74,6 +78,10 @@ def make_simulation(values: Mapping[str, Any]) -> Simulation:
     given["label"] = parse_label(given.get("label", Simulation.label)).name
     if given["label"] == "D2O":
         given.setdefault("enrichment", 0.05)  # body water is never near the enrichments of the other labels
+    if parse_label(given["label"]).residues:
+        given.setdefault("enrichment", 0.95)
+    elif given.get("conversion") or given.get("purity", 1) < 1:
+        raise InputError("conversion and purity are for heavy amino acids, such as K8R10. Remove them.")
     simulation = Simulation(**given)
     if simulation.run_seconds < 8 * simulation.peak_width_seconds:
         raise InputError("The run is shorter than eight peaks are wide. Raise run_seconds or lower peak_width_seconds.")

@@ -1,10 +1,11 @@
 """Isotopologues: a molecule's fine structure."""
 
+import heapq
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
-from itertools import repeat
+from itertools import repeat, starmap
 from numbers import Integral, Real
 from typing import NamedTuple
 
@@ -19,7 +20,7 @@ from isotide.notebook import peaks_html
 from isotide.theory.multinomial import Factor, Multinomial, Pooled, TooMany
 from isotide.theory.outcomes import BLOCK, depth_of, within_limits
 from isotide.theory.selection import MAX_OUTCOMES, Selection
-from isotide.theory.species import Species, species
+from isotide.theory.species import Species, forms
 
 DEFAULT_COVERAGE = 0.999
 _INSTEAD = "Ask for the pattern by nominal mass, or for fewer isotopologues with top."
@@ -118,7 +119,20 @@ def isotopologues(
     >>> [str(each.isotopes) for each in isotopologues("H2O", min_intensity=1e-3)]
     ['1H2 16O', '1H2 18O']
     """
-    return _isotopologues(species(molecule, charge, adduct, labels, sites, isotopes), depth_of(min_intensity))
+    ions, depth = forms(molecule, charge, adduct, labels, sites, isotopes), depth_of(min_intensity)
+    return _isotopologues(ions[0][1], depth) if len(ions) == 1 else _merged(ions, depth, min_intensity or 0.0)
+
+
+def _merged(ions: list[tuple[float, Species]], depth: float, min_intensity: float) -> Iterator[Isotopologue]:
+    def scaled(share: float, ion: Species) -> Iterator[Isotopologue]:
+        return (each._replace(probability=share * each.probability) for each in _isotopologues(ion, depth))
+
+    top = 0.0
+    for each in heapq.merge(*starmap(scaled, ions), key=lambda each: -each.probability):
+        top = top or each.probability
+        if each.probability < min_intensity * top:
+            return
+        yield each._replace(intensity=each.probability / top)
 
 
 def _isotopologues(ion: Species, depth: float) -> Iterator[Isotopologue]:
@@ -162,20 +176,38 @@ def fine_structure(
         raise InputError(f"top is {top}. Give a whole number of 1 or more.")
     if order not in (None, "probability", "mass"):
         raise InputError(f"order is {order!r}. Give 'probability' or 'mass'.")
-    ion = species(molecule, charge, adduct, labels, sites, isotopes)
-    with within_limits("isotopologues", _INSTEAD):
-        selection = ion_selection(ion)[0]
-        if top is None and min_intensity is None:
-            probability, mass = selection.covering(coverage or DEFAULT_COVERAGE)
-        else:
-            if top and min(top, _how_many(ion)) > MAX_OUTCOMES:
-                raise TooMany(min(top, _how_many(ion)))
-            found = selection.top(int(top)) if top else selection.within(depth_of(min_intensity))
-            probability, mass = found.intensity * math.exp(selection.log_top), found.value
+    ions = forms(molecule, charge, adduct, labels, sites, isotopes)
+    coverage = coverage or (DEFAULT_COVERAGE if top is None and min_intensity is None else None)
+    ion = ions[0][1]
+    if len(ions) == 1:
+        probability, mass = _select(ion, coverage, top, min_intensity)
+    else:
+        # What each form gives by itself holds all that their mixture needs.
+        wider = coverage and 1 - (1 - coverage) / 100
+        parts = [np.array(_select(each, wider, top, min_intensity)) * [[share], [1]] for share, each in ions]
+        probability, mass = np.concatenate(parts, axis=1)
+        ranked = np.argsort(-probability)[:top]
+        ranked = ranked[probability[ranked] >= (min_intensity or 0) * probability.max()]
+        ranked = ranked[: np.searchsorted(np.cumsum(probability[ranked]), coverage or 2.0) + 1]
+        probability, mass = probability[ranked], mass[ranked]
     if order:
         chosen = np.argsort(mass if order == "mass" else -probability)
         probability, mass = probability[chosen], mass[chosen]
     return FineStructure(mass, probability, ion.charge, ion.adduct_mass)
+
+
+def _select(
+    ion: Species, coverage: float | None, top: int | None, min_intensity: float | None
+) -> tuple[FloatArray, FloatArray]:
+    """Probabilities and masses."""
+    with within_limits("isotopologues", _INSTEAD):
+        selection = ion_selection(ion)[0]
+        if coverage:
+            return selection.covering(coverage)
+        if top and min(top, _how_many(ion)) > MAX_OUTCOMES:
+            raise TooMany(min(top, _how_many(ion)))
+        found = selection.top(int(top)) if top else selection.within(depth_of(min_intensity))
+        return found.intensity * math.exp(selection.log_top), found.value
 
 
 def _how_many(ion: Species) -> int:

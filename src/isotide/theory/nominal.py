@@ -10,6 +10,7 @@ import numpy as np
 from isotide.arrays import FloatArray, IntArray
 from isotide.chemistry.adducts import MAX_CHARGE
 from isotide.chemistry.isotopes import ELECTRON_MASS, Isotopes, UserIsotopes, natural_isotopes
+from isotide.chemistry.labels import parse_label
 from isotide.chemistry.peptide import Peptide
 from isotide.compiled import any_int, kernel
 from isotide.errors import InputError
@@ -17,7 +18,7 @@ from isotide.notebook import peaks_html
 from isotide.theory.convolution import atom_polynomials, multiply, product
 from isotide.theory.fourier import product_by_fft
 from isotide.theory.plain_formulas import columns_for, count_atoms
-from isotide.theory.species import Species, species
+from isotide.theory.species import Species, forms, species
 
 MAX_PEAKS = 2_000_000
 # Terms below the first are dropped while multiplying, which leaves peaks above the second exact.
@@ -167,4 +168,24 @@ def pattern(
         peaks, mean, variance = _organic_peaks(f"{molecule}\n".encode(), charge, *_organic_powers())
         if mean:
             return Pattern(peaks[0], peaks[1], peaks[2], mean, variance, charge)
-    return ion_pattern(species(molecule, charge, adduct, labels, sites, isotopes), method)
+    ions = forms(molecule, charge, adduct, labels, sites, isotopes)
+    if not (labels and parse_label(next(iter(labels))).residues):
+        return ion_pattern(ions[0][1], method)
+    return _mixture(ions, species(molecule, charge, adduct, isotopes=isotopes), method)
+
+
+def _mixture(ions: list[tuple[float, Species]], light: Species, method: str) -> Pattern:
+    """Peaks are counted from the lightest of the ``light`` form."""
+    shares, parts = np.array([share for share, _ in ions]), [ion_pattern(ion, method) for _, ion in ions]
+    lightest = float(ion_pattern(light, method).mass[0])
+    starts = [round(part.mass[0] - lightest) for part in parts]
+    probability, moment = np.zeros((2, max(start + len(part) for start, part in zip(starts, parts, strict=True))))
+    for share, start, part in zip(shares, starts, parts, strict=True):
+        probability[start : start + len(part)] += share * part.probability
+        moment[start : start + len(part)] += (
+            share * part.probability * (part.mass - lightest - start - np.arange(len(part)))
+        )
+    peaks = _peaks(0, np.array([probability, moment]), lightest, light.adduct_mass, light.charge)
+    means, variances = np.array([(part.mean, part.variance) for part in parts]).T
+    mean = float(shares @ means)
+    return Pattern(peaks[0], peaks[1], peaks[2], mean, float(shares @ (variances + (means - mean) ** 2)), light.charge)

@@ -15,7 +15,7 @@ from isotide.notebook import peaks_html
 from isotide.theory.fine import ion_selection
 from isotide.theory.multinomial import TooMany
 from isotide.theory.nominal import describe_kinds, ion_pattern
-from isotide.theory.species import Species, species
+from isotide.theory.species import Species, forms
 
 # The resolution falls as this power of m/z.
 RESOLUTION_FALL = {"constant": 0.0, "orbitrap": 0.5, "ft-icr": 1.0}
@@ -71,8 +71,10 @@ def spectrum(
             f"The analyzer is {analyzer!r} at m/z {reference_mz}. "
             f"Give {' or '.join(RESOLUTION_FALL)}, at an m/z above 0."
         )
-    ion = species(molecule, charge, adduct, labels, sites, isotopes)
-    mz, probability, own_width = _lines(ion)
+    ions = forms(molecule, charge, adduct, labels, sites, isotopes)
+    ion, lines = ions[0][1], [(share, *_lines(each)) for share, each in ions]
+    mz, probability = np.concatenate([(own_mz, share * own) for share, own_mz, own, _ in lines], axis=1)
+    own_width = max(width for *_, width in lines)
     fall, centre = RESOLUTION_FALL[analyzer], float(np.average(mz, weights=probability))
     instrument_width = centre / resolution * (centre / reference_mz) ** fall
     width = math.hypot(instrument_width, own_width)

@@ -45,4 +45,4 @@ def learner_for(
 
 
 def _shifts_in_time(label: str) -> bool:
-    return parse_label(label).element == "H"
+    return parse_label(label).has_deuterium

@@ -1,5 +1,6 @@
 """Findings in plain words."""
 
+import math
 from statistics import median
 from typing import Any
 
@@ -34,7 +35,7 @@ def _quantify_statements(results: Results) -> list[str]:
             f"Left out of {run['identifications']:,} matches: {run['dropped']['decoys']:,} decoys, "
             f"and {run['dropped']['above_fdr']:,} above {100 * settings['fdr']:g}% FDR."
         )
-    if run["targets"] == run["statuses"].get("not_found", 0) + run["statuses"].get("invalid", 0):
+    if run["targets"] == sum(run["statuses"].get(each, 0) for each in ("not_found", "invalid", "no_site")):
         return [*statements, "Nothing was found, so there is no enrichment."]
     if not run["statuses"].get("ok") and not run["label"]["found"]:
         return [*statements, "No row is ok, so it is not known whether there is label."]
@@ -95,6 +96,8 @@ def _describe_label(name: str, label: dict[str, Any]) -> str:
         return f"No {name} label was found."
     if label["enrichment"] is None:
         return f"There is {name} label, but its enrichment could not be learned."
+    if "heavy_residues" in label:
+        return _describe_heavy_residues(name, [label])
     source = {"given": "as given", "learned": "learned from the run", "median": "the median of the labelled rows"}
     if label["shape"] == "two":
         lower, upper = (population["enrichment"] for population in label["populations"])
@@ -105,6 +108,27 @@ def _describe_label(name: str, label: dict[str, Any]) -> str:
     if label["shape"] == "broad":
         text += f" The labelled population is broad (sd {label['populations'][0]['sd_within_peptide']:.3f})."
     return text
+
+
+def _describe_heavy_residues(name: str, labels: list[dict[str, Any]]) -> str:
+    """For one run, or the labelled runs of a course."""
+
+    def span(values: list[float | None], style: str) -> str:
+        ends = [format(end([each for each in values if each is not None] or [math.nan]), style) for end in (min, max)]
+        return " to ".join(dict.fromkeys(ends)) if any(each is not None for each in values) else ""
+
+    sources = {"learned": "learned from the peaks", "given": "as given", "assumed": "as assumed"}
+    source = next((words for key, words in sources.items() if any(each["source"] == key for each in labels)), "at most")
+    text = f"{name}: the pool's heavy share is {span([each['enrichment'] for each in labels], '.3f')}, {source}."
+    sentences = {
+        "light_enrichment": " Recycling makes {} of the sites in new molecules heavy.",
+        "conversion": " Arginine's conversion makes {} of the prolines in labelled molecules heavy.",
+        "purity": " The heavy atoms are {} pure.",
+    }
+    for key, sentence in sentences.items():
+        if shown := span([each["heavy_residues"][key] for each in labels], ".1%"):
+            text += sentence.format(shown)
+    return f"{text} The fractions allow for that."
 
 
 def _table_statements(results: Results) -> list[str]:
@@ -140,9 +164,15 @@ def _table_statements(results: Results) -> list[str]:
 
 def course_statements(analysis: dict[str, Any], rates: pl.DataFrame, comparisons: pl.DataFrame) -> list[str]:
     statements = _run_statements(analysis) if analysis["runs"] else []
+    if "intensities" in analysis:
+        statements += _intensity_statements(analysis["intensities"])
     if dropped := {reason: count for reason, count in analysis.get("dropped", {}).items() if count}:
         words = {
             "not_ok": "not ok",
+            "decoy_or_contaminant": "of decoys or contaminants",
+            "above_fdr": "above the FDR",
+            "no_site": "with no heavy amino acid",
+            "one_channel": "whose missing channel says nothing of the fraction",
             "incomplete": "with no protein or fraction",
             "shared": "shared between proteins",
             "impossible": "with an impossible fraction (outside {:g} to {:g})".format(*POSSIBLE_FRACTIONS),
@@ -185,6 +215,32 @@ def course_statements(analysis: dict[str, Any], rates: pl.DataFrame, comparisons
     return statements
 
 
+def _intensity_statements(about: dict[str, Any]) -> list[str]:
+    (unlabelled, labelled), (weak, strong) = about["channels"], about["log_ratio_sd"]
+    kind = about["format"].replace("table", "plain")
+    statements = [
+        f"Read the {unlabelled} and {labelled} intensities of a {kind} table. "
+        f"Their ratio scatters {math.exp(weak):.2f}-fold where they are weak, "
+        f"and {math.exp(strong):.2f}-fold where strong."
+    ]
+    if about["below_limit"]:
+        statements.append(
+            f"In {about['below_limit']:,} points one channel was not seen, and counts as below the limit."
+        )
+    if about["pool_source"] != "assumed":
+        source = "learned from half-heavy peptides" if about["pool_source"] == "learned" else "as given"
+        shares = " to ".join(dict.fromkeys(f"{each:.3f}" for each in about["pool_share"]))
+        statements.append(
+            f"The new amino acid's share of the pool is {shares}, {source}. The fractions allow for that."
+        )
+    if about["conversion"]:
+        statements.append(
+            f"Each proline lowers the heavy intensity by {about['conversion']:.1%}, as when arginine is converted. "
+            "The fractions allow for that."
+        )
+    return statements
+
+
 def _run_statements(analysis: dict[str, Any]) -> list[str]:
     runs, transfers, groups = analysis["runs"], analysis["transfers"], analysis["proteins"]
     kept = sum(run["kept_from_before"] for run in runs)
@@ -214,6 +270,10 @@ def _label_statements(analysis: dict[str, Any]) -> list[str]:
         if "slow_share" in pool:
             text += f", but for {pool['slow_share']:.0%} of it that fills at {pool['slow_rate']:.3g}"
         statements.append(f"{text}. That was learned from the envelopes.")
+    if heavy := [
+        run["label"] for run in analysis["runs"] if "heavy_residues" in run["label"] and run["label"]["found"]
+    ]:
+        statements.append(_describe_heavy_residues(analysis["settings"]["label"], heavy))
     if analysis["rows"].get("d2o_sites"):
         statements.append("Heavy water's sites were learned from this course, and are in d2o_sites.tsv.")
     if water := [run["label"]["enrichment"] for run in analysis["runs"] if "enrichment_low" in run["label"]]:

@@ -19,7 +19,7 @@ from isotide import InputError
 from isotide.web.viewer.library import Library
 from isotide.web.viewer.query import Filters
 from isotide.web.viewer.server import serve
-from isotide.workflows.course.refit import with_peptides
+from isotide.workflows.rates.refit import with_peptides
 
 FORMAT_1 = Path(__file__).parents[2] / "fixtures/format-1"
 

@@ -12,9 +12,13 @@ from isotide.errors import InputError, excerpt
 
 
 def _pairs(option: str, example: str, texts: list[str] | None) -> dict[str, Any]:
+    from isotide.chemistry.labels import parse_label
+
     pairs: dict[str, Any] = {}
     for text in texts or []:
         name, _, value = text.partition("=")
+        if not value and option == "--label" and parse_label(name).residues:
+            value = "1"
         if name in pairs:
             raise InputError(f"{option} gives {name} twice. Give it once.")
         try:
@@ -36,7 +40,9 @@ def pattern(
     ] = None,
     charge: Annotated[int, typer.Option("--charge", "-z", help="Protons added, or removed if negative.")] = 0,
     adduct: Annotated[str | None, typer.Option(help="An adduct, such as '[M+Na]+'.")] = None,
-    label: Annotated[list[str] | None, typer.Option(metavar="15N=0.5", help="A label with its enrichment.")] = None,
+    label: Annotated[
+        list[str] | None, typer.Option(metavar="15N=0.5", help="A label with its enrichment, or such as K8R10.")
+    ] = None,
     sites: Annotated[list[str] | None, typer.Option(metavar="18O=2", help="How many atoms a label reaches.")] = None,
     isotopes: Annotated[Path | None, typer.Option(metavar="FILE", help="Your own element, mass and abundance.")] = None,
     method: Annotated[str, typer.Option(metavar="auto|direct|fft", help="How the pattern is multiplied out.")] = "auto",

@@ -13,13 +13,15 @@ def simulate(
     output: OutputOption,
     label: LabelOption = "15N",
     enrichment: Annotated[
-        float | None, typer.Option(help="The label's atom fraction. [default: 0.7; D2O 0.05]")
+        float | None, typer.Option(help="The label's atom fraction. [default: 0.7; D2O 0.05; amino acids 0.95]")
     ] = None,
     enrichment_sd: Annotated[float | None, typer.Option(help="Its spread between molecules. [default: 0]")] = None,
     second_enrichment: Annotated[float | None, typer.Option(help="That of a second labelled population.")] = None,
     second_share: Annotated[
         float | None, typer.Option(help="Its share of the labelled molecules. [default: 0.5]")
     ] = None,
+    conversion: Annotated[float | None, typer.Option(help="Prolines made from heavy arginine. [default: 0]")] = None,
+    purity: Annotated[float | None, typer.Option(help="Of a heavy amino acid's atoms. [default: 1]")] = None,
     fraction: Annotated[float | None, typer.Option(help="The labelled fraction. [default: 0 to 1, by protein]")] = None,
     sites: SitesOption = None,
     peptides: Annotated[int | None, typer.Option(help="Identified peptides. [default: 200]")] = None,
@@ -65,5 +67,6 @@ def simulate(
     with showing_progress(quiet) as progress:
         truth = run_simulate(output, overwrite=overwrite, progress=progress, **settings)
     print(f"Simulated {len(truth):,} peptides. Their true values are in {output / TRUTH_FILE}. To analyse the run:")
+    name = label if str(label).isalnum() else f'"{label}"'
     stated = f" --sites {sites}" if sites else ""
-    print(f'  isotide quantify "{output / RUN_FILE}" --ids "{output / IDS_FILE}" --label {label}{stated} -o results')
+    print(f'  isotide quantify "{output / RUN_FILE}" --ids "{output / IDS_FILE}" --label {name}{stated} -o results')

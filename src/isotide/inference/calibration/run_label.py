@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isotide.arrays import BoolArray, FloatArray
+from isotide.inference.calibration.heavy_supply import LearnedSupply
 from isotide.inference.mixture.model_search import OVERLAP, RESOLVED, hump_distance
 from isotide.inference.robust_statistics import excess_scatter
 from isotide.records.calibration import PooledEnrichment, RunLabel
@@ -33,6 +34,8 @@ LEARNABLE_LOG_SD = 0.08
 # Heavy water's sites are in doubt if they are off by more than this share, and published tables differ by these ratios.
 _SITES_TOLERANCE, _SITES_RATIOS = 0.1, (0.3, 3.0)
 _CERTAIN_LOG_ODDS = 1e3
+# The error of taking a pool of amino acids to be all heavy, and how far a molecule may stray while it is being learned.
+_ASSUMED_LOG_SD, _UNSETTLED_SD = 0.05, 0.2
 
 
 class LearnedLabel(NamedTuple):
@@ -46,6 +49,7 @@ class LearnedLabel(NamedTuple):
     """The enrichment that the run shows, if it shows one fairly well, however low."""
     sites_ratio: float | None = None
     """The heavy-water sites that the run shows at the given enrichment over those in use, if they clearly differ."""
+    heavy: LearnedSupply | None = None
 
 
 def learn_label(
@@ -130,6 +134,23 @@ def known_label(precursor: Precursor, natural: float) -> RunLabel:
     """Under a pool's history, which no population of a molecule's own would fit."""
     sd = math.hypot(_LEAST_RELATIVE_SD, precursor.log_sd) * (precursor.enrichment - natural)
     return RunLabel(1, precursor.enrichment, sd, 0.0, 0.0, 0.0, 0.0, _CERTAIN_LOG_ODDS, False, precursor.log_sd)
+
+
+def label_of_residues(rows: NDArray[Any], heavy: LearnedSupply, given: Precursor | None, settled: bool) -> LearnedLabel:
+    """With one site a molecule cannot show an enrichment of its own, so all take the run's.
+
+    That is the run's own where it can tell, or else the ``given`` one, or else 1. Until it has ``settled`` it is loose.
+    """
+    seen = rows[~np.isin(rows["status"], (NOT_FOUND, POOR_FIT, INTERFERENCE))]
+    found = bool(np.count_nonzero(seen["labelled_fraction_low"] > 0) > _CHANCE_SHARE * len(seen))
+    measured = heavy.enrichment if heavy.tells_enrichment and found else None
+    if measured is not None:
+        enrichment, log_sd = measured, heavy.errors.enrichment / measured
+    else:
+        enrichment, log_sd = (given.enrichment, given.log_sd) if given else (1.0, _ASSUMED_LOG_SD)
+    prior = known_label(Precursor(enrichment, log_sd, ""), 0.0)
+    sd = _LEAST_RELATIVE_SD / 2 * enrichment if settled else _UNSETTLED_SD
+    return LearnedLabel(prior._replace(enrichment_sd=sd), found, measured, measured=measured, heavy=heavy)
 
 
 def _measured(pooled: PooledEnrichment | None) -> float | None:

@@ -8,6 +8,8 @@ import polars as pl
 from isotide.inference.robust_statistics import median_error
 
 _LEAST_POINTS = 10
+# No fraction at time 0 is known better than this, however many there are.
+_LEAST_ERROR = 0.001
 
 
 def with_baseline_removed(points: pl.DataFrame) -> tuple[pl.DataFrame, float | None]:
@@ -22,7 +24,7 @@ def with_baseline_removed(points: pl.DataFrame) -> tuple[pl.DataFrame, float | N
     centre = float(np.median(fraction / error))
     centre_sd = median_error(fraction / error - centre, len(start))
     # Where more 13C hardly moves a fraction, as beside a distant label, nothing is learned and nothing changes.
-    variance = centre_sd**2 + float(np.median(calibration_error / error)) ** 2
+    variance = centre_sd**2 + float(np.median(np.hypot(calibration_error, _LEAST_ERROR) / error)) ** 2
     mean = centre / (1 + variance)
     corrected = points.with_columns(
         fraction=pl.col("fraction") - mean * pl.col("abundance_error"),

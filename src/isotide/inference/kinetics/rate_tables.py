@@ -39,7 +39,8 @@ class RateTables(NamedTuple):
 
 
 def rate_tables(points: pl.DataFrame, settings: CourseSettings, reference: str | None) -> RateTables:
-    """``points`` has protein, sequence, condition, replicate, sample, time, fraction, variance and growth_rate.
+    """``points`` has protein, sequence, condition, replicate, sample, time, fraction, variance, growth_rate and
+    below_limit.
 
     Its calibration_error and abundance_error each move all points the same way. The condition and the replicate are
     never null, and the variance is null where none was stated.
@@ -65,7 +66,9 @@ def rate_tables(points: pl.DataFrame, settings: CourseSettings, reference: str |
 
     peptides, _ = _fit(points, _PEPTIDE, by_peptide, noise, shared_error)
     proteins, fit = _fit(points, _PROTEIN, by_protein, noise, shared_error)
-    warnings += warn_of_misfit(points.with_columns(residual=by_protein.residual(fit.log_rate)))
+    warnings += warn_of_misfit(
+        points.with_columns(residual=by_protein.residual(fit.log_rate)).filter(~pl.col("below_limit"))
+    )
     deviations = peptides.select(_PEPTIDE).with_columns(
         deviation=fit.peptides.deviation, variance=fit.peptides.variance, share=fit.peptide_share
     )

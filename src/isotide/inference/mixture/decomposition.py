@@ -16,7 +16,7 @@ def enrichment_weights(basis: Basis, envelope: FloatArray, maximum: float) -> tu
 
     Returns the weights and the fitted envelope.
     """
-    count = basis.probability.shape[0]
+    count = basis.sites + 1
     columns = np.zeros((count, basis.channels))
     for i in range(count):
         enrichment = basis.natural_abundance + i / (count - 1) * (maximum - basis.natural_abundance)

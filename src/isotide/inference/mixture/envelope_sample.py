@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from isotide.arrays import FloatArray, IntArray
 from isotide.compiled import kernel
 from isotide.inference.gaussian_priors import Information
+from isotide.inference.mixture.model import Problem
 from isotide.inference.robust_statistics import MEDIAN_ABSOLUTE_Z
 from isotide.records import measurements as at
 from isotide.records.measurements import Measurements
@@ -21,7 +22,7 @@ from isotide.theory.labelling import IonTable, envelope_of, label_basis, labelle
 
 _MOST_CHANNELS = 24
 # Nearer to the floor than this, a channel's height rests on few scans.
-_LEAST_LEVEL = 3.0
+LEAST_LEVEL = 3.0
 # Student's degrees of freedom for a channel's residual.
 _DEGREES = 4.0
 _LEAST_FREE_SHARE = 0.1
@@ -93,10 +94,12 @@ def envelope_sample(ions: IonTable, indices: IntArray, measured: Sequence[Measur
 
 
 def gathered_sample(ions: IonTable, indices: IntArray, rows: NDArray[Any], by_channel: FloatArray) -> EnvelopeSample:
+    """With heavy residues it matters which peaks are missing, so there an empty channel counts too."""
+    most = _MOST_CHANNELS * (2 if ions.residues.fed else 1)
     starts = np.cumsum(rows["channels"]) - rows["channels"]
     every = np.arange(rows["channels"].max(initial=1)) * np.ones((len(rows), 1), dtype=np.int64)
     every[every >= rows["channels"][:, None]] = 0  # M-1 is fitted as empty, so it serves as padding
-    order = np.argsort(-by_channel[at.FITTED, starts[:, None] + every], axis=1, kind="stable")[:, :_MOST_CHANNELS]
+    order = np.argsort(-by_channel[at.FITTED, starts[:, None] + every], axis=1, kind="stable")[:, :most]
     channel = np.take_along_axis(every, order, axis=1)
     height, sd, fitted, odds, slope, fine_variance = np.nan_to_num(
         by_channel[[at.ENVELOPE, at.ENVELOPE_SD, at.FITTED, at.CLEAN_ODDS, at.SLOPE, at.FINE_VARIANCE]][
@@ -104,8 +107,19 @@ def gathered_sample(ions: IonTable, indices: IntArray, rows: NDArray[Any], by_ch
         ]
     )
     area, over_floor = rows["area"][:, None], fitted * slope / np.maximum(height, 1e-30) / rows["floor"][:, None]
-    variance = np.where((odds > _LEAST_ODDS) & (over_floor > _LEAST_LEVEL), (sd / area) ** 2, np.inf)
+    is_own = (odds > _LEAST_ODDS) & (over_floor > LEAST_LEVEL)
+    is_faint = ((odds > _LEAST_ODDS) | (height == 0)) & (sd > 0) & (channel > 0) & (ions.residues.fed > 0)
+    variance = np.where(is_own | is_faint, (sd / area) ** 2, np.inf)
     return EnvelopeSample(ions, indices, rows, channel, height / area, variance, over_floor, fine_variance)
+
+
+def single_sample(ions: IonTable, problem: Problem) -> EnvelopeSample:
+    """The one envelope of a spectrum."""
+    channel, none = np.arange(1, len(problem.height))[None], np.zeros((1, len(problem.height) - 1))
+    variance = np.divide(1, problem.per_sd[channel] ** 2, out=none + np.inf, where=problem.per_sd[channel] > 0)
+    return EnvelopeSample(
+        ions, np.zeros(1, dtype=np.int64), at.empty_rows(1), channel, problem.height[channel], variance, none, none
+    )
 
 
 def own_fit(height: FloatArray, weight: FloatArray, columns: FloatArray, prior_sd: FloatArray) -> FloatArray:

@@ -112,7 +112,7 @@ def fit_run_model(problem: Problem, run: RunLabel) -> tuple[Model, float]:
 @inner_kernel
 def _place_population(problem: Problem, start: Model, population: int, spread: float) -> tuple[Model, float, float]:
     """Try one population across all enrichments, and climb from the two best places."""
-    natural, sites = problem.basis.natural_abundance, problem.basis.probability.shape[0] - 1
+    natural, sites = problem.basis.natural_abundance, problem.basis.sites
     # Even steps in this angle are even in units of a binomial's standard deviation.
     steps = int(4 + 3 * math.sqrt(sites / (1 + sites * spread)))
     scores, seeds = np.zeros(steps), np.zeros((steps, start.values.size))
@@ -159,7 +159,7 @@ def fit_own_model(problem: Problem) -> tuple[Model, float, float]:
 
     Returns the model, its evidence less the penalties of its additions, and the standard error of its enrichment.
     """
-    natural, sites = problem.basis.natural_abundance, problem.basis.probability.shape[0] - 1
+    natural, sites = problem.basis.natural_abundance, problem.basis.sites
     one = any_int(1)
     start = new_model(one, natural + 0.02 / sites)
     single, best_score, best_error = _place_population(problem, start, one, 0.0)

@@ -33,7 +33,7 @@ def report(
     for finer in (0.1, _POLISHING_SCALE) if off < 0.3 or not degrees else ():
         fit = refit(pose_envelope(basis, observed, noise, finer * scale), fit)
     widening = float(stdtrit(degrees + _ASSUMED_DEGREES, 0.975)) / Z_95 * max(off, 1.0)
-    values, natural, sites = fit.model.values, basis.natural_abundance, basis.probability.shape[0] - 1
+    values, natural, sites = fit.model.values, basis.natural_abundance, basis.sites
     fraction, parts = labelled_fraction(values), fit.parts(problem) * problem.scale
 
     free = copy_model(fit.model, max(fit.shape.labelled, 1))

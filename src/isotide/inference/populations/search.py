@@ -81,7 +81,7 @@ def misfit(problem: Problem, fit: Fit) -> tuple[float, float]:
 def fit_shape(problem: Problem, shape: Shape, given: float | None) -> Fit:
     """Climb from the best few places on a grid of enrichments. The first labelled population has the ``given`` one."""
     basis = problem.basis
-    natural, sites = basis.natural_abundance, basis.probability.shape[0] - 1
+    natural, sites = basis.natural_abundance, basis.sites
     steps = min(
         int(5 + (6, 3, 2)[max(shape.labelled, 1) - 1] * math.sqrt(sites)), (80, 40, 22)[max(shape.labelled, 1) - 1]
     )
@@ -137,7 +137,7 @@ def choose_fit(
 
 
 def _are_distinct(basis: Basis, fit: Fit, given: float | None, distance: float) -> bool:
-    values, sites = fit.model.values, basis.probability.shape[0] - 1
+    values, sites = fit.model.values, basis.sites
     if given is not None and fit.shape.labelled == 1:
         return True
     enrichments = [basis.natural_abundance] * fit.shape.natural + values[3::2].tolist()

@@ -31,7 +31,8 @@ def stated_variance() -> pl.Expr:
     fraction = pl.col("labelled_fraction")
     margin = pl.max_horizontal(pl.col("labelled_fraction_high") - fraction, fraction - pl.col("labelled_fraction_low"))
     own_margin = (margin**2 - (Z_95 * systematic_error()) ** 2).clip(lower_bound=margin**2 / 10).sqrt()
-    return own_margin * (own_margin + 2 * (unclipped_fraction() - fraction).abs()) / Z_95**2
+    beyond = (unclipped_fraction() - fraction).abs() * ((fraction <= 0) | (fraction >= 1))
+    return own_margin * (own_margin + 2 * beyond) / Z_95**2
 
 
 def protein_fractions(peptides: pl.DataFrame) -> pl.DataFrame:

@@ -11,7 +11,7 @@ import numpy as np
 
 from isotide.arrays import FloatArray
 from isotide.inference.gaussian_priors import Information
-from isotide.inference.mixture.envelope_sample import EnvelopeSample, own_fit, shared_information
+from isotide.inference.mixture.envelope_sample import LEAST_LEVEL, EnvelopeSample, own_fit, shared_information
 from isotide.inference.mixture.model_search import OVERLAP
 from isotide.records.calibration import Instrument, RunLabel
 from isotide.records.response import KNOTS, LINEAR, NATURAL_ABUNDANCE_SD, TYPICAL_LEVEL, Response, peak_sums
@@ -67,6 +67,8 @@ class PatternFit(NamedTuple):
 
 def is_low(sample: EnvelopeSample, label: RunLabel) -> bool:
     """Whether the labelled population overlaps the natural one, so that molecules cannot show their own enrichment."""
+    if sample.ions.residues.fed:
+        return False
     return bool(label.populations == 1 and (1 - label.enrichment) ** np.median(sample.sites) > OVERLAP)
 
 
@@ -76,6 +78,7 @@ def corrected_sample(sample: EnvelopeSample, instrument: Instrument, applied: Re
     log_gain += np.log(current.fine_structure_gain(sample) / applied.fine_structure_gain(sample))
     height = sample.height * np.exp(log_gain)
     variance = sample.variance * np.exp(2 * log_gain)
+    variance[sample.over_floor <= LEAST_LEVEL] = np.inf
     variance += sample.model_variance(height, instrument.pattern_error, instrument.small_peak_error)
     return Corrected(sample, current, log_gain, height, variance, knots)
 

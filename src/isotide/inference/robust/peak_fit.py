@@ -24,7 +24,7 @@ from isotide.records.calibration import Assumptions, Instrument, RunLabel
 from isotide.records.envelope import Sought, Traces
 from isotide.signal.chromatograms.fine_structure import with_loss_undone
 from isotide.signal.chromatograms.integration import Channels, refine_profile, regress_channels, weigh_channels
-from isotide.theory.labelling import Basis, Contents, channel_contents, labelled_sites, site_distribution
+from isotide.theory.labelling import Basis, Contents, channel_contents, labelled_sites, state_distribution
 
 # A neighbour of the same charge matches many channels at once. So beyond this much evidence from one population,
 # more of its channels say little about whose they are.
@@ -68,15 +68,14 @@ class PeakFit(NamedTuple):
 
 @inner_kernel
 def _site_weights(basis: Basis, values: FloatArray) -> FloatArray:
-    """The amount of molecules with each count of labelled atoms."""
-    sites = basis.probability.shape[0] - 1
-    weights = np.zeros(sites + 1)
+    """The amount of molecules in each state."""
+    weights = np.zeros(basis.first.size)
     for i in range(0, values.size, 2):
         if i:
             p = labelled_sites(basis, values[i + 1], values[SPREAD], labelled_fraction(values))
         else:
-            p = site_distribution(sites, basis.natural_abundance, 0.0)
-        for k in range(sites + 1):
+            p = state_distribution(basis, basis.natural_abundance, 0.0)
+        for k in range(weights.size):
             weights[k] += values[i] * p[k]
     return weights
 
@@ -152,7 +151,7 @@ def _choose_model(
         if own_score - penalty > score:
             return own_model, own_score - penalty, own_error
     if run.unresolved and not run.populations:
-        faint = problem.basis.natural_abundance + _FAINT_LABEL_ATOMS / (problem.basis.probability.shape[0] - 1)
+        faint = problem.basis.natural_abundance + _FAINT_LABEL_ATOMS / problem.basis.sites
         model, score = fit_run_model(
             problem, RunLabel(any_int(1), min(faint, 0.9), 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, run.unresolved, 0.0)
         )

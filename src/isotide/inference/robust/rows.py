@@ -37,20 +37,21 @@ _FAINTEST_LABEL_ATOMS = 2.0
 def _report_populations(model: Model, basis: Basis, has_label: bool, row: Any) -> float:
     """Fill in the enrichments, and return that of the labelled molecules."""
     values, fraction, natural = model.values, labelled_fraction(model.values), basis.natural_abundance
-    sites, labelled, first_moment, second_moment = basis.probability.shape[0] - 1, 0.0, 0.0, 0.0
+    sites, labelled, counted, first_moment, second_moment = basis.sites, 0.0, 0.0, 0.0, 0.0
     for i in range(2, values.size, 2):
         amount, p = values[i] + 1e-300, labelled_sites(basis, values[i + 1], values[SPREAD], fraction)
         labelled += amount
         # The moments of the enrichment are the factorial moments of the count of labelled atoms.
-        for k in range(sites + 1):
-            first_moment += amount * p[k] * k / sites
-            second_moment += amount * p[k] * k * (k - 1) / max(sites * (sites - 1), 1)
-    enrichment = first_moment / labelled if labelled > 0 else natural
+        for state in range(p.size):
+            k, counted = basis.labelled[state, 0], counted + amount * p[state]
+            first_moment += amount * p[state] * k / sites
+            second_moment += amount * p[state] * k * (k - 1) / max(sites * (sites - 1), 1)
+    enrichment = first_moment / counted if labelled > 0 else natural
     row["labelled_fraction"] = fraction
     row["mean_enrichment"] = natural + fraction * (enrichment - natural)
     row["populations"] = values.size // 2 - 1 if has_label else 0
     if has_label:
-        variance = second_moment / labelled - enrichment**2
+        variance = second_moment / counted - enrichment**2
         row["label_enrichment"], row["spread"] = enrichment, values[SPREAD]
         row["label_enrichment_sd"] = math.sqrt(variance) if variance > 1e-12 else 0.0
         if values.size > 4:
@@ -67,7 +68,7 @@ def _interval(
     model, has_label = fit.model, fit.model.values.size > 2
     if not has_label:
         model = copy_model(model, any_int(1))
-        faintest = sought.basis.natural_abundance + _FAINTEST_LABEL_ATOMS / (sought.basis.probability.shape[0] - 1)
+        faintest = sought.basis.natural_abundance + _FAINTEST_LABEL_ATOMS / sought.basis.sites
         model.values[3], model.prior_sd[3] = min(faintest, 0.5), 0.0
     low, high = fraction_interval(fit.problem, model, diagnose(fit).dispersion)
     judge_channels(fit.problem, fit.model.values, fit.fitted, fit.trust)
@@ -78,7 +79,8 @@ def _interval(
     shared = shared_error(
         fit.peak.traces, fit.peak.profile, _natural_part(fit), fit.fitted, fit.trust, fit.peak.channels.height
     )
-    log_ratio_sd = math.sqrt(shared**2 + 2 * instrument.pattern_error**2)
+    # Heavy residues only move the pattern, so an error in its shape, as from deamidation, is in both populations alike.
+    log_ratio_sd = math.sqrt(shared**2 + 2 * instrument.pattern_error**2 * (sought.basis.fed == 0))
     return widen(labelled_fraction(fit.model.values), low if has_label else 0.0, high, log_ratio_sd)
 
 
@@ -94,7 +96,7 @@ def _natural_part(fit: PeakFit) -> FloatArray:
 def _status(sought: Sought, choice: Choice, assumed: Assumptions, enrichment: float, margin: float) -> int:
     fit, traces, instrument = choice.fit, sought.traces, assumed.instrument
     first, last, apex_seconds, width_seconds, _ = describe_peak(fit.peak.profile, traces.rt_seconds)
-    is_own_model, sites = not math.isnan(fit.enrichment_error), sought.basis.probability.shape[0] - 1
+    is_own_model, sites = not math.isnan(fit.enrichment_error), sought.basis.sites
     unresolved = assumed.label.unresolved or (is_own_model and (1 - enrichment) ** sites > OVERLAP)
     at_an_end = False
     for scan, end_seconds in ((first, sought.run_seconds[0]), (last, sought.run_seconds[1])):

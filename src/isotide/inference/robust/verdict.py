@@ -107,7 +107,7 @@ def is_found(checks: Diagnostics) -> bool:
 def may_be_another(choice: Choice, run: RunLabel) -> bool:
     """Whether the peak may well be another molecule's, or a blend with one."""
     fit = choice.fit
-    values, sites = fit.model.values, fit.problem.basis.probability.shape[0] - 1
+    values, sites = fit.model.values, fit.problem.basis.sites
     if abs(choice.rival_fraction - labelled_fraction(values)) > _RIVAL_DIFFERENCE or starts_lower(
         fit.problem, fit.fitted
     ):

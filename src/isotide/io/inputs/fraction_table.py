@@ -27,6 +27,7 @@ _TEXTS = {
     "replicate": REPLICATE,
     "run": ("run", "sample"),
     "protein_group": ("protein_group",),
+    "below_limit": ("below_limit",),
 }
 _NUMBERS = {
     "labelled_fraction": _FRACTION,

@@ -28,11 +28,15 @@ _MOST_SHOWN = 8
 
 
 def read_sample_sheet(
-    path: Path, natural_abundance: float, ids: Path | None = None, condition: Sequence[str] | None = None
+    path: Path,
+    natural_abundance: float,
+    ids: Path | None = None,
+    condition: Sequence[str] | None = None,
+    has_files: bool = True,
 ) -> SampleSheet:
     """Read the sheet and check all of it. ``ids`` stands in for the identifications of rows that name none.
 
-    ``condition`` names the columns that make the condition.
+    ``condition`` names the columns that make the condition. Unless it ``has_files``, its runs are only names.
     """
     table = read_table(path, {"run": (*RUN, sdrf.DATA_FILE)})
     is_sdrf = table.find([sdrf.DATA_FILE]) is not None
@@ -42,7 +46,7 @@ def read_sample_sheet(
         chosen = condition_columns(table, condition)
         known = (RUN, _IDENTIFICATIONS, REPLICATE, ENRICHMENT, FOLD_CHANGE, ["fraction"], ["growth_rate"])
         unused = unused_columns(table, [*map(table.find, known), find_time(table), *chosen])
-    if table.find(_IDENTIFICATIONS) is None and ids is None:
+    if has_files and table.find(_IDENTIFICATIONS) is None and ids is None:
         raise table.error(
             table.header_line, "there is no column named identifications. Add one, or give one file for all with --ids."
         )
@@ -72,13 +76,15 @@ def read_sample_sheet(
             )
         )
     lines = [line for line, _ in table.rows]
-    problems = [f"line {lines[at]}: {problem}" for at, problem in sorted(_problems(samples, natural_abundance))]
+    problems = [
+        f"line {lines[at]}: {problem}" for at, problem in sorted(_problems(samples, natural_abundance, has_files))
+    ]
     if problems:
         more = f" And {len(problems) - _MOST_SHOWN} more." if len(problems) > _MOST_SHOWN else ""
         raise InputError(f"{path}, {' Also '.join(problems[:_MOST_SHOWN])}{more}")
     if not any(times):
         raise InputError(f"{path}: every time is 0, so there is no rate to fit. Use isotide quantify for single runs.")
-    if not any(sample.identifications for sample in samples):
+    if has_files and not any(sample.identifications for sample in samples):
         raise InputError(f"{path}: no run has identifications. Name them in a column, or give one file with --ids.")
     pooled = warn_of_pooling(table, unused, chosen, conditions, times, runs, texts[2])
     # An SDRF holds much that is only description.
@@ -91,14 +97,14 @@ def _beside(sheet: Path, name: str) -> Path:
     return sheet.parent / name.strip().replace("\\", "/")
 
 
-def _problems(samples: list[Sample], natural_abundance: float) -> Iterator[tuple[int, str]]:
+def _problems(samples: list[Sample], natural_abundance: float, has_files: bool) -> Iterator[tuple[int, str]]:
     names: set[str] = set()
     for at, sample in enumerate(samples):
         if not sample.name:
             yield at, "the run is missing. Name its file."
             continue
         for file in (sample.run, *sample.identifications):
-            if not _exists(file):
+            if has_files and not _exists(file):
                 yield at, f"there is no file {file}. Paths are relative to the sheet."
         if sample.name.lower() in names:
             yield at, f"an earlier run is also named {excerpt(sample.name)}. Give each run's file a name of its own."

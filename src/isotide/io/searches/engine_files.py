@@ -1,87 +1,110 @@
 """Finding an engine's table in a file, and reading only the columns that are wanted."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from types import ModuleType
+from typing import Generic, NamedTuple, TypeVar
 
 import polars as pl
 
 from isotide.errors import InputError
+from isotide.io.files import open_input
 from isotide.io.searches.engine_table import EngineTable, column_key
-from isotide.io.searches.tabbed_lines import read_lines, split_cells
+from isotide.io.searches.tabbed_lines import line_blocks, split_cells
 from isotide.io.tables.cells import choose_separator, decode
 from isotide.io.tables.reader import HEADER_SEARCH_LINES, read_grids
 from isotide.io.tables.workbooks import is_workbook
 
-Found = tuple[ModuleType, EngineTable]
+START_BYTES = 1 << 18
+_BLOCK_ROWS = 250_000
+_Format = TypeVar("_Format")
 
 
-def read_engine_table(path: Path, start: bytes, formats: Sequence[ModuleType]) -> Found | None:
+class Wanted(NamedTuple, Generic[_Format]):
+    format: _Format
+    columns: dict[str, int]
+    """Their places, by their keys."""
+    runs_on: bool = False
+    """Whether the last column is a list that takes up the rest of its row."""
+
+
+def read_engine_table(path: Path, formats: Sequence[ModuleType]) -> tuple[ModuleType, EngineTable] | None:
     """The first format whose ``MARKS`` are all among a header's names, and the columns that it lists as ``COLUMNS``."""
+    if not (blocks := list(table_blocks(path, partial(_recognise, formats)))):
+        return None
+    format, last = blocks[-1]
+    return format, replace(last, frame=pl.concat(table.frame for _, table in blocks))
+
+
+def _recognise(formats: Sequence[ModuleType], headers: list[str]) -> Wanted[ModuleType] | None:
+    keys = {column_key(header): at for at, header in reversed(list(enumerate(headers)))}
+    for format in formats:
+        if any(keys.keys() >= set(map(column_key, marks)) for marks in format.MARKS):
+            last = next(filter(None, map(column_key, reversed(headers))))
+            columns = {key: keys[key] for key in map(column_key, format.COLUMNS) if key in keys}
+            return Wanted(format, columns, last in map(column_key, getattr(format, "RUNS_ON", ())))
+    return None
+
+
+def table_blocks(
+    path: Path, choose: Callable[[list[str]], Wanted[_Format] | None]
+) -> Iterator[tuple[_Format, EngineTable]]:
+    """The rows under the first header that ``choose`` accepts, a part at a time. There are none if it accepts none."""
+    with open_input(path) as file:
+        start = file.read(START_BYTES)
+        start += file.readline(START_BYTES * 64)
     if start.startswith(b"PAR1"):
-        return _read_parquet(path, formats)
+        yield from _parquet_blocks(path, choose)
+        return
     is_plain = not is_workbook(start) and b"\0" not in start and b"\n" in start
     lines = decode(path, start[: start.rindex(b"\n")])[0][:HEADER_SEARCH_LINES] if is_plain else []
     if choose_separator(lines, False) != "\t" or not any("\t" in line for line in lines):
-        return _read_saved(path, formats)
+        yield from _read_saved(path, choose)
+        return
     rows = [line.rstrip("\n").split("\t") for line in lines]
     for at, headers in enumerate(rows):
-        if format := _recognise(headers, formats):
-            body, has_end = read_lines(path)
-            body = body.slice(at + 1).filter(
-                pl.col("line").str.contains(r'[^\s"]'), pl.col("line") != "\t".join(headers)
-            )
-            frame, warnings = split_cells(
-                path, body, has_end, headers, _wanted(format, headers), _runs_on(format, headers)
-            )
-            return format, EngineTable(path, frame, rows[at - 1] if at else [], warnings)
-    return None
+        if wanted := choose(headers):
+            line = pl.col("line")
+            for block, has_end in line_blocks(path):
+                body = block.filter(pl.col("number") > at + 1, line.str.contains(r'[^\s"]'), line != "\t".join(headers))
+                frame, warnings = split_cells(path, body, has_end, headers, wanted.columns, wanted.runs_on)
+                yield wanted.format, EngineTable(path, frame, rows[at - 1] if at else [], warnings)
+            return
 
 
-def _recognise(headers: Sequence[str], formats: Sequence[ModuleType]) -> ModuleType | None:
-    keys = set(map(column_key, headers))
-    return next(
-        (each for each in formats if any(keys.issuperset(map(column_key, marks)) for marks in each.MARKS)), None
-    )
-
-
-def _wanted(format: ModuleType, headers: Sequence[str]) -> dict[str, int]:
-    keys = set(map(column_key, format.COLUMNS))
-    return {key: at for at, header in reversed(list(enumerate(headers))) if (key := column_key(header)) in keys}
-
-
-def _runs_on(format: ModuleType, headers: Sequence[str]) -> bool:
-    """Whether the last column is a list that takes up the rest of its row."""
-    last = next(filter(None, map(column_key, reversed(headers))))
-    return last in map(column_key, getattr(format, "RUNS_ON", ()))
-
-
-def _read_saved(path: Path, formats: Sequence[ModuleType]) -> Found | None:
+def _read_saved(
+    path: Path, choose: Callable[[list[str]], Wanted[_Format] | None]
+) -> Iterator[tuple[_Format, EngineTable]]:
     """A table that a person has saved another way."""
     for grid in read_grids(path):
         for at, (_, headers) in enumerate(grid.rows[:HEADER_SEARCH_LINES]):
-            if format := _recognise(headers, formats):
+            if wanted := choose(headers):
                 table, last = grid.table(at, at + 1), max(n for n, header in enumerate(headers) if header)
                 for line, cells in table.rows:
-                    if any(cells[last + 1 :]) and _runs_on(format, headers):
+                    if any(cells[last + 1 :]) and wanted.runs_on:
                         cells[last] = "\t".join(cells[last:])
                     elif any(cells[last + 1 :]):
                         raise table.error(line, "it has more cells than there are headers. Give the engine's own file.")
-                columns = {key: table.texts(column) for key, column in _wanted(format, headers).items()}
+                columns = {key: table.texts(column) for key, column in wanted.columns.items()}
                 columns["place_"] = [f"line {line}" for line, _ in table.rows]
                 frame = pl.DataFrame(columns, dict.fromkeys(columns, pl.String))
-                return format, EngineTable(path, frame, grid.rows[at - 1][1] if at else [], table.warnings)
-    return None
+                yield wanted.format, EngineTable(path, frame, grid.rows[at - 1][1] if at else [], table.warnings)
+                return
 
 
-def _read_parquet(path: Path, formats: Sequence[ModuleType]) -> Found:
+def _parquet_blocks(
+    path: Path, choose: Callable[[list[str]], Wanted[_Format] | None]
+) -> Iterator[tuple[_Format, EngineTable]]:
     try:
         stored = pl.scan_parquet(path.absolute(), glob=False)
-        headers = stored.collect_schema().names()
-        if format := _recognise(headers, formats):
-            columns = {key: pl.nth(at).cast(pl.String) for key, at in _wanted(format, headers).items()}
-            frame = stored.select(**columns).with_columns(place_=pl.format("row {}", pl.int_range(pl.len()) + 1))
-            return format, EngineTable(path, frame.collect(), [])
+        if not (wanted := choose(stored.collect_schema().names())):
+            raise InputError(f"{path}: this Parquet file is not Sage's results or DIA-NN's report. Give one of those.")
+        columns = {key: pl.nth(at).cast(pl.String) for key, at in wanted.columns.items()}
+        for first in range(0, stored.select(pl.len()).collect().item() or 1, _BLOCK_ROWS):
+            places = pl.format("row {}", pl.int_range(pl.len()) + first + 1)
+            frame = stored.slice(first, _BLOCK_ROWS).select(**columns).with_columns(place_=places).collect()
+            yield wanted.format, EngineTable(path, frame, [])
     except (OSError, pl.exceptions.PolarsError, pl.exceptions.PanicException):
         raise InputError(f"{path}: this Parquet file is cut off or damaged. Copy it again.") from None
-    raise InputError(f"{path}: this Parquet file is not Sage's results or DIA-NN's report. Give one of those.")

@@ -8,15 +8,29 @@ from typing import Any
 
 import polars as pl
 
-from isotide.chemistry.engine_notation import to_proforma
 from isotide.chemistry.isotopes import ELECTRON_MASS, NUCLIDES
+from isotide.chemistry.searched.notation import to_proforma
 from isotide.errors import InputError, excerpt
 from isotide.io.tables.reader import normal_header
 
 PROTON_MASS = NUCLIDES["1H"].mass - ELECTRON_MASS
 _EXACT = r"^(?:[A-Z]+\[[+-][1-9][0-9]{0,3}\.[0-9]{2}[0-9]{0,4}[1-9]\])*[A-Z]*$"
 _BARE_RESIDUE = r"[ABD-TV-Z](?:[A-Z]|$)"
-_NO_NUMBER = ["", "nan", "na", "n/a", "null", "-", "inf", "-inf", "infinity", "-infinity", "n. def."]
+_NO_NUMBER = [
+    "",
+    "nan",
+    "na",
+    "n/a",
+    "null",
+    "-",
+    "inf",
+    "-inf",
+    "infinity",
+    "-infinity",
+    "n. def.",
+    "filtered",
+    "#n/a",
+]
 
 
 @lru_cache(maxsize=1024)

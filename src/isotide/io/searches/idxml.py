@@ -5,7 +5,7 @@ from pathlib import Path
 
 import polars as pl
 
-from isotide.chemistry.engine_notation import to_proforma
+from isotide.chemistry.searched.notation import to_proforma
 from isotide.io.searches.scores import read_scores
 from isotide.io.xml.stream import Element, number, optional_number, stream_elements, whole
 from isotide.records.identification import Identification, match_table

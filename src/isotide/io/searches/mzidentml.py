@@ -7,8 +7,8 @@ from urllib.parse import unquote
 
 import polars as pl
 
-from isotide.chemistry.engine_notation import Tags, read_tag, write_proforma
 from isotide.chemistry.modifications import BY_ACCESSION
+from isotide.chemistry.searched.notation import Tags, read_tag, write_proforma
 from isotide.io.searches.engine_table import PROTON_MASS
 from isotide.io.searches.scores import read_scores
 from isotide.io.tables.time_column import ONLY_SECONDS

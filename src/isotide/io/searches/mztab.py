@@ -6,7 +6,7 @@ from urllib.parse import unquote
 
 import polars as pl
 
-from isotide.chemistry.engine_notation import Tags, read_tag, write_proforma
+from isotide.chemistry.searched.notation import Tags, read_tag, write_proforma
 from isotide.errors import InputError
 from isotide.io.searches.engine_table import PROTON_MASS, EngineTable, column_key, with_listed
 from isotide.io.searches.scores import read_scores

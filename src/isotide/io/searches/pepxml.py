@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from isotide.chemistry.engine_notation import SAME_MASS, UNMODIFIED_MASS, Tags, write_proforma
+from isotide.chemistry.searched.notation import SAME_MASS, UNMODIFIED_MASS, Tags, write_proforma
 from isotide.io.files import run_name
 from isotide.io.searches.engine_table import PROTON_MASS
 from isotide.io.searches.scores import read_scores

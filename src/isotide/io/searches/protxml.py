@@ -5,7 +5,7 @@ from pathlib import Path
 
 import polars as pl
 
-from isotide.chemistry.engine_notation import to_proforma
+from isotide.chemistry.searched.notation import to_proforma
 from isotide.errors import InputError
 from isotide.inference.proteins.groups import Groups
 from isotide.io.files import first_bytes

@@ -8,13 +8,13 @@ from types import ModuleType
 import numpy as np
 import polars as pl
 
-from isotide.chemistry.fixed_modifications import Fixed, infer_fixed, light_mass, with_fixed
+from isotide.chemistry.searched.fixed_modifications import Fixed, infer_fixed, light_mass, with_fixed
 from isotide.errors import InputError
 from isotide.inference.fdr import probability_q_values, target_decoy_q_values
 from isotide.io.files import PathLike, open_input
 from isotide.io.inputs.target_table import read_target_table
 from isotide.io.searches import idxml, mzidentml, mztab, pepxml, protxml
-from isotide.io.searches.engine_files import read_engine_table
+from isotide.io.searches.engine_files import START_BYTES, read_engine_table
 from isotide.io.searches.engines import comet, crux, diann, discoverer, fragpipe, maxquant, percolator, sage
 from isotide.io.xml.stream import ElementError, root_name
 from isotide.records.identification import Identifications, complete
@@ -24,7 +24,6 @@ XML_FORMATS: tuple[ModuleType, ...] = (pepxml, protxml, mzidentml, idxml)
 TABLE_FORMATS: tuple[ModuleType, ...] = (sage, fragpipe, maxquant, diann, discoverer, comet, crux, percolator)
 _DECOY_START = r"(?i)^(?:(?:rev|decoy[0-9]*|xxx|reversed?|random|shuffled)_|decoy-|#decoy#|###r(?:ev|nd)###)"
 _DECOY = _DECOY_START + r"|_(?:rev|reversed|decoy)$"
-_START_BYTES = 1 << 18
 _MOST_SAMPLED = 20_000
 
 
@@ -32,7 +31,7 @@ def read_identifications(path: PathLike, *, decoy_prefix: str | None = None) -> 
     """Every match in a search engine's file or a table of targets, unfiltered, with q-values if they can be had."""
     path = Path(path)
     with open_input(path) as file:
-        start = file.read(_START_BYTES)
+        start = file.read(START_BYTES)
     warnings: tuple[str, ...] = ()
     if root := root_name(path, start):
         if root == "mzIdentML":
@@ -50,7 +49,7 @@ def read_identifications(path: PathLike, *, decoy_prefix: str | None = None) -> 
     elif mztab.is_mztab(start):
         table, warnings = mztab.read(path)
         format, table = mztab, complete(table)
-    elif found := read_engine_table(path, start, TABLE_FORMATS):
+    elif found := read_engine_table(path, TABLE_FORMATS):
         format, table, warnings = found[0], complete(found[0].read(found[1])), found[1].warnings
     else:
         ids = read_target_table(path)

@@ -1,6 +1,6 @@
 """Large tab-separated files, read line by line so that a row that is cut short or damaged shows."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import polars as pl
@@ -9,19 +9,36 @@ from isotide.errors import InputError
 from isotide.io.files import open_input
 
 _AGAIN = "Copy or export the file again."
+_BLOCK_BYTES = 32 << 20
 
 
 def read_lines(path: Path) -> tuple[pl.DataFrame, bool]:
     """The columns ``number`` and ``line``, and whether the last line has an end."""
+    blocks = list(line_blocks(path))
+    return pl.concat(lines for lines, _ in blocks), blocks[-1][1]
+
+
+def line_blocks(path: Path) -> Iterator[tuple[pl.DataFrame, bool]]:
+    """As ``read_lines``, a part at a time. The last part is never much shorter than the others."""
     with open_input(path) as file:
-        data = file.read()
-    if (at := data.find(b"\0")) >= 0:  # as an interrupted copy leaves
-        line = data.count(b"\n", 0, at) + 1
-        raise InputError(f"{path}, line {line}: there are bytes that are not text. {_AGAIN}")
-    lines = pl.read_csv(
-        data, has_header=False, separator="\0", quote_char=None, schema={"line": pl.String}, encoding="utf8-lossy"
-    )
-    return lines.with_row_index("number", 1), data.endswith((b"\n", b"\r"))
+        data, first = file.read(_BLOCK_BYTES) + file.readline(), 1
+        while data:
+            following = file.read(_BLOCK_BYTES) + file.readline()
+            if len(following) < _BLOCK_BYTES:
+                data, following = data + following, b""
+            if (at := data.find(b"\0")) >= 0:  # as an interrupted copy leaves
+                line = data.count(b"\n", 0, at) + first
+                raise InputError(f"{path}, line {line}: there are bytes that are not text. {_AGAIN}")
+            lines = pl.read_csv(
+                data,
+                has_header=False,
+                separator="\0",
+                quote_char=None,
+                schema={"line": pl.String},
+                encoding="utf8-lossy",
+            )
+            yield lines.with_row_index("number", first), data.endswith((b"\n", b"\r"))
+            data, first = following, first + len(lines)
 
 
 def split_cells(

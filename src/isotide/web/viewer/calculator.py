@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from isotide import plots
-from isotide.chemistry.labels import METABOLIC_LABELS
+from isotide.chemistry.labels import COMMON_RESIDUE_LABELS, METABOLIC_LABELS
 from isotide.chemistry.peptide import Peptide
 from isotide.errors import InputError
 from isotide.notebook import tallest_peaks
@@ -17,7 +17,7 @@ from isotide.web.columns import shown
 from isotide.web.drawings import Drawing
 from isotide.web.viewer.query import read_number, read_whole_number
 
-LABELS = ("none", *METABOLIC_LABELS)
+LABELS = ("none", *METABOLIC_LABELS, *COMMON_RESIDUE_LABELS)
 _DEFAULTS = {"molecule": "SLAMMER", "kind": "peptide", "charge": "2", "label": "15N", "enrichment": "0.3"}
 _MOST_PEAKS = 80
 

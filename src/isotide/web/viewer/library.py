@@ -15,7 +15,7 @@ from isotide.records.results import Results
 from isotide.web.listings import LISTINGS, listed_columns, listed_tables
 from isotide.web.summary import in_words
 from isotide.web.viewer.query import Filters, Query
-from isotide.workflows.course.refit import with_peptides
+from isotide.workflows.rates.refit import with_peptides
 
 _KEPT_REFITS = 3
 _SEARCHED = (

@@ -11,14 +11,13 @@ from isotide.io.files import PathLike
 from isotide.io.inputs.pool_table import read_pool_table
 from isotide.io.results.kept_runs import KeptRuns
 from isotide.progress import Progress
-from isotide.records.course import CourseSettings, Sample, SampleSheet, lagging_pool
+from isotide.records.course import CourseSettings, Sample, SampleSheet, lagging_pool, samples_table
 from isotide.records.settings import make_settings
 from isotide.workflows.course.precursors import Precursors
 from isotide.workflows.course.runs import CourseRuns
 from isotide.workflows.course.scheduling import Scheduler
 from isotide.workflows.course.steps import Task
 from isotide.workflows.course.survey import Survey
-from isotide.workflows.course.tables import samples_table
 
 
 class Plan:
@@ -90,6 +89,10 @@ class Plan:
                 self.precursors.learn_body_water(survey)
             progress("Learning the label", 1, 1)
         course, label = self._run(schedule, sites, False), self.precursors.label
+        if label.residues and not self.precursors.by_run:
+            shown = {name: course.measured[name].about["description"]["label"] for name in course.good()}
+            if self.precursors.share_heavy_pools(shown):
+                keys, course = keys | course.keys(), self._run(schedule, sites, False)
         # At a given, constant enrichment each run checks the sites itself.
         if label.name == "D2O" and self.precursors.by_run and not (self._learns_sites or self.settings.sites):
             used = sites_by_residue(self.settings.d2o_sites)
@@ -115,4 +118,5 @@ class Plan:
             searches = tuple(map(Path.absolute, sample.identifications))
             sample = replace(sample, run=sample.run.absolute(), identifications=searches)
         unlabelled = not sample.time and self.kinetics.model != "chase"
-        return Task(sample, make_settings(self.measuring | own), self.kept, unlabelled, precursor)
+        is_chase = self.kinetics.model == "chase" and bool(self.precursors.label.residues)
+        return Task(sample, make_settings(self.measuring | own), self.kept, unlabelled, precursor, is_chase)

@@ -29,6 +29,7 @@ _SITES_MISFIT = 2.5
 _VAGUE_LOG_SD = 0.1
 # What is left of the detector's response moves a pool's rate by about this much, however many peptides there are.
 _LEAST_RATE_LOG_SD = 0.01
+_BORROWED_LOG_SD = 0.02
 
 
 @dataclass
@@ -168,6 +169,17 @@ class Precursors:
                 "The envelopes say little of the sites, so the intervals are wide. Name a table with --d2o-sites."
             )
         return dict(self.sites.select("residue", "sites").iter_rows())
+
+    def share_heavy_pools(self, labels: dict[str, dict[str, Any]]) -> bool:
+        """A run that cannot tell its pool's heavy share takes that of the nearest that can. True if any did."""
+        measured = [(sample, labels[sample.name]) for sample in self._labelled() if sample.name in labels]
+        told = [(sample, label["enrichment"]) for sample, label in measured if label["source"] == "learned"]
+        for sample in (each for each, label in measured if told and label["source"] == "assumed"):
+            _, enrichment = min(
+                told, key=lambda one: (one[0].condition != sample.condition, abs(one[0].time - sample.time))
+            )
+            self.by_run[sample.name] = Precursor(enrichment, _BORROWED_LOG_SD, "another run")
+        return bool(self.by_run)
 
     def learn_body_water(self, survey: Survey) -> None:
         for name, (enrichment, log_sd) in (learn_body_water(survey.runs) if survey.runs else {}).items():

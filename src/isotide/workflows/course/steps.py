@@ -29,6 +29,7 @@ from isotide.records.response import Response
 from isotide.records.settings import Settings
 from isotide.records.status import NOT_FOUND
 from isotide.signal.chromatograms.alignment import SAME_TIMES, Alignment
+from isotide.theory.labelling import Supply
 from isotide.workflows.course.target_frames import ION_KEY, measurable_peptides, to_frame
 from isotide.workflows.course.transfers import Bench, align_run, library_of, measure_transfers
 from isotide.workflows.detector import learner_for
@@ -48,6 +49,8 @@ class Task(NamedTuple):
     unlabelled: bool
     """Whether the sample was taken before any label was given."""
     precursor: Precursor | None = None
+    is_chase: bool = False
+    """Set only for heavy amino acids, where it changes what is measured."""
 
     def key(self, kind: str, *dependencies: object) -> str:
         return f"{kind}-{key_of(self.sample.name, asdict(replace(self.settings, threads=None)), *dependencies)}"
@@ -101,7 +104,7 @@ def identify(task: Task, shares_search: bool) -> Done:
 
 def measure(task: Task, targets_key: str, reference_key: str | None) -> Done:
     """The run's own targets, and the peptides that the reference run found."""
-    key, kept = task.key("run", targets_key, reference_key, task.unlabelled, task.precursor), task.kept
+    key, kept = task.key("run", targets_key, reference_key, task.unlabelled, task.precursor, task.is_chase), task.kept
     if about := kept.about(key):
         return Done(key, about, True)
     own, about = kept.table(targets_key, "targets"), {}
@@ -109,7 +112,10 @@ def measure(task: Task, targets_key: str, reference_key: str | None) -> Done:
     with kept.adding(key, about) as folder, load_run(task.sample.run, task.settings.threads) as run:
         reference = _calibration(kept.about(reference_key) or {}) if reference_key else None
         learner = learner_for(run.store, task.settings, reference and reference.correction.response, task.unlabelled)
-        bench, keep_evidence = Bench(run, task.settings, learner, task.precursor), EvidenceParts(folder).add
+        bench, keep_evidence = (
+            Bench(run, task.settings, learner, task.precursor, task.is_chase),
+            EvidenceParts(folder).add,
+        )
         job, aligned, alignment = bench.job(own), None, None
         if len(own):
             job.check_times(source)
@@ -201,6 +207,7 @@ def _remember(calibration: Calibration, alignment: Alignment | None) -> dict[str
         "instrument": [float(value) for value in calibration.instrument],
         "label": [np.asarray(value).item() for value in calibration.label],
         "correction": [[each.tolist() for each in part] for part in calibration.correction],
+        "supply": calibration.supply,
         "alignment": alignment and {name: np.asarray(value).tolist() for name, value in alignment._asdict().items()},
     }
 
@@ -209,7 +216,12 @@ def _calibration(about: dict[str, Any]) -> Calibration:
     (log_gain, errors), drift = about["correction"]
     response = Response(np.array(log_gain), np.array(errors).reshape(-1, len(log_gain)))
     correction = Correction(response, MassDrift(*map(np.array, drift)))
-    return Calibration(Instrument(*about["instrument"]), RunLabel(*about["label"]), correction)
+    return Calibration(
+        Instrument(*about["instrument"]),
+        RunLabel(*about["label"]),
+        correction,
+        about["supply"] and Supply(*about["supply"]),
+    )
 
 
 def _alignment(about: dict[str, Any]) -> Alignment:

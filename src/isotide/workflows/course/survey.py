@@ -11,7 +11,7 @@ from isotide.inference.mixture.envelope_sample import gathered_sample
 from isotide.inference.precursor.envelopes import SurveyedRun
 from isotide.records import measurements as at
 from isotide.records.target import Target
-from isotide.theory.labelling import IonTable, ion_table
+from isotide.theory.labelling import IonTable, Supply, ion_table
 from isotide.workflows.course.runs import CourseRuns
 from isotide.workflows.course.target_frames import ION_KEY, from_frame, measurable_peptides
 
@@ -61,7 +61,8 @@ class Survey:
             by_channel[at.BY_CHANNEL.index(column)] = np.concatenate(chosen[column].to_list())
         targets: list[Target] = from_frame(chosen)
         self._ions[name] = [target.ion for target in targets if target.ion]
-        found = gathered_sample(ion_table(self._ions[name], self._label), np.arange(len(rows)), rows, by_channel)
+        ions = ion_table(self._ions[name], self._label).under(done.about["supply"] and Supply(*done.about["supply"]))
+        found = gathered_sample(ions, np.arange(len(rows)), rows, by_channel)
         instrument, label = (done.about["description"][part] for part in ("instrument", "label"))
         variance = found.variance + found.model_variance(
             found.height, instrument["pattern_error"], instrument["small_peak_error"]

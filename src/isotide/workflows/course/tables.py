@@ -1,9 +1,7 @@
 """The tables of a time course, written a run at a time so that memory does not grow with the peptides' table."""
 
 from collections import Counter
-from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import asdict
 from pathlib import Path
 from typing import IO, Any
 
@@ -14,16 +12,11 @@ from isotide.inference.proteins.groups import Groups, assign_peptides, parsimoni
 from isotide.io.results.folder import write_tsv
 from isotide.io.searches.protxml import spelled_as
 from isotide.records.columns import conform
-from isotide.records.course import Pool, Sample, course_fractions
+from isotide.records.course import Pool, course_fractions
 from isotide.workflows.course.runs import CourseRuns
 from isotide.workflows.course.transfers import count_transfers, with_false_rate
 
 _MANY_FALSE_TRANSFERS = 0.05
-
-
-def samples_table(samples: Sequence[Sample]) -> pl.DataFrame:
-    rows = [asdict(sample) | {"run": sample.name, "identifications": None} for sample in samples]
-    return conform(pl.DataFrame(rows, infer_schema_length=None), "samples")
 
 
 def group_peptides(course: CourseRuns, groups: Groups | None, razor: bool) -> tuple[dict[str, str], dict[str, Any]]:

@@ -19,6 +19,7 @@ _SCHEMA = {
     "rt_seconds": pl.Float64,
     "q_value": pl.Float64,
     "problem": pl.String,
+    "has_site": pl.Boolean,
     "atoms": pl.String,
     "mass_shift": pl.Float64,
     "sites": pl.Int64,
@@ -27,9 +28,9 @@ _SCHEMA = {
 
 def to_frame(targets: Sequence[Target]) -> pl.DataFrame:
     rows = [
-        (*target[:8], target.problem, json.dumps(ion.atoms), float(ion.mass_shift), ion.sites)
+        (*target[:8], target.problem, True, json.dumps(ion.atoms), float(ion.mass_shift), ion.sites)
         if (ion := target.ion)
-        else (*target[:8], target.problem, None, None, None)
+        else (*target[:8], target.problem, target.has_site, None, None, None)
         for target in targets
     ]
     return pl.DataFrame(rows, _SCHEMA, orient="row")
@@ -37,8 +38,15 @@ def to_frame(targets: Sequence[Target]) -> pl.DataFrame:
 
 def from_frame(frame: pl.DataFrame) -> list[Target]:
     return [
-        Target._make((*fields, Ion(json.loads(atoms), mass_shift, fields[3], sites) if atoms else None, problem))
-        for *fields, problem, atoms, mass_shift, sites in frame.select(list(_SCHEMA)).iter_rows()
+        Target._make(
+            (
+                *fields,
+                Ion(json.loads(atoms), mass_shift, fields[3], sites, fields[2] * fields[0]) if atoms else None,
+                problem,
+                has_site,
+            )
+        )
+        for *fields, problem, has_site, atoms, mass_shift, sites in frame.select(list(_SCHEMA)).iter_rows()
     ]
 
 

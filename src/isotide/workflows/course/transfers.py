@@ -46,9 +46,10 @@ class Bench(NamedTuple):
     settings: Settings
     learner: ResponseLearner
     precursor: Precursor | None
+    is_chase: bool = False
 
     def job(self, targets: pl.DataFrame, calibration: Calibration | None = None) -> RunJob:
-        job = RunJob(self.run, from_frame(targets), self.settings, silent, self.precursor)
+        job = RunJob(self.run, from_frame(targets), self.settings, silent, self.precursor, self.is_chase)
         job.calibration = calibration or job.calibration
         return job
 

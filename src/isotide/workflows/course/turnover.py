@@ -20,14 +20,14 @@ from isotide.io.results.kept_runs import KeptRuns
 from isotide.io.searches.protxml import read_protein_groups
 from isotide.parallel import available_threads
 from isotide.progress import COMPILING, Progress, silent
-from isotide.records.course import COURSE_RULES, make_course_settings
+from isotide.records.course import COURSE_RULES, make_course_settings, samples_table
 from isotide.records.results import Results
 from isotide.records.settings import RULES, make_settings
 from isotide.workflows.course.label_checks import warn_of_filling
 from isotide.workflows.course.plan import Plan
-from isotide.workflows.course.rates import check_design, fit_fractions
 from isotide.workflows.course.scheduling import scheduling
-from isotide.workflows.course.tables import group_peptides, samples_table, write_run_tables
+from isotide.workflows.course.tables import group_peptides, write_run_tables
+from isotide.workflows.rates.rates import check_design, fit_fractions
 
 _MOST_RUNS_AT_ONCE = 2
 

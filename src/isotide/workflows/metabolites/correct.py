@@ -91,6 +91,8 @@ def _tracers(label: str | Sequence[str], purity: float | Sequence[float]) -> lis
     tracers = []
     for name, own in zip(names, purities, strict=True):
         checked({"label": name, "purity": own}, _RULES)
+        if parse_label(name).residues:
+            raise InputError(f"{name} labels peptides. Name the tracer's isotope, such as 13C.")
         tracers.append(Tracer(parse_label(name), float(own)))
     if len({tracer.label.element for tracer in tracers}) < len(tracers):
         raise InputError("Two tracers must be of different elements.")

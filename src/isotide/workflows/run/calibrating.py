@@ -9,14 +9,22 @@ from numpy.typing import NDArray
 
 from isotide.arrays import FloatArray, IntArray
 from isotide.inference.calibration.deuterium_shift import learn_deuterium_seconds
+from isotide.inference.calibration.heavy_supply import LearnedSupply, Unknowns, learn_supply
 from isotide.inference.calibration.instrument import STRONG_EVIDENCE, first_guess, learn_instrument, window_ppm
 from isotide.inference.calibration.mass_drift import learn_drift
-from isotide.inference.calibration.run_label import UNKNOWN_LABEL, LearnedLabel, known_label, learn_label
-from isotide.inference.mixture.envelope_sample import envelope_sample
+from isotide.inference.calibration.run_label import (
+    UNKNOWN_LABEL,
+    LearnedLabel,
+    known_label,
+    label_of_residues,
+    learn_label,
+)
+from isotide.inference.mixture.envelope_sample import EnvelopeSample, envelope_sample
 from isotide.inference.response.from_patterns import Reading
 from isotide.inference.response.learning import ResponseLearner
 from isotide.records.calibration import Calibration, Correction, Instrument, PooledEnrichment
 from isotide.records.measurements import ROW
+from isotide.records.precursor import Precursor
 from isotide.records.status import INTERFERENCE, NOT_FOUND, POOR_FIT
 from isotide.workflows.run.measuring import Batch, Measurer
 
@@ -27,12 +35,37 @@ _UNTIMED_SAMPLE_SIZE = 100
 _ROUND_SHARES = (0.35, 0.35, 1.0)
 _MOST_FURTHER_ROUNDS, _SETTLED_CHANGE = 3, 0.012
 _ALIKE_RATIO = 1.4
+# A change in a pool's heavy share counts this much beside one in the correction.
+_SUPPLY_WEIGHT = 0.3
 
 
 def starting_calibration(measurer: Measurer) -> Calibration:
     store, ions, precursor = measurer.store, measurer.ions, measurer.precursor
+    instrument = first_guess(measurer.settings.tolerance_ppm, store.blend_ppm, store.mz_range)
     label = known_label(precursor, ions.natural_abundance) if precursor and ions.history.size else UNKNOWN_LABEL
-    return Calibration(first_guess(measurer.settings.tolerance_ppm, store.blend_ppm, store.mz_range), label)
+    if not ions.residues.fed:
+        return Calibration(instrument, label)
+    if not ions.history.size:
+        label = label_of_residues(np.zeros(0, dtype=ROW), LearnedSupply(), _given(measurer), settled=False).prior
+    return Calibration(instrument, label, supply=LearnedSupply().supply)
+
+
+def _given(measurer: Measurer) -> Precursor | None:
+    enrichment = measurer.settings.enrichment
+    return measurer.precursor or (Precursor(enrichment, 0.0, "given") if enrichment else None)
+
+
+def _learn_residues(
+    measurer: Measurer, envelopes: EnvelopeSample, rows: NDArray[Any], current: Calibration
+) -> LearnedLabel:
+    instrument, start = current.instrument, Unknowns(current.label.enrichment, *current.supply or ())
+    errors = envelopes.model_variance(envelopes.height, instrument.pattern_error, instrument.small_peak_error)
+    heavy = learn_supply(
+        envelopes._replace(variance=envelopes.variance + errors), LearnedSupply(start), measurer.is_chase
+    )
+    if measurer.ions.history.size:
+        return _learn_label(measurer, rows)._replace(heavy=heavy)
+    return label_of_residues(rows, heavy, _given(measurer), settled=True)
 
 
 def _learn_label(measurer: Measurer, rows: NDArray[Any], pooled: PooledEnrichment | None = None) -> LearnedLabel:
@@ -69,8 +102,9 @@ def calibrate(
 
     The errors of a ``like`` run stand in for the first rounds, unless this run turns out to differ from it.
     """
-    instrument, label, _ = starting_calibration(measurer)
-    guess = Calibration(instrument._replace(compression=learner.first.compression()), label, Correction(learner.first))
+    guess = starting_calibration(measurer)
+    instrument = guess.instrument._replace(compression=learner.first.compression())
+    guess = guess._replace(instrument=instrument, correction=Correction(learner.first))
     times, seconds = measurer.store.rt_seconds, expected_seconds.copy()
     untimed = np.flatnonzero(np.isnan(seconds))
     if len(untimed) and len(seconds) - len(untimed) < _UNTIMED_SAMPLE_SIZE:
@@ -108,8 +142,9 @@ def _settled(step: Callable[[Calibration], Calibrated], last: Calibrated) -> Cal
 def _round(
     measurer: Measurer, learner: ResponseLearner, guess: Instrument, sample: list[Batch], current: Calibration
 ) -> Calibrated:
-    """Fit each molecule of the sample with no help from the others, and learn from them all."""
-    current, ions = current._replace(label=starting_calibration(measurer).label), measurer.ions
+    """Fit each molecule of the sample, with no help from the others if it can do without, and learn from them all."""
+    ions, has_residues = measurer.ions, current.supply is not None
+    current = current if has_residues else current._replace(label=starting_calibration(measurer).label)
     sample = measurer.in_best_series(sample, current)
     samples = list(measurer.in_order(partial(measurer.robust, calibration=current), sample))
     rows = np.concatenate([np.zeros(0, dtype=ROW), *(each.rows for each in samples)])
@@ -121,12 +156,18 @@ def _round(
         for batch, each in zip(sample, samples, strict=True):
             each.rows["mass_error_ppm"] -= drift.at(each.rows["rt_seconds"], ions.lightest_mz[batch.indices])
     instrument = learn_instrument(samples, current.instrument, guess)
-    learned = _learn_label(measurer, rows)
     instrument = instrument._replace(fine_structure_loss_sd=current.instrument.fine_structure_loss_sd)
-    envelopes, is_natural = envelope_sample(ions, indices, samples), learner.unlabelled and not learned.found
+    envelopes = envelope_sample(ions, indices, samples)
+    if has_residues:
+        learned = _learn_residues(measurer, envelopes, rows, current._replace(instrument=instrument))
+    else:
+        learned = _learn_label(measurer, rows)
+    supply, is_natural = learned.heavy and learned.heavy.supply, learner.unlabelled and not learned.found
+    envelopes = envelopes._replace(ions=ions.under(supply))
     applied = Reading(response, current.instrument.fine_structure_loss, current.instrument.coalescence)
     refined = learner.refined(envelopes, learned.prior, instrument, applied, is_natural)
-    learned = _learn_label(measurer, rows, refined.pooled)
+    learned = learned if has_residues else _learn_label(measurer, rows, refined.pooled)
+    moved = _SUPPLY_WEIGHT * abs(learned.prior.enrichment - current.label.enrichment) * has_residues
     instrument = instrument._replace(
         compression=refined.reading.response.compression(),
         fine_structure_loss=refined.reading.fine_structure_loss,
@@ -137,8 +178,8 @@ def _round(
     times, (lowest_mz, highest_mz) = measurer.store.rt_seconds, measurer.store.mz_range
     within = (centres >= times[0]) & (centres <= times[-1]) & (mz >= lowest_mz) & (mz <= highest_mz)
     found = int((within & ~np.isin(rows["status"], (NOT_FOUND, INTERFERENCE, POOR_FIT))).sum())
-    calibration = Calibration(instrument, learned.prior, Correction(refined.reading.response, drift))
-    return Calibrated(calibration, learned, indices, rows, found, int(within.sum()), refined.change)
+    calibration = Calibration(instrument, learned.prior, Correction(refined.reading.response, drift), supply)
+    return Calibrated(calibration, learned, indices, rows, found, int(within.sum()), max(refined.change, moved))
 
 
 def _are_alike(first: Instrument, second: Instrument) -> bool:

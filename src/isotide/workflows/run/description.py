@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isotide.chemistry.body_water import nearest_table, sites_by_residue
+from isotide.inference.calibration.heavy_supply import LearnedSupply
 from isotide.inference.calibration.run_label import LearnedLabel
 from isotide.inference.response.learning import ResponseLearner
 from isotide.inference.robust_statistics import Z_95
@@ -91,6 +92,26 @@ def _warn_of_misfits(settings: Settings, rows: NDArray[Any]) -> list[str]:
     return []
 
 
+def _describe_residues(
+    settings: Settings, learned: LearnedLabel, heavy: LearnedSupply, precursor: Precursor | None, warnings: list[str]
+) -> dict[str, Any]:
+    given, told = precursor.source if precursor else "given" if settings.enrichment else "assumed", heavy.told()
+    source = "learned" if learned.enrichment else given
+    if learned.found and source == "assumed":
+        warnings.append(
+            "Too few peptides with two sites were measured to show how much light amino acid is recycled, so the pool "
+            "is taken to be all heavy. If it is not, the fractions are too low: give its heavy share with --enrichment."
+        )
+    if learned.enrichment and abs(learned.enrichment - (settings.enrichment or learned.enrichment)) > _DISAGREEMENT:
+        warnings.append(
+            f"The enrichment was given as {settings.enrichment:g}, but the peaks show a heavy share of "
+            f"{learned.enrichment:.3f} in the pool, and that was used."
+        )
+    shown = {name: told[name] if learned.found else None for name in ("conversion", "purity", "light_enrichment")}
+    enrichment = round(learned.prior.enrichment, 5)
+    return {"found": learned.found, "enrichment": enrichment, "source": source, "heavy_residues": shown}
+
+
 def describe_label(
     settings: Settings, learned: LearnedLabel, rows: NDArray[Any], precursor: Precursor | None
 ) -> tuple[dict[str, Any], list[str]]:
@@ -113,6 +134,9 @@ def describe_label(
             )
         return described, warnings
 
+    if heavy := learned.heavy:
+        learned = learned._replace(found=learned.found or int((ok["labelled_fraction_low"] > 0).sum()) > len(ok) / 4)
+        return described | _describe_residues(settings, learned, heavy, precursor, warnings), warnings
     prior = learned.prior
     labelled = ok[ok["labelled_fraction_low"] > 0]
     described["found"] = learned.found or (settings.enrichment is not None and len(labelled) > len(ok) / 4)

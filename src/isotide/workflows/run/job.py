@@ -13,6 +13,7 @@ from isotide.arrays import FloatArray, IntArray
 from isotide.chemistry.labels import parse_label
 from isotide.errors import InputError
 from isotide.inference.calibration.run_label import LearnedLabel
+from isotide.inference.mixture.deamidation import allow_for_deamidation
 from isotide.inference.response.effects import add_shared_errors
 from isotide.inference.response.learning import ResponseLearner
 from isotide.inference.robust.rows import describe_envelopes
@@ -24,7 +25,7 @@ from isotide.records.calibration import Instrument
 from isotide.records.measurements import Measurements
 from isotide.records.precursor import Precursor
 from isotide.records.settings import Settings
-from isotide.records.status import INTERFERENCE, INVALID, NOT_FOUND, OK, STATUSES
+from isotide.records.status import INTERFERENCE, INVALID, NO_SITE, NOT_FOUND, OK, STATUSES
 from isotide.records.target import Target
 from isotide.theory.labelling import ion_table
 from isotide.workflows.run import charges
@@ -65,12 +66,15 @@ class RunJob:
         settings: Settings,
         progress: Progress,
         precursor: Precursor | None = None,
+        is_chase: bool = False,
     ) -> None:
         self.run, self.settings, self.targets, self.progress = run, settings, targets, progress
         self.target_of_ion = np.flatnonzero([target.ion is not None for target in targets])
         ions = ion_table([target.ion for target in targets if target.ion], parse_label(settings.label))
         ions = ions._replace(history=np.array(precursor.history)) if precursor else ions
-        self.measurer = Measurer(run.store, ions, settings, settings.threads or available_threads(), precursor)
+        self.measurer = Measurer(
+            run.store, ions, settings, settings.threads or available_threads(), precursor, is_chase
+        )
         self.expected_seconds: FloatArray = np.array(
             [target.rt_seconds for target in targets if target.ion], dtype=float
         )
@@ -79,7 +83,9 @@ class RunJob:
         self.learned = LearnedLabel(self.calibration.label, False, None)
         self.learner: ResponseLearner | None = None
         self.rows: NDArray[Any] = at.empty_rows(len(targets))
-        self.rows["status"] = [NOT_FOUND if target.ion else INVALID for target in targets]
+        self.rows["status"] = [
+            NOT_FOUND if target.ion else INVALID if target.has_site else NO_SITE for target in targets
+        ]
         self.mz = np.full(len(targets), np.nan)
         self._series_names = np.full(len(targets), "", dtype=object)
 
@@ -160,6 +166,9 @@ class RunJob:
             if classic
             else self.measurer.robust(batch, self.calibration)
         )
+        if self.measurer.ions.residues.fed:
+            sequences = (self.targets[number].name for number in self.target_of_ion[batch.indices])
+            allow_for_deamidation(measured, np.array(["N" in name or "Q" in name for name in sequences], dtype=bool))
         if not classic:
             add_shared_errors(measured, self.calibration, self.measurer.ions.natural_shift(batch.indices))
         channels = measured.rows["channels"]
@@ -169,7 +178,7 @@ class RunJob:
         if first_target is None:
             return _Measured(batch.indices, measured.rows, mz, names, None)
         if not classic:
-            describe_envelopes(self.measurer.ions, batch.indices, measured)
+            describe_envelopes(self.measurer.ions.under(self.calibration.supply), batch.indices, measured)
         numbers = first_target + self.target_of_ion[batch.indices]
         return _Measured(batch.indices, measured.rows, mz, names, evidence_table(self.run.name, numbers, measured))
 
@@ -210,6 +219,9 @@ class RunJob:
                 notes[number] = "Its m/z is outside the run's range."
         for number in np.flatnonzero(self.rows["partial_area"] == 1).tolist():
             notes[number] = "The peak runs past the end of the run or of the window, so its area is partial."
+        for number in np.flatnonzero(self.rows["deamidated_share"] > 0).tolist():
+            share = self.rows["deamidated_share"][number]
+            notes[number] = f"{notes[number] or ''} About {share:.0%} of it is deamidated, and is included.".lstrip()
         for sign, note in _OTHER_CHARGE_NOTES.items():
             for number in np.flatnonzero(self.rows["other_charge"] == sign).tolist():
                 notes[number] = f"{notes[number] or ''} {note}".lstrip()

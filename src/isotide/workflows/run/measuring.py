@@ -50,6 +50,7 @@ class Measurer:
     settings: Settings
     threads: int
     precursor: Precursor | None = None
+    is_chase: bool = False
 
     def window_seconds(self, instrument: Instrument) -> float:
         learned = max(_LEAST_WINDOW_SECONDS, _WINDOW_PEAK_WIDTHS * instrument.peak_width_seconds)
@@ -126,7 +127,9 @@ class Measurer:
             calibration.correction.drift,
         )
         block = corrected(block, calibration.correction)
-        measure_robust(block, self.ions, batch.indices, batch.centre_seconds, search, assumed, out)
+        measure_robust(
+            block, self.ions.under(calibration.supply), batch.indices, batch.centre_seconds, search, assumed, out
+        )
         out.rows["mass_error_ppm"] += drift.at(out.rows["rt_seconds"], self.ions.lightest_mz[batch.indices])
         return out
 

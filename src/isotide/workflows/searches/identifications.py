@@ -5,6 +5,7 @@ from pathlib import Path
 import polars as pl
 
 from isotide.chemistry.peptide import Peptide, normalised
+from isotide.chemistry.proforma import bare_sequence
 from isotide.errors import InputError
 from isotide.inference.proteins.groups import assign_peptides, parsimonious_groups, with_groups
 from isotide.io.files import PathLike, describe_input, run_name
@@ -14,7 +15,7 @@ from isotide.io.searches.reader import read_identifications
 from isotide.records.columns import conform
 from isotide.records.results import Results
 from isotide.records.settings import checked
-from isotide.workflows.searches.targets import NoMatchesError, bare_sequence, passing_matches
+from isotide.workflows.searches.targets import NoMatchesError, passing_matches
 
 
 def identifications(

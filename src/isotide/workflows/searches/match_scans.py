@@ -4,8 +4,8 @@ import numpy as np
 import polars as pl
 
 from isotide.arrays import IntArray
-from isotide.chemistry.fixed_modifications import infer_fixed, parse_fixed
 from isotide.chemistry.modifications import define_modifications
+from isotide.chemistry.searched.fixed_modifications import infer_fixed, parse_fixed
 from isotide.errors import InputError
 from isotide.io.runs.outline import Outline
 from isotide.io.searches.engine_table import PROTON_MASS

@@ -1,9 +1,16 @@
 """Checks that identifications belong to a run."""
 
+import re
+from collections import Counter
+from collections.abc import Collection
+from pathlib import Path
+
 import numpy as np
 import polars as pl
 
 from isotide.arrays import FloatArray
+from isotide.chemistry.labels import Label
+from isotide.chemistry.searched.label import heavy_residues_in
 from isotide.errors import InputError, excerpt
 from isotide.io.files import run_name
 from isotide.io.runs.outline import Outline
@@ -17,6 +24,8 @@ SAME_MZ = 2.1
 # The right run shows most of its peptides and a wrong one a few by chance. A short list may hold only absent ones.
 _LEAST_FOUND_SHARE = 0.25
 _LEAST_PEPTIDES = 10
+_STANDARDS_SHARE, _MOST_CHECKED = 0.2, 2000
+_TAGGED = re.compile(r"(?i)\[(?:tmt|itraq|unimod:(?:737|2016|214|730)\]|\+(?:229\.16|304\.20|144\.10))")
 
 
 class OtherRunError(InputError):
@@ -95,3 +104,29 @@ def check_signal(source: str, run: Outline, label: str, found: int, sought: int,
             "so it seems to belong to another run. "
             f"Give this run's identifications, check the label ({label}) and --tolerance-ppm, {_OVERRIDE}."
         )
+
+
+def check_label(path: Path, peptidoforms: Collection[str], label: Label, warnings: list[str]) -> None:
+    """A few heavy peptides of another kind may be standards that were added. Many are the experiment's own label."""
+    modified = [each for each in peptidoforms if "[" in each]
+    modified = sorted(modified)[:: 1 + len(modified) // _MOST_CHECKED]
+    if label.residues and any(_TAGGED.search(each) for each in modified):
+        raise InputError(
+            f"{path}: its peptides have TMT or iTRAQ tags, which are not supported with {label.name}: "
+            "the MS1 peaks of all the tagged samples lie on each other."
+        )
+    written = [set(found) for each in modified if (found := heavy_residues_in(each))]
+    if sum(not each.issubset(label.forms) for each in written) <= _STANDARDS_SHARE * len(written):
+        return
+    counts = Counter(residue for each in written for residue in each)
+    named = [residue for residue in sorted(counts) if counts[residue] > _STANDARDS_SHARE * len(written) / 2]
+    shown = "".join(str(residue) for residue in named if residue.letter != "P" or len(named) == 1)
+    if not label.residues:
+        warnings.append(f"The search has heavy amino acids, {shown}. If they were fed, use --label {shown}.")
+    elif len({residue.letter for residue in named}) < len(named):
+        raise InputError(
+            f"{path}: the search has medium and heavy amino acids, {shown}. Three channels are not measured from runs. "
+            "Give the engine's table of intensities to isotide rates."
+        )
+    else:
+        raise InputError(f"{path}: the search has the label {shown}, and not {label.name}. Correct --label.")

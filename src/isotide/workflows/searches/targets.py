@@ -1,7 +1,6 @@
 """From identifications to one target for each ion, with a count of what was dropped."""
 
 import math
-import re
 from collections import Counter
 from collections.abc import Sequence
 from functools import lru_cache
@@ -12,20 +11,22 @@ import polars as pl
 
 from isotide.chemistry.body_water import sites_by_residue
 from isotide.chemistry.composition import monoisotopic_mass
-from isotide.chemistry.fixed_modifications import with_unknown_mass
 from isotide.chemistry.isotopes import natural_isotopes
 from isotide.chemistry.labels import parse_label
-from isotide.chemistry.limits import check_size
+from isotide.chemistry.limits import NoSiteError, check_size
 from isotide.chemistry.modifications import define_modifications
 from isotide.chemistry.molecule import Ion, Molecule, ion_atoms
 from isotide.chemistry.peptide import Peptide, as_molecule, normalised
+from isotide.chemistry.proforma import bare_sequence
+from isotide.chemistry.searched.fixed_modifications import with_unknown_mass
+from isotide.chemistry.searched.label import heavy_residues_in, without_label
 from isotide.errors import InputError
 from isotide.io.runs.outline import Outline
 from isotide.records.identification import Identification, Identifications, matches_in
 from isotide.records.settings import Settings
 from isotide.records.target import Target
 from isotide.workflows.searches.match_scans import with_scans
-from isotide.workflows.searches.run_check import matches_of_run
+from isotide.workflows.searches.run_check import check_label, matches_of_run
 
 _SAME_PEAK_SECONDS = 60.0
 _ENGINE_MASS_TOLERANCE = 0.05
@@ -59,6 +60,7 @@ def run_targets(run: Outline, searches: Sequence[Identifications], settings: Set
     if not passing:
         raise empty[0]
     warnings += map(str, empty)
+    check_label(searches[0].path, {match.peptidoform for match in passing}, parse_label(settings.label), warnings)
     targets = make_targets(passing, settings, split_by_time=not any(ids.searched for ids in searches))
     dropped["repeated_matches"] = len(passing) - len(targets)
     if not any(target.ion for target in targets):
@@ -144,19 +146,23 @@ class _Builder:
         self.modifications = define_modifications(settings.modifications)
         self.peptide = lru_cache(maxsize=1024)(self._peptide)
 
-    def _peptide(self, text: str) -> tuple[str, Molecule]:
-        return normalised(Peptide(text, residues=self.settings.residues, modifications=self.settings.modifications))
+    def _peptide(self, text: str) -> tuple[str, Molecule, float]:
+        """The light form, and the mass of any label that was written on it."""
+        light, label_mass = without_label(text, self.label)
+        peptide = Peptide(light, residues=self.settings.residues, modifications=self.settings.modifications)
+        return *normalised(peptide), label_mass
 
     def target(self, match: Identification) -> Target:
         is_peptide = not match.formula and not (match.name and not match.peptidoform)
         text, charge, adduct = match.peptidoform or match.formula, match.charge, match.adduct
         name, ion, problem = bare_sequence(text) if is_peptide else match.name or text, None, ""
+        has_site = True
         try:
             if not text:
                 raise InputError("There is no peptide or formula.")
             if match.engine_mass is not None and "[" in text:
                 text = with_unknown_mass(text, match.engine_mass, self.modifications)
-            text, molecule = self.peptide(text) if is_peptide else (text, as_molecule(text))
+            text, molecule, label_mass = self.peptide(text) if is_peptide else (text, as_molecule(text), 0.0)
             if match.problem:
                 raise InputError(match.problem)
             chosen = molecule.adduct(charge or 0, adduct)
@@ -166,12 +172,13 @@ class _Builder:
             atoms = ion_atoms(molecule, chosen)
             stated = self.settings.sites if match.sites is None else match.sites
             sites = self.label.sites(molecule, chosen, atoms, stated, self.body_water_sites)
-            self.check(match, molecule, sites, chosen.copies)
+            self.check_mass(match, text, molecule, label_mass)
+            check_size(molecule, chosen.copies, self.label, sites)
             for symbol in chosen.atoms:
                 natural_isotopes(symbol)
-            ion = Ion(atoms, molecule.mass_shift * chosen.copies, charge, sites)
+            ion = Ion(atoms, molecule.mass_shift * chosen.copies, charge, sites, molecule.sequence * chosen.copies)
         except InputError as error:
-            problem = f"{match.place}: {error}"
+            problem, has_site = f"{match.place}: {error}", not isinstance(error, NoSiteError)
         return Target(
             is_peptide,
             text,
@@ -183,17 +190,19 @@ class _Builder:
             match.q_value,
             ion,
             problem,
+            has_site,
         )
 
-    def check(self, match: Identification, molecule: Molecule, sites: int, copies: int) -> None:
+    def check_mass(self, match: Identification, text: str, molecule: Molecule, label_mass: float) -> None:
+        """The engine's mass may be that of the light form, of the one that it wrote, or of the fully heavy one."""
+        if self.label.residues and (others := heavy_residues_in(text)):
+            raise InputError(f"It has {min(others)}, which is not part of the label {self.label.name}.")
+        if match.engine_mass is None:
+            return
         mass = monoisotopic_mass(molecule.atoms) + molecule.mass_shift
-        if match.engine_mass is not None and abs(mass - match.engine_mass) > _ENGINE_MASS_TOLERANCE:
+        heavy = sum(molecule.sequence.count(each.letter) * each.mass_shift for each in self.label.residues)
+        if min(abs(mass + each - match.engine_mass) for each in (0.0, label_mass, heavy)) > _ENGINE_MASS_TOLERANCE:
             raise InputError(
-                f"Its mass is {mass:.3f}, but the engine gives {match.engine_mass:.3f}. Check the modifications."
+                f"Its mass is {mass + label_mass:.3f}, but the engine gives {match.engine_mass:.3f}. "
+                "Check the modifications."
             )
-        check_size(molecule, copies, self.label, sites)
-
-
-def bare_sequence(peptidoform: str) -> str:
-    """The residues of a peptide that may not be valid."""
-    return peptidoform if peptidoform.isalpha() else re.sub(r"\[[^\]]*\]|\([^)]*\)|[^A-Za-z]", "", peptidoform)

@@ -110,7 +110,7 @@ def _sites_of_control(peptide: Peptide, charge: int, widest: Subject, fewest: in
         fitted = fit_shape(problem, Shape(False, 1), None).parts(problem).sum(axis=0) * problem.scale
         return float(np.nansum((heaviest.intensity - np.pad(fitted, (0, len(heaviest.intensity) - len(fitted)))) ** 2))
 
-    counts = range(max(fewest, 1), widest.basis.probability.shape[0])
+    counts = range(max(fewest, 1), widest.basis.sites + 1)
     return min((make_subject(peptide, charge, None, _DEUTERIUM, count) for count in counts), key=distance)
 
 

@@ -17,14 +17,16 @@ from isotide.chemistry.limits import check_size
 from isotide.chemistry.molecule import Ion, ion_atoms
 from isotide.chemistry.peptide import Peptide, as_molecule
 from isotide.errors import InputError
+from isotide.inference.calibration.heavy_supply import LearnedSupply, learn_supply
+from isotide.inference.mixture.envelope_sample import single_sample
 from isotide.inference.populations.report import report
-from isotide.inference.populations.search import MAX_POPULATIONS, choose_fit, label_shapes
+from isotide.inference.populations.search import MAX_POPULATIONS, Shape, choose_fit, label_shapes, pose_envelope
 from isotide.io.files import PathLike
 from isotide.io.inputs.spectrum_table import read_spectrum
 from isotide.records.populations import EnvelopeFit
 from isotide.records.settings import RULES, Rule, checked, within
 from isotide.signal.scans.spectrum_envelope import Channels, Measured, measure_channels
-from isotide.theory.labelling import Basis, channel_windows, ion_table, label_basis
+from isotide.theory.labelling import Basis, IonTable, channel_windows, ion_table, label_basis
 
 POPULATIONS_RULE = Rule(
     lambda value: value == "auto" or within(1, MAX_POPULATIONS, Integral).accepts(value), "1, 2, 3 or auto"
@@ -38,6 +40,7 @@ _MISFIT_RESIDUAL = 0.3
 _HIGHER_CHARGE_SHARE = 0.45
 _TALL_MINUS_ONE = 0.3
 _LEAST_SIGNAL_TO_NOISE = 8.0
+_LEAST_HEAVY_SHARE = 0.2
 
 
 class Subject(NamedTuple):
@@ -46,6 +49,7 @@ class Subject(NamedTuple):
     basis: Basis
     charge: int
     channels: Channels
+    ions: IonTable
 
 
 def make_subject(
@@ -70,10 +74,11 @@ def make_subject(
     atoms = ion_atoms(parsed, chosen)
     sites = label.sites(parsed, chosen, atoms, sites)
     check_size(parsed, chosen.copies, label, sites)
-    ion = Ion(atoms, parsed.mass_shift * chosen.copies, chosen.charge or 1, sites)
-    basis = label_basis(ion_table([ion], label), 0)
+    ion = Ion(atoms, parsed.mass_shift * chosen.copies, chosen.charge or 1, sites, parsed.sequence * chosen.copies)
+    ions = ion_table([ion], label)
+    basis = label_basis(ions, 0)
     low, typical, high = channel_windows(basis)
-    return Subject(basis, chosen.charge, Channels(low, typical, high, basis.neutron_mz))
+    return Subject(basis, chosen.charge, Channels(low, typical, high, basis.neutron_mz), ions)
 
 
 def fit_envelope(
@@ -193,12 +198,14 @@ def _fit(
     if np.count_nonzero(~np.isnan(observed[1:])) < 2:
         raise InputError(f"{name}: it has one peak of the pattern, and a fit needs two or more.")
     count = None if given["populations"] == "auto" else given["populations"]
+    if basis.fed:
+        return _fit_residues(subject, observed, noise, enrichment, count, name)
     chosen, scale = choose_fit(basis, observed, noise, count, enrichment, label_shapes(enrichment, count))
     fit = report(basis, observed, noise, chosen, scale, subject.channels.typical_mz, subject.charge)
     if count is None:
         check_fit(fit, name)
     end = int(np.flatnonzero(~np.isnan(fit.observed))[-1])
-    if enrichment is None and fit.status == "ok" and end < fit.sites * basis.step:
+    if enrichment is None and fit.status == "ok" and end < basis.first[-1] - 1:
         is_cut = len(fit.populations) == 1 and fit.populations[0].natural and states_range
         unseen = f"{name}: it ends at M+{end}, so molecules with more label than that are not counted."
         return replace(fit, status="cut_off" if is_cut else "ok", warnings=(unseen,))
@@ -210,6 +217,31 @@ def _fit(
         remedy = "Give more peaks." if enrichment else "mean_enrichment holds; for the fraction, give the enrichment."
         return replace(fit, warnings=(f"These peaks cannot tell the labelled fraction from the enrichment. {remedy}",))
     return fit
+
+
+def _fit_residues(
+    subject: Subject, observed: FloatArray, noise: float, given: float | None, count: int | None, name: str
+) -> EnvelopeFit:
+    """A light and a heavy population, with what this one envelope shows of recycling, conversion and purity."""
+    if count not in (None, 2):
+        raise InputError("Heavy amino acids give two populations, old and new. Leave out --populations.")
+    problem = pose_envelope(subject.basis, observed, noise, 1.0)
+    heavy = learn_supply(single_sample(subject.ions, problem), LearnedSupply(), is_chase=False)
+    # With hardly any heavy peaks, a fit could call everything new and recycled.
+    is_told = heavy.tells_enrichment and heavy.enrichment > _LEAST_HEAVY_SHARE
+    enrichment = given or (heavy.enrichment if is_told else 1.0)
+    basis = label_basis(subject.ions.under(heavy.supply), 0)
+    chosen, scale = choose_fit(basis, observed, noise, 2, enrichment, [Shape(True, 1)])
+    fit = report(basis, observed, noise, chosen, scale, subject.channels.typical_mz, subject.charge)
+    check_fit(fit, name)
+    warnings = [f"The fit misses the pattern by {fit.residual:.0%}, so do not rely on it."] * (fit.status == "poor_fit")
+    if fit.status in ("cut_off", "ambiguous"):
+        warnings.append("The light or the heavy peaks were not measured, so the fraction is not known.")
+    if not (given or is_told):
+        warnings.append(
+            "The pool is taken to be all heavy. If amino acids were recycled, give its share as the enrichment."
+        )
+    return replace(fit, warnings=tuple(warnings))
 
 
 def check_fit(fit: EnvelopeFit, name: str) -> None:

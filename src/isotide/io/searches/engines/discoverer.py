@@ -4,7 +4,7 @@ import re
 
 import polars as pl
 
-from isotide.chemistry.engine_notation import Tags, read_tag, write_proforma
+from isotide.chemistry.searched.notation import Tags, read_tag, write_proforma
 from isotide.io.searches.engine_table import PROTON_MASS, EngineTable, split_names, with_listed
 
 NAME = "Proteome Discoverer"

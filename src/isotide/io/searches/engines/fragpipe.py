@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import polars as pl
 
-from isotide.chemistry.engine_notation import Tags, write_proforma
+from isotide.chemistry.searched.notation import Tags, write_proforma
 from isotide.io.searches.engine_table import EngineTable, split_names, with_listed
 
 NAME = "FragPipe"

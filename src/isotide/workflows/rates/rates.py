@@ -7,12 +7,14 @@ from typing import Any
 
 import polars as pl
 
+from isotide.chemistry.labels import parse_label
 from isotide.errors import InputError, excerpt, suggestion
 from isotide.inference.kinetics.rate_tables import rate_tables
 from isotide.inference.proteins.fractions import stated_variance, unclipped_fraction
 from isotide.inference.proteins.groups import assign_peptides, parsimonious_groups, with_groups
 from isotide.io.files import PathLike, describe_input
 from isotide.io.inputs.fraction_table import read_fraction_table
+from isotide.io.intensities.reader import is_report
 from isotide.io.results.folder import MANIFEST, finish, new_analysis, read_analysis, read_result_table
 from isotide.records.course import (
     KINETIC_RULES,
@@ -25,21 +27,44 @@ from isotide.records.course import (
 )
 from isotide.records.results import Results
 from isotide.records.settings import checked
+from isotide.workflows.rates.intensities import REPORT_RULES, report_fractions
 
 
-def rates(table: PathLike, *, output: PathLike | None = None, overwrite: bool = False, **settings: Any) -> Results:
+def rates(
+    table: PathLike,
+    *,
+    samples: PathLike | None = None,
+    output: PathLike | None = None,
+    overwrite: bool = False,
+    **settings: Any,
+) -> Results:
     """Fit turnover rates to a table of protein, sequence, time and labelled_fraction, or to a results folder.
 
     The settings are ``model``, ``growth_rate``, ``pool_rate`` and ``reference``. A folder's own are the defaults.
     ``condition`` names the column of a table, or a list of them, that makes the condition.
+
+    With the sheet ``samples``, the table is an engine's report of light and heavy intensities. That needs a ``label``
+    such as "K8R10", and takes ``enrichment``, ``fdr`` and ``channels``.
     """
-    source, folder, given = Path(table), None if output is None else Path(output), checked(settings, KINETIC_RULES)
+    source, folder = Path(table), None if output is None else Path(output)
+    given = checked(settings, KINETIC_RULES | REPORT_RULES)
+    of_report = {name: given.pop(name) for name in REPORT_RULES if name in given}
     if folder and folder.resolve() == source.resolve():
         raise InputError(f"{folder}: the rates would replace the results that they come from. Choose another folder.")
-    fractions, chosen, about = (_from_folder if source.is_dir() else _from_table)(source, given)
+    if samples is not None:
+        chosen = make_course_settings(given)
+        fractions, about = report_fractions(source, Path(samples), of_report, chosen)
+        inputs = [describe_input("intensities", source), describe_input("samples", Path(samples))]
+        of_report["label"] = parse_label(of_report["label"]).name
+    elif of_report:
+        raise InputError(
+            f"--{next(iter(of_report))} is for a report of intensities. Add its sample sheet with --samples."
+        )
+    else:
+        fractions, chosen, about = (_from_folder if source.is_dir() else _from_table)(source, given)
+        inputs = [describe_input("fractions", source / MANIFEST if source.is_dir() else source)]
     kinetic = {name: value for name, value in asdict(chosen).items() if name in KINETIC_RULES}
-    inputs = [describe_input("fractions", source / MANIFEST if source.is_dir() else source)]
-    analysis = new_analysis("rates", kinetic, inputs) | about
+    analysis = new_analysis("rates", kinetic | of_report, inputs) | about
     tables = fit_fractions(fractions, chosen, fractions, analysis) | {"fractions": fractions}
     return finish(tables, analysis, folder, overwrite)
 
@@ -78,6 +103,8 @@ def _from_folder(folder: Path, given: dict[str, Any]) -> tuple[pl.DataFrame, Cou
 def _from_table(path: Path, given: dict[str, Any]) -> tuple[pl.DataFrame, CourseSettings, dict[str, Any]]:
     """A row counts for the protein that it names. Only rows that name several need grouping."""
     settings = make_course_settings(given)
+    if is_report(path):
+        raise InputError(f"{path}: this is a report of intensities. Add --samples with its sheet, and --label.")
     rows, unit, dropped, warnings = read_fraction_table(path, settings.condition)
     if not rows["protein_group"].count():
         distinct = rows.select(
@@ -117,6 +144,7 @@ def fit_fractions(
     points = fractions.select(
         "protein",
         "time",
+        pl.col("below_limit").is_not_null(),
         pl.col("calibration_error", "abundance_error").fill_null(0.0),
         pl.col("sequence", "condition", "replicate").fill_null(""),
         sample=pl.struct("time", pl.coalesce("replicate", "run", pl.lit(""))).rank("dense"),

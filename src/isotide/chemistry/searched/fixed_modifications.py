@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from isotide.arrays import FloatArray
-from isotide.chemistry.engine_notation import HEAVY_SHIFTS
 from isotide.chemistry.modifications import Modification, recognise, resolve
 from isotide.chemistry.peptide import Peptide, as_molecule
+from isotide.chemistry.searched.notation import HEAVY_SHIFTS
 from isotide.errors import InputError, excerpt
 
 N_TERMINUS = "N-term"

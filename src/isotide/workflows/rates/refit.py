@@ -8,7 +8,7 @@ import polars as pl
 from isotide.inference.proteins.fractions import protein_fractions
 from isotide.records.course import fractions_of, kinetics_of
 from isotide.records.results import Results
-from isotide.workflows.course.rates import fit_fractions
+from isotide.workflows.rates.rates import fit_fractions
 
 
 def with_peptides(results: Results, peptides: pl.DataFrame) -> Results:

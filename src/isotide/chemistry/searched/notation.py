@@ -5,9 +5,11 @@ from functools import lru_cache
 from statistics import median
 
 from isotide.chemistry.composition import monoisotopic_mass
+from isotide.chemistry.heavy_residues import parse_heavy_residues
 from isotide.chemistry.isotopes import NUCLIDES
 from isotide.chemistry.modifications import Modification, recognise
-from isotide.chemistry.residues import RESIDUES
+from isotide.chemistry.residues import RESIDUES, THREE_LETTER_CODES
+from isotide.errors import InputError
 
 Tags = dict[int, list[float | str]]
 """Mass differences or names, by position: 0 is the N terminus, and one past the last residue the C terminus."""
@@ -42,6 +44,8 @@ _NAMES = {
     "unimod:897": "Label:15N(4)",
 }
 _LABEL = re.compile(r"(?:Label:)?(15N|13C)\(([0-9]{1,2})\)")
+# DIA-NN marks the sites of a label that has channels with a modification of no mass.
+_CHANNEL = re.compile(r"(?i)SILAC(?:-[A-Za-z]-\w+)?|(?:Lys|Arg|Leu)0")
 _LOSE_NITROGEN = ("Deamidated", "Gln->pyro-Glu", "Ammonia-loss")
 _BY_SITE = {("gl", "K"): "GG", ("gl", "Q"): "Gln->pyro-Glu", ("gl", "E"): "Glu->pyro-Glu"}
 
@@ -85,7 +89,9 @@ def read_tag(tag: str, site: str, nearby: str = "", totals: bool = False) -> flo
     tag, sites = tag.strip(), site + nearby
     if not _NUMBER.fullmatch(tag):
         name = _SITES.sub("", tag)
-        return _BY_SITE.get((name, sites.strip("n"))) or _NAMES.get(name.lower(), name)
+        if _CHANNEL.fullmatch(name):
+            return 0.0
+        return _BY_SITE.get((name, sites.strip("n"))) or _NAMES.get(name.lower()) or _heavy_residue(name)
     value, decimals = float(tag), len(tag.partition(".")[2])
     # A mass with under two decimals is too rough for an m/z, so the engine's mass of the peptide must supply it.
     rough = f"about {tag}" if decimals < 2 and value else None
@@ -100,6 +106,15 @@ def read_tag(tag: str, site: str, nearby: str = "", totals: bool = False) -> flo
     if decimals < 3:
         return as_total or as_difference or rough or (excess if totals else value)
     return excess if as_total or totals else value
+
+
+def _heavy_residue(name: str) -> str:
+    """Unimod's name for one such as Lys8, or else the name as it is."""
+    try:
+        residues = parse_heavy_residues(name) if name[:3].capitalize() in THREE_LETTER_CODES else ()
+    except InputError:
+        return name
+    return "Label:" + "".join(f"{each}({count})" for each, count in residues[0].isotopes) if residues else name
 
 
 def _known(mass: float, decimals: int, sites: str) -> str | None:

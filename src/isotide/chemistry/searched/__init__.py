@@ -1,0 +1,1 @@
+"""Peptides as search engines write them."""

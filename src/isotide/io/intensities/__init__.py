@@ -1,0 +1,1 @@
+"""Tables of light and heavy intensities, as search engines write them."""

@@ -1,0 +1,1 @@
+"""Rates from tables: of labelled fractions, or of light and heavy intensities."""
