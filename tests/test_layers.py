@@ -31,7 +31,7 @@ BUILDS_ON = {
     "io.inputs": {"tables"},
     "io.searches": {"xml", "tables", "inputs"},
     "workflows.run": {"searches"},
-    "io.intensities": {"searches"},
+    "io.intensities": {"searches", "tables"},
     "workflows.course": {"searches", "run", "rates"},
 }
 MOST_FILES = 16

@@ -101,8 +101,8 @@ def test_fixed_modifications_from_precursors(extra, expected, has_heavy):
 
 
 def test_an_unusual_mass_on_cysteine_takes_three_peptides():
-    masses = np.array([mass(text, 221.0817 * text.count("C")) for text in PEPTIDES])
-    assert list(map(str, infer_fixed(PEPTIDES, masses, measured=False).fixed)) == ["+221.0817@C"]
+    masses = np.array([mass(text, 223.0817 * text.count("C")) for text in PEPTIDES])
+    assert list(map(str, infer_fixed(PEPTIDES, masses, measured=False).fixed)) == ["+223.0817@C"]
     assert infer_fixed(PEPTIDES[:4], masses[:4], measured=False).fixed == ()
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 
-from isotide.chemistry.composition import Composition, monoisotopic_mass
+from isotide.chemistry.composition import Composition, combine, monoisotopic_mass
 from isotide.chemistry.formula import parse_difference
 from isotide.chemistry.heavy_residues import parse_isotopes, substitution
 from isotide.errors import InputError, excerpt, suggestion
@@ -46,6 +46,8 @@ def _read_table() -> dict[str, Modification]:
 BY_ACCESSION = _read_table()
 _BY_NAME = {each.name.lower(): each for each in BY_ACCESSION.values()}
 _BY_NAME |= {"glygly": _BY_NAME["gg"], "deamidation": _BY_NAME["deamidated"]}
+_BY_NAME |= {f"{name}ation": _BY_NAME[name] for name in ("acetyl", "methyl", "carbamidomethyl", "carbamyl", "formyl")}
+_BY_NAME |= {"phosphorylation": _BY_NAME["phospho"], "hydroxylation": _BY_NAME["oxidation"]}
 
 
 def define_modifications(own: UserModifications | None) -> dict[str, Modification]:
@@ -88,13 +90,21 @@ def _look_up(description: str) -> Modification | None:
     if mass := _MASS.fullmatch(description):
         return Modification(mass[1], {}, float(mass[1]))
     if prefix.lower() == "formula":
-        return Modification(f"Formula:{rest.strip()}", parse_difference(rest))
+        return Modification(f"Formula:{rest.strip()}", _with_elements_lost(parse_difference(rest)))
     if prefix.lower() == "unimod":
         return BY_ACCESSION.get(rest.strip())
     name = rest.strip() if prefix.lower() == "u" else description
     if name.lower() not in _BY_NAME and prefix.lower() == "label" and (isotopes := parse_isotopes(rest)):
         return Modification(name, substitution(isotopes))
     return _BY_NAME.get(name.lower())
+
+
+def _with_elements_lost(change: Composition) -> Composition:
+    """``[12C-2]`` takes away two of the peptide's ordinary carbons."""
+    for symbol, count in dict(change).items():
+        if count < 0 and symbol in ("12C", "1H", "14N", "16O", "32S"):
+            change = combine(change, {symbol: -1, symbol[-1]: 1}, count)
+    return change
 
 
 def recognise(modification: Modification, site: str, own: Mapping[str, Modification]) -> Modification:

@@ -34,6 +34,10 @@ class Peptide:
         self._residues = RESIDUES | define_residues(residues) if residues else RESIDUES
         self._own_modifications = define_modifications(modifications)
         try:
+            tagged = {at for at, _ in parsed.tags}
+            unknown = [at for at, letter in enumerate(self._sequence) if letter == "X" and "X" not in self._residues]
+            if unknown and tagged.issuperset(unknown):  # ProForma's gap: a residue that is only its modification
+                self._residues = self._residues | {"X": {}}
             self._check_symbols()
             resolved = [(at, resolve(tag, self._own_modifications)) for at, tag in parsed.tags]
             self._modifications = [(at, each) for at, each in resolved if each]

@@ -91,15 +91,14 @@ class _Parser:
                 self.fail("an N-terminal modification is followed by '-', as in [Acetyl]-PEPTIDE.")
 
     def residues(self) -> None:
-        sequence, in_range = "", False
+        sequence, in_range, is_unordered = "", False, False
         while True:
             if letters := _LETTERS.match(self.text, self.at):
                 sequence, self.at = sequence + letters[0], letters.end()
                 self.result.tags += [(len(sequence) - 1, tag) for tag in self.tags()]
             elif not in_range and self.take("("):
-                in_range = True
-                self.take("?")
-            elif in_range and self.text.startswith(")[", self.at):
+                in_range, is_unordered = True, self.take("?")
+            elif in_range and self.text.startswith(")" if is_unordered else ")[", self.at):
                 self.at, in_range = self.at + 1, False
                 self.result.tags += [(UNLOCATED, tag) for tag in self.tags()]
             else:

@@ -1,12 +1,14 @@
 """Options that several commands share."""
 
 import inspect
-from collections.abc import Callable, Container
+from collections.abc import Callable, Container, Sequence
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+
+from isotide.errors import InputError, excerpt
 
 
 class Format(StrEnum):
@@ -46,6 +48,12 @@ FixedOption = Annotated[
         "--fixed-mod",
         metavar="NAME@SITES",
         help="Such as Carbamidomethyl@C, or none. Inferred if the search omits them.",
+    ),
+]
+ColumnOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--column", metavar="ROLE=HEADER", help="Say what a table's column holds, or ignore=HEADER. Can be repeated."
     ),
 ]
 ProteinsOption = Annotated[
@@ -96,7 +104,17 @@ def number_or_word(text: str) -> Any:
 
 def chosen_settings(context: typer.Context, names: Container[str]) -> dict[str, Any]:
     """The command's options that are settings of these names."""
-    return {name: value for name, value in context.params.items() if name in names and value != () and value != []}
+    chosen = {name: value for name, value in context.params.items() if name in names and value != () and value != []}
+    return chosen | ({"columns": column_roles(chosen["columns"])} if chosen.get("columns") else {})
+
+
+def column_roles(texts: Sequence[str] | None) -> dict[str, list[str]] | None:
+    roles: dict[str, list[str]] = {}
+    for role, _, header in (text.partition("=") for text in texts or ()):
+        if not header:
+            raise InputError(f"--column {excerpt(role)} names no header. Write it as in --column peptide=Sequence.")
+        roles.setdefault(role.strip().lower(), []).append(header)
+    return roles or None
 
 
 _MEASURING = {
@@ -108,6 +126,7 @@ _MEASURING = {
     "fdr": FdrOption,
     "decoy_prefix": DecoyPrefixOption,
     "fixed_modifications": FixedOption,
+    "columns": ColumnOption,
     "tolerance_ppm": ToleranceOption,
     "rt_window_seconds": WindowOption,
     "max_enrichment": MaxEnrichmentOption,

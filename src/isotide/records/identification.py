@@ -94,6 +94,8 @@ class Identifications(Sequence[Identification]):
     format: str = "table"
     lacks_fixed: bool = False
     """Whether fixed modifications may be left out, with no mass in the file to tell."""
+    usual_fixed: str = ""
+    """The fixed modification to assume, where nothing can show it."""
 
     @property
     def matches(self) -> tuple[Identification, ...]:

@@ -33,6 +33,7 @@ class Settings:
     residues: Mapping[str, str] = field(default_factory=dict)
     modifications: UserModifications = field(default_factory=dict)
     d2o_sites: Mapping[str, float] | str = field(default_factory=dict)
+    columns: Mapping[str, str | Sequence[str]] | None = None
 
 
 class Rule(NamedTuple):
@@ -92,6 +93,14 @@ RULES = {
     "threads": within(1, 1024, Integral),
     "residues": _table(define_residues, "letters with their formulas"),
     "modifications": _table(define_modifications, "names with their formulas or masses"),
+    "columns": _table(
+        lambda table: all(
+            isinstance(each, str)
+            for own in table.values()
+            for each in (own if isinstance(own, list | tuple) else [own])
+        ),
+        "roles with their headers",
+    ),
     "d2o_sites": Rule(
         lambda value: isinstance(value, str | PathLike) or _SITES_RULE.accepts(value),
         f"the name of a published table, a file, {LEARN}, or {_SITES_RULE.expected}",

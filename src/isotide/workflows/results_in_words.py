@@ -136,9 +136,10 @@ def _table_statements(results: Results) -> list[str]:
     analysis, settings = results.analysis, results.analysis["settings"]
     if analysis["command"] == "identifications":
         about, passing = analysis["search"], results.identifications
+        kept = f"pass at a q-value of {settings['fdr']:g}" if about.get("filtered", True) else "are kept, unfiltered"
         return [
-            f"Of {about['matches']:,} {about['format']} matches, {len(passing):,} pass at a q-value of "
-            f"{settings['fdr']:g}: {passing['sequence'].n_unique():,} peptides in "
+            f"Of {about['matches']:,} {about['format']} matches, {len(passing):,} {kept}: "
+            f"{passing['sequence'].n_unique():,} peptides in "
             f"{len(results.protein_groups):,} protein groups."
         ]
     if analysis["command"] == "exchange":

@@ -169,7 +169,7 @@ def test_maxquant_writes_minutes_in_mztab(tmp_path):
         ("MS-GF:QValue", 0.02, 0.02),
         ("percolator_qvalue", 0.02, 0.02),
         ("percolator_PEP", 0.3, 0.3),
-        ("MS-GF:PepQValue", 0.02, None),
+        ("MS-GF:PepQValue", 0.02, 0.02),
         ("SEQUEST:probability", 0.9, None),
         ("probability", 95, None),
         ("q-value", -1, None),

@@ -64,7 +64,7 @@ def _less_label(tag: str, site: str, label: Label) -> tuple[str, float]:
     for shift in shifts:
         if abs(written.mass - shift) <= tolerance and (known.mass_shift or _is_label(known)):
             return "", shift
-    for shift in shifts if known.mass_shift and label.residues else ():
+    for shift in shifts if label.residues and (known.mass_shift or known.name.startswith("Label:")) else ():
         rest = recognise(Modification(f"{written.mass - shift:+.3f}", {}, written.mass - shift), site + "n", {})
         if rest.atoms and not _is_label(rest):
             return rest.name, shift

@@ -46,7 +46,9 @@ _NAMES = {
 _LABEL = re.compile(r"(?:Label:)?(15N|13C)\(([0-9]{1,2})\)")
 # DIA-NN marks the sites of a label that has channels with a modification of no mass.
 _CHANNEL = re.compile(r"(?i)SILAC(?:-[A-Za-z]-\w+)?|(?:Lys|Arg|Leu)0")
+_CHANNEL_ENDING = re.compile(r"-[A-Z]-[LMH]$")
 _LOSE_NITROGEN = ("Deamidated", "Gln->pyro-Glu", "Ammonia-loss")
+_LEAST_LABELLED_KINDS = 3
 _BY_SITE = {("gl", "K"): "GG", ("gl", "Q"): "Gln->pyro-Glu", ("gl", "E"): "Glu->pyro-Glu"}
 
 
@@ -91,6 +93,7 @@ def read_tag(tag: str, site: str, nearby: str = "", totals: bool = False) -> flo
         name = _SITES.sub("", tag)
         if _CHANNEL.fullmatch(name):
             return 0.0
+        name = _CHANNEL_ENDING.sub("", name)
         return _BY_SITE.get((name, sites.strip("n"))) or _NAMES.get(name.lower()) or _heavy_residue(name)
     value, decimals = float(tag), len(tag.partition(".")[2])
     # A mass with under two decimals is too rough for an m/z, so the engine's mass of the peptide must supply it.
@@ -148,6 +151,7 @@ def _strip_label(sequence: str, tags: Tags) -> float:
     """A search for the fully 15N or 13C form modifies every residue. Take that out, or the label counts twice."""
     if not all(letter in RESIDUES and (at in tags or letter in "CU") for at, letter in enumerate(sequence, 1)):
         return 0.0
+    _drop_named_label(sequence, tags)
     masses: dict[int, list[float]] = {}
     names: dict[int, list[str]] = {}
     for at in range(1, len(sequence) + 1):
@@ -173,12 +177,22 @@ def _strip_label(sequence: str, tags: Tags) -> float:
     return 0.0
 
 
+def _drop_named_label(sequence: str, tags: Tags) -> None:
+    """A name of the user's own on every residue, such as N15, is a label. The engine's mass still checks the rest."""
+    everywhere = set.intersection(*(set(tags.get(at, ())) for at in range(1, len(sequence) + 1)))
+    for name in everywhere if len(set(sequence)) >= _LEAST_LABELLED_KINDS else ():
+        if isinstance(name, str) and not _LABEL.fullmatch(name):
+            for parts in tags.values():
+                parts[:] = [part for part in parts if part != name]
+
+
 def _less_label(masses: list[float], atoms: int, shift: float, sites: str) -> list[float]:
     """A residue's masses without its label, which may stand apart, be added to another, or have been left out."""
     others = [mass for mass in masses if abs(mass - atoms * shift) >= SAME_MASS]
     if len(others) == len(masses) and masses:
-        less = sum(masses) - atoms * shift
-        if _known(less, 2, sites) or not _known(sum(masses), 2, sites):
-            others = [less]
+        # A search may also leave the residue light, or make the reagent's atoms heavy too.
+        choices = [sum(masses) - count * shift for count in (0, atoms, atoms + 1, atoms + 2)]
+        order = choices if sites[0] == "C" else [choices[1], choices[0]]
+        others = [next((mass for mass in order if _known(mass, 2, sites)), choices[1])]
     # The nitrogen that a heavy residue loses is heavy too.
     return [mass + shift if _known(mass + shift, 3, sites) in _LOSE_NITROGEN else mass for mass in others]

@@ -14,6 +14,7 @@ def identifications(
     fdr: opt.FdrOption = None,
     decoy_prefix: opt.DecoyPrefixOption = None,
     proteins: opt.ProteinsOption = None,
+    columns: opt.ColumnOption = None,
     overwrite: opt.OverwriteOption = False,
     report: opt.ReportOption = True,
     format: opt.FormatOption = opt.Format.table,
@@ -24,6 +25,13 @@ def identifications(
 
     fdr = 0.01 if fdr is None else fdr
     results = filtered(
-        search, output=output, overwrite=overwrite, report=report, fdr=fdr, decoy_prefix=decoy_prefix, proteins=proteins
+        search,
+        output=output,
+        overwrite=overwrite,
+        report=report,
+        fdr=fdr,
+        decoy_prefix=decoy_prefix,
+        proteins=proteins,
+        columns=opt.column_roles(columns),
     )
     print_result(format, results.analysis, results.identifications, lambda: print_ending(results))

@@ -25,6 +25,7 @@ def rates(
         str | None, typer.Option(metavar="light,heavy", help="A report's unlabelled and labelled channel.")
     ] = None,
     fdr: opt.FdrOption = None,
+    columns: opt.ColumnOption = None,
     model: opt.ModelOption = None,
     growth_rate: opt.GrowthRateOption = None,
     pool_rate: opt.PoolRateOption = None,
@@ -45,6 +46,7 @@ def rates(
     results = fit(
         table,
         samples=samples,
+        columns=opt.column_roles(columns),
         output=output,
         overwrite=overwrite,
         report=report,

@@ -4,7 +4,8 @@ from pathlib import Path
 
 from isotide.chemistry.isotopes import IsotopeTable
 from isotide.errors import InputError
-from isotide.io.inputs.target_table import KEY_HEADERS, molecules_in
+from isotide.io.inputs.target_columns import KEY_HEADERS, TargetColumns
+from isotide.io.inputs.target_table import molecules_in
 from isotide.io.tables.reader import find_table, read_grids, read_table
 from isotide.records.identification import Identification
 
@@ -13,7 +14,7 @@ def read_molecules(path: Path) -> tuple[list[Identification], tuple[str, ...]]:
     """A table of formulas or peptides, or bare formulas, one to a line. Also returns any warnings."""
     grids = list(read_grids(path))
     if table := find_table(grids, KEY_HEADERS):
-        return list(molecules_in(table)), table.warnings
+        return list(molecules_in(table, TargetColumns(table))), table.warnings
     rows = [(line, ",".join(filter(None, cells))) for grid in grids[:1] for line, cells in grid.rows]
     molecules = [Identification(place=f"line {line}", formula=text) for line, text in rows]
     return molecules, grids[0].warnings if grids else ()

@@ -1,6 +1,7 @@
 """A table of labelled fractions by protein, peptide and time."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import polars as pl
@@ -14,7 +15,8 @@ from isotide.io.inputs.conditions import (
     warn_of_pooling,
 )
 from isotide.io.inputs.sample_sheet import FOLD_CHANGE, REPLICATE, growth_problem, unused_columns, warn_of_unused
-from isotide.io.inputs.target_table import PEPTIDE, PROTEIN
+from isotide.io.inputs.target_columns import PEPTIDE, PROTEIN
+from isotide.io.tables.column_roles import Columns, renamed, stated_headers
 from isotide.io.tables.reader import Table, read_table
 from isotide.io.tables.time_column import find_time, read_times
 from isotide.records.columns import TABLES
@@ -37,6 +39,7 @@ _NUMBERS = {
     "growth_rate": ("growth_rate",),
     **{name: (name,) for name in ("unclipped_fraction", "calibration_error", "abundance_error")},
 }
+_OTHER_ROLES = ("condition", "status", "time_days", "time_hours", "time_minutes")
 # Columns that may stand beside one of the same meaning, or that say nothing of the design.
 _HARMLESS = (*PROTEIN, *PEPTIDE, "status", "charge")
 # Noise puts few points above the possible fractions, and about as many far below as far above.
@@ -44,13 +47,14 @@ _MOST_TOO_HIGH, _FAR, _MOST_FAR_ABOVE, _ENOUGH_POINTS = 0.2, 2.0, 0.05, 3
 
 
 def read_fraction_table(
-    path: Path, condition: Sequence[str] | None = None
+    path: Path, condition: Sequence[str] | None = None, stated: Columns | None = None
 ) -> tuple[pl.DataFrame, str | None, dict[str, int], tuple[str, ...]]:
     """The usable rows, the unit of time, how many rows were dropped and why, and any warnings.
 
     ``condition`` names the columns that make the condition.
     """
-    table = read_table(path, {"labelled_fraction": _FRACTION})
+    table = read_table(path, {"labelled_fraction": (*_FRACTION, *stated_headers(stated))})
+    table = replace(table, headers=renamed(table.headers, stated, _TEXTS | _NUMBERS | dict.fromkeys(_OTHER_ROLES, ())))
     table.require(PROTEIN)
     times, unit = read_times(table, find_time(table))
     chosen = condition_columns(table, condition)

@@ -12,7 +12,7 @@ from isotide.chemistry.composition import Composition
 from isotide.chemistry.formula import parse_formula
 from isotide.chemistry.labels import Label, parse_label
 from isotide.errors import InputError, excerpt
-from isotide.io.inputs.target_table import FORMULA
+from isotide.io.inputs.target_columns import FORMULA
 from isotide.io.tables.reader import Table, is_missing, normal_header, read_table
 from isotide.io.tables.sample_columns import EL_MAVEN, sample_columns
 

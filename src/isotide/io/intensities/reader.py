@@ -1,6 +1,7 @@
 """A report of light and heavy intensities, in any layout, as one row for each precursor in each run."""
 
 import re
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,6 +14,8 @@ from isotide.io.intensities.layout import PEPTIDE, ROLES, Layout, find_layout
 from isotide.io.intensities.precursors import Written, read_precursors
 from isotide.io.searches.engine_files import Wanted, table_blocks
 from isotide.io.searches.engine_table import EngineTable
+from isotide.io.tables.column_roles import Columns, renamed, stated_headers
+from isotide.io.tables.reader import normal_header
 
 CHANNELS = ("light", "medium", "heavy", "mixed")
 _NAMES = {"l": "light", "m": "medium", "h": "heavy"}
@@ -42,13 +45,15 @@ def is_report(path: Path) -> bool:
     return layout is not None and (layout.engine != "table" or layout.quantities[0].channel is not None)
 
 
-def _choose(headers: list[str]) -> Wanted[Layout] | None:
+def _choose(stated: Columns | None, headers: list[str]) -> Wanted[Layout] | None:
+    if stated and not set(stated_headers(stated)).isdisjoint(map(normal_header, headers)):
+        headers = renamed(headers, stated, ROLES | {"peptide": PEPTIDE} | dict.fromkeys((*CHANNELS, "intensity"), ()))
     return Wanted(layout, layout.wanted) if (layout := find_layout(headers)) else None
 
 
-def read_report(path: Path, label: Label, fdr: float) -> Report:
+def read_report(path: Path, label: Label, fdr: float, stated: Columns | None = None) -> Report:
     parts, warnings, layout = [], list[str](), None
-    for layout, table in table_blocks(path, _choose):
+    for layout, table in table_blocks(path, partial(_choose, stated)):
         parts += _values(table, layout)
         warnings += table.warnings
     if layout is None:
@@ -56,6 +61,10 @@ def read_report(path: Path, label: Label, fdr: float) -> Report:
             f"{path}: it has no peptides with light and heavy intensities. Give the report of DIA-NN, Spectronaut, "
             "MaxQuant or FragPipe, or a table of run, protein, peptide, light and heavy. TMT is not supported."
         )
+    if layout.engine == "table" and (
+        unused := [each for at, each in enumerate(layout.headers) if each and at not in layout.wanted.values()]
+    ):
+        warnings.append(f"These columns of {path.name} were not used: {', '.join(unused)}.")
     values = pl.concat(parts)
     parts.clear()
     values = _with_channels(path, values, label)

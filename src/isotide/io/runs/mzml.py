@@ -48,8 +48,8 @@ _START_TIME, _ELUTION_TIME = b"MS:1000016", b"MS:1000826"
 _SELECTED_MZ, _OLD_SELECTED_MZ, _ISOLATED_MZ, _CHARGE = b"MS:1000744", b"MS:1000040", b"MS:1000827", b"MS:1000041"
 _POSITIVE, _NEGATIVE, _PROFILE, _CENTROID = b"MS:1000130", b"MS:1000129", b"MS:1000128", b"MS:1000127"
 _LOWER_LIMIT, _UPPER_LIMIT, _FAIMS, _FILTER = b"MS:1000501", b"MS:1000500", b"MS:1001581", b"MS:1000512"
-# Electromagnetic radiation, emission, absorption, and the photodiode array of older files.
-_LIGHT_SPECTRA = frozenset((b"MS:1000804", b"MS:1000805", b"MS:1000806", b"MS:1000620"))
+# Electromagnetic radiation, emission, absorption, and the photodiode array of older files; then lock-mass scans.
+_OTHER_SPECTRA = frozenset((b"MS:1000804", b"MS:1000805", b"MS:1000806", b"MS:1000620", b"MS:1000928"))
 _SECONDS_PER_UNIT = {
     b"UO:0000010": 1.0, b"second": 1.0, b"MS:1000039": 1.0,
     b"UO:0000031": 60.0, b"minute": 60.0, b"MS:1000038": 60.0,
@@ -228,8 +228,8 @@ class _Reader:
 
 
 def _level(terms: Terms) -> int | None:
-    """0 for a spectrum of light, and None if the terms do not say."""
-    if not _LIGHT_SPECTRA.isdisjoint(terms):
+    """0 for a spectrum of light or of a calibrant, and None if the terms do not say."""
+    if not _OTHER_SPECTRA.isdisjoint(terms):
         return 0
     if _MS_LEVEL in terms:
         return whole_number(terms[_MS_LEVEL][0], "its MS level")

@@ -81,6 +81,9 @@ def _undamaged(fragments: list[Fragment | InputError]) -> Iterator[Fragment]:
 
 
 def _level(markup: ScanMarkup) -> int:
+    """0 for a scan of light, which has an empty level, and for one of a calibrant."""
+    if markup.given.get("msLevel", "1").strip() == "" or markup.given.get("scanType", "").lower() == "calibration":
+        return 0
     return whole_number(markup.given.get("msLevel", ""), "its MS level")
 
 

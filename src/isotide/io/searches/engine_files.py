@@ -26,8 +26,8 @@ class Wanted(NamedTuple, Generic[_Format]):
     format: _Format
     columns: dict[str, int]
     """Their places, by their keys."""
-    runs_on: bool = False
-    """Whether the last column is a list that takes up the rest of its row."""
+    runs_on: int | None = None
+    """The column of a list whose items are cells of their own. No column after it is wanted."""
 
 
 def read_engine_table(path: Path, formats: Sequence[ModuleType]) -> tuple[ModuleType, EngineTable] | None:
@@ -42,9 +42,9 @@ def _recognise(formats: Sequence[ModuleType], headers: list[str]) -> Wanted[Modu
     keys = {column_key(header): at for at, header in reversed(list(enumerate(headers)))}
     for format in formats:
         if any(keys.keys() >= set(map(column_key, marks)) for marks in format.MARKS):
-            last = next(filter(None, map(column_key, reversed(headers))))
             columns = {key: keys[key] for key in map(column_key, format.COLUMNS) if key in keys}
-            return Wanted(format, columns, last in map(column_key, getattr(format, "RUNS_ON", ())))
+            lists = [keys[key] for key in map(column_key, getattr(format, "RUNS_ON", ())) if key in keys]
+            return Wanted(format, columns, max(columns.values()) if max(columns.values()) in lists else None)
     return None
 
 
@@ -83,8 +83,9 @@ def _read_saved(
             if wanted := choose(headers):
                 table, last = grid.table(at, at + 1), max(n for n, header in enumerate(headers) if header)
                 for line, cells in table.rows:
-                    if any(cells[last + 1 :]) and wanted.runs_on:
-                        cells[last] = "\t".join(cells[last:])
+                    if any(cells[last + 1 :]) and (start := wanted.runs_on) is not None:
+                        stop = max(n for n, cell in enumerate(cells, 1) if cell) - (last - start)
+                        cells[start] = "\t".join(cells[start:stop])
                     elif any(cells[last + 1 :]):
                         raise table.error(line, "it has more cells than there are headers. Give the engine's own file.")
                 columns = {key: table.texts(column) for key, column in wanted.columns.items()}

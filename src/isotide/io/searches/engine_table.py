@@ -1,7 +1,7 @@
 """What the engines' tables share: columns by name, numbers, proteins and peptides."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -75,6 +75,9 @@ class EngineTable:
             raise self.error(at, f"{name} is {numbers[at]:g}, which cannot be. Export the file again.")
         return numbers.cast(pl.Int64)
 
+    def where(self, kept: pl.Series) -> "EngineTable":
+        return replace(self, frame=self.frame.filter(kept))
+
     def numbered_runs(self, numbers: pl.Series) -> pl.Series:
         """Names for runs that the file only numbers, so that the matches of several are never taken for one's."""
         return "file " + numbers if numbers.drop_nulls().n_unique() > 1 else self.text()
@@ -115,4 +118,4 @@ def with_listed(sequences: pl.Series, modifications: pl.Series) -> pl.Series:
 
 
 def without_flanks(peptides: pl.Series) -> pl.Series:
-    return peptides.str.replace(r"^[A-Z-]\.([^.(].*)\.[A-Z-]$", "$1")
+    return peptides.str.replace(r"^[A-Z_-]\.([^.(].*)\.[A-Z_-]$", "$1")

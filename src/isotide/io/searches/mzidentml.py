@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 from urllib.parse import unquote
 
 import polars as pl
@@ -23,6 +24,12 @@ _SCAN_IN_TITLE = re.compile(r"\bscans?[=:] ?([0-9]{1,9})|\.([0-9]{1,9})\.[0-9]+\
 _NUMBER = re.compile(r"[0-9]+\.?[0-9]*(?:[eE][+-]?[0-9]{1,2})?")
 
 
+class _Evidence(NamedTuple):
+    protein: str = ""
+    is_decoy: bool = False
+    peptide: str = ""
+
+
 def read(path: Path) -> pl.DataFrame:
     lacks_unit: list[bool] = []
     table = match_table(_matches(path, lacks_unit))
@@ -36,7 +43,7 @@ def read(path: Path) -> pl.DataFrame:
 def _matches(path: Path, lacks_unit: list[bool]) -> Iterator[Identification]:
     accessions: dict[str, str] = {}
     peptides: dict[str, tuple[str, float]] = {}
-    evidence: dict[str, tuple[str, bool]] = {}
+    evidence: dict[str, _Evidence] = {}
     runs: dict[str, str] = {}
     wanted = (
         "DBSequence",
@@ -53,9 +60,11 @@ def _matches(path: Path, lacks_unit: list[bool]) -> Iterator[Identification]:
         elif kind == "Peptide":
             peptides[key] = _peptide(element)
         elif kind == "PeptideEvidence":
-            evidence[key] = (
-                accessions.get(element.get("dBSequence_ref", ""), ""),
-                element.get("isDecoy") in ("true", "1"),
+            given = {str(name).lower(): str(value) for name, value in element.items()}  # writers vary in their capitals
+            evidence[key] = _Evidence(
+                accessions.get(given.get("dbsequence_ref", ""), ""),
+                given.get("isdecoy") in ("true", "1"),
+                given.get("peptide_ref", ""),
             )
         elif kind == "SpectraData":
             runs[key] = unquote(element.get("location", "")) or element.get("name", "")
@@ -91,7 +100,7 @@ def _scores(item: Element) -> dict[str, str]:
 
 
 def _match(
-    result: Element, peptides: dict[str, tuple[str, float]], evidence: dict[str, tuple[str, bool]]
+    result: Element, peptides: dict[str, tuple[str, float]], evidence: dict[str, _Evidence]
 ) -> Identification | None:
     items = sorted(
         result.iterchildren("{*}SpectrumIdentificationItem"), key=lambda item: optional_number(item, "rank") or 1
@@ -99,25 +108,25 @@ def _match(
     if not items:
         return None
     best = items[0]
-    if best.get("peptide_ref") not in peptides:
-        raise ElementError(f"line {best.sourceline}: the match names no peptide that the file has.")
-    peptidoform, label_mass = peptides[best.get("peptide_ref", "")]
     sources = [
-        evidence.get(each.get("peptideEvidence_ref", ""), ("", False))
+        evidence.get(each.get("peptideEvidence_ref", ""), _Evidence())
         for each in best.iterchildren("{*}PeptideEvidenceRef")
     ]
+    if (peptide := best.get("peptide_ref") or next((each.peptide for each in sources), "")) not in peptides:
+        raise ElementError(f"line {best.sourceline}: the match names no peptide that the file has.")
+    peptidoform, label_mass = peptides[peptide]
     charge, mz = whole(best, "chargeState"), optional_number(best, "calculatedMassToCharge")
     scores, runner_up = read_scores(_scores(best)), read_scores(_scores(items[1])).score if len(items) > 1 else None
     return Identification(
         place=f"line {result.sourceline}",
         peptidoform=peptidoform,
         charge=charge,
-        proteins=tuple(dict.fromkeys(name for name, _ in sources if name)),
+        proteins=tuple(dict.fromkeys(each.protein for each in sources if each.protein)),
         spectrum=result.get("spectrumID", ""),
         precursor_mz=optional_number(best, "experimentalMassToCharge"),
         engine_mass=mz * abs(charge) - charge * PROTON_MASS - label_mass if mz and charge else None,
         score_gap=None if scores.score is None or runner_up is None else scores.score - runner_up,
-        decoy=bool(sources) and all(is_decoy for _, is_decoy in sources),
+        decoy=bool(sources) and all(each.is_decoy for each in sources),
         **scores._asdict(),
     )
 

@@ -77,7 +77,7 @@ def read(path: Path) -> tuple[pl.DataFrame, tuple[str, ...]]:
         with_listed(table.text("sequence"), table.text("modifications")),
         _convert,
         charge=charge,
-        accession=table.text("accession"),
+        accession=table.text("accession").str.replace_all(r"\([0-9]+\)", ""),
         key=table.text("PSM_ID").fill_null(table.frame["place_"]),
         run=run.replace({key: name for key, name in locations.items() if name != "null"}).str.replace(
             r"^ms_run\[1\]$", "$0" if run.n_unique() > 1 else ""
@@ -114,7 +114,10 @@ def _scores(table: EngineTable, about: dict[str, str]) -> dict[str, pl.Series]:
         if probe.q_value is not None:
             found.setdefault("q_value", values)
         elif probe.probability is not None:
-            found.setdefault("probability", values if probe.probability == 0.25 else (1 - values).clip(0, 1))
+            found.setdefault(
+                "probability",
+                values * probe.probability / 0.25 if probe.probability <= 0.25 else (1 - values).clip(0, 1),
+            )
         elif probe.score is not None:
             found.setdefault("score", values if probe.score == 0.25 else -values.clip(lower_bound=1e-300).log10())
     return found

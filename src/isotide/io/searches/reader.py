@@ -15,20 +15,44 @@ from isotide.io.files import PathLike, open_input
 from isotide.io.inputs.target_table import read_target_table
 from isotide.io.searches import idxml, mzidentml, mztab, pepxml, protxml
 from isotide.io.searches.engine_files import START_BYTES, read_engine_table
-from isotide.io.searches.engines import comet, crux, diann, discoverer, fragpipe, maxquant, percolator, sage
+from isotide.io.searches.engines import (
+    comet,
+    crux,
+    diann,
+    discoverer,
+    fragpipe,
+    maxquant,
+    metamorpheus,
+    msgf,
+    openswath,
+    percolator,
+    sage,
+    sipros,
+    skyline,
+    spectronaut,
+)
+from isotide.io.tables.column_roles import Columns
 from isotide.io.xml.stream import ElementError, root_name
 from isotide.records.identification import Identifications, complete
 
 # An XML format has NAME, ROOT and read(path). One of tables has NAME, MARKS, COLUMNS and read(table).
 XML_FORMATS: tuple[ModuleType, ...] = (pepxml, protxml, mzidentml, idxml)
-TABLE_FORMATS: tuple[ModuleType, ...] = (sage, fragpipe, maxquant, diann, discoverer, comet, crux, percolator)
+TABLE_FORMATS: tuple[ModuleType, ...] = (
+    *(sage, fragpipe, maxquant, diann, discoverer, comet, crux, msgf),
+    *(metamorpheus, sipros, spectronaut, openswath, skyline, percolator),
+)
 _DECOY_START = r"(?i)^(?:(?:rev|decoy[0-9]*|xxx|reversed?|random|shuffled)_|decoy-|#decoy#|###r(?:ev|nd)###)"
 _DECOY = _DECOY_START + r"|_(?:rev|reversed|decoy)$"
 _MOST_SAMPLED = 20_000
 
 
-def read_identifications(path: PathLike, *, decoy_prefix: str | None = None) -> Identifications:
-    """Every match in a search engine's file or a table of targets, unfiltered, with q-values if they can be had."""
+def read_identifications(
+    path: PathLike, *, decoy_prefix: str | None = None, columns: Columns | None = None
+) -> Identifications:
+    """Every match in a search engine's file or a table of targets, unfiltered, with q-values if they can be had.
+
+    With ``columns``, such as ``{"peptide": "Full name"}``, any table is read as a table of targets.
+    """
     path = Path(path)
     with open_input(path) as file:
         start = file.read(START_BYTES)
@@ -49,16 +73,23 @@ def read_identifications(path: PathLike, *, decoy_prefix: str | None = None) -> 
     elif mztab.is_mztab(start):
         table, warnings = mztab.read(path)
         format, table = mztab, complete(table)
-    elif found := read_engine_table(path, TABLE_FORMATS):
+    elif not columns and (found := read_engine_table(path, TABLE_FORMATS)):
         format, table, warnings = found[0], complete(found[0].read(found[1])), found[1].warnings
     else:
-        ids = read_target_table(path)
-        return replace(ids, table=_with_decoys(ids.table, decoy_prefix, _DECOY_START))
-    table = _with_gaps(_with_decoys(_without_placeholders(table), decoy_prefix, _DECOY))
+        ids = read_target_table(path, columns)
+        table = _with_q_values(_with_decoys(ids.table, decoy_prefix, _DECOY_START))
+        return replace(ids, table=table, searched=bool(table["score"].count()))
+    table = _with_gaps(_with_one_best(_with_decoys(_without_placeholders(table), decoy_prefix, _DECOY)))
+    if len(table) and not table["proteins"].list.len().sum():
+        warnings += (f"{path.name} names no proteins, so there are values for peptides only.",)
     lacks_fixed = getattr(format, "LACKS_FIXED", False) and not table["engine_mass"].count()
     table = _with_missing_fixed(table)
     # The q-values come last: they are one piece, and the next step would copy all the other columns to match.
-    return Identifications(path, _with_q_values(table), True, warnings, format.NAME, lacks_fixed)
+    searched = bool(table["q_value"].count()) or not getattr(format, "IS_FILTERED", False)
+    table = _with_q_values(table) if searched else table
+    return Identifications(
+        path, table, searched, warnings, format.NAME, lacks_fixed, getattr(format, "USUAL_FIXED", "")
+    )
 
 
 def _without_placeholders(table: pl.DataFrame) -> pl.DataFrame:
@@ -82,6 +113,16 @@ def _with_decoys(table: pl.DataFrame, prefix: str | None, usual: str) -> pl.Data
         pl.col("proteins").list.len() > 0
     )
     return table.with_columns(pl.col("decoy") | by_name)
+
+
+def _with_one_best(table: pl.DataFrame) -> pl.DataFrame:
+    """Whatever the file says of ranks, a precursor of a spectrum has no best match that scores below another."""
+    key, score = ["run", "scan", "spectrum", "charge", "precursor_mz"], pl.col("score")
+    is_known = (pl.col("scan").is_not_null() | (pl.col("spectrum") != "")) & pl.col("precursor_mz").is_not_null()
+    if table.filter("is_best", is_known).select(pl.struct(key).hash().is_unique().all()).item():
+        return table
+    is_beaten = is_known & (score < score.filter("is_best").max().over(key))
+    return table.with_columns(pl.col("is_best") & ~is_beaten.fill_null(False))
 
 
 def _with_gaps(table: pl.DataFrame) -> pl.DataFrame:

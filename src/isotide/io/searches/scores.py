@@ -13,15 +13,17 @@ _EXPECTATIONS = (
 )
 _SCORES = (
     *("percolatorscore", "hyperscore", "xcorr", "xcorrscore", "ionscore", "ionsscore", "mvh", "10lgp"),
-    *("peptidescore", "amandascore", "score", "psmscore", "mascot"),
+    *("peptidescore", "amandascore", "score", "psmscore", "mascot", "peptideshakerpsmscore"),
 )
 _Q_VALUES = (
     *("qvalue", "psmlevelqvalue", "percolatorqvalue", "targetdecoypsmqvalue", "fdr"),
-    *("1001491", "1002354", "1002054", "peptideqvalue"),
+    *("1001491", "1002354", "1002054", "peptideqvalue", "pepqvalue"),
+    *("distinctpeptidelevelqvalue", "peptidesequencelevelqvalue"),
 )
 _ERRORS = ("pep", "percolatorpep", "posteriorerrorprobability", "psmlevellocalfdr", "1001493")
 _PROBABILITIES = ("probability", "psmlevelprobability", "peptideprobability", "posteriorprobability")
-_KINDS = (_EXPECTATIONS, _SCORES, _Q_VALUES, _ERRORS, _PROBABILITIES)
+_PERCENTAGES = ("peptideshakerpsmconfidence",)
+_KINDS = (_EXPECTATIONS, _SCORES, _Q_VALUES, _ERRORS, _PROBABILITIES, _PERCENTAGES)
 
 
 class Scores(NamedTuple):
@@ -51,7 +53,8 @@ def read_scores(named: Mapping[str, str]) -> Scores:
                 continue
             if math.isfinite(value):
                 values[found[0]], preferences[found[0]] = value, found[1]
-    expectation, score, q_value, error, probability = values
+    expectation, score, q_value, error, probability, percentage = values
+    probability = percentage / 100 if probability is None and percentage is not None else probability
     return Scores(
         score if expectation is None else -math.log10(max(expectation, 1e-300)),
         probability if error is None else max(1 - error, 0.0),

@@ -42,9 +42,14 @@ def line_blocks(path: Path) -> Iterator[tuple[pl.DataFrame, bool]]:
 
 
 def split_cells(
-    path: Path, rows: pl.DataFrame, has_end: bool, headers: Sequence[str], wanted: dict[str, int], runs_on: bool = False
+    path: Path,
+    rows: pl.DataFrame,
+    has_end: bool,
+    headers: Sequence[str],
+    wanted: dict[str, int],
+    runs_on: int | None = None,
 ) -> tuple[pl.DataFrame, tuple[str, ...]]:
-    """The ``wanted`` columns and ``place_``, and any warnings. The last column may run on to the end of its row."""
+    """The ``wanted`` columns and ``place_``, and any warnings. The column ``runs_on`` takes any surplus cells."""
     width = max(at for at, name in enumerate(headers, 1) if name.strip())
     counts = rows["line"].str.count_matches("\t", literal=True) + 1
     # Writers may leave out empty cells at the end of a row, but then not in the last row alone.
@@ -53,11 +58,15 @@ def split_cells(
         is_short[-1] = True
     for number in rows["number"].filter(is_short).head(1):
         raise InputError(f"{path}, line {number}: the row is cut short. {_AGAIN}")
-    long = rows.filter((counts > width) & (not runs_on))
+    long = rows.filter((counts > width) & (runs_on is None))
     for number in long.filter(pl.col("line").str.strip_chars_end().str.count_matches("\t") >= width)["number"].head(1):
         raise InputError(f"{path}, line {number}: the row has more cells than the {width} headers. {_AGAIN}")
     warnings = () if has_end or rows.is_empty() else (_check_last_cell(path, rows),)
-    cells = pl.col("line").str.splitn("\t", width if runs_on else max(wanted.values()) + 2)
+    cells = pl.col("line").str.splitn("\t", max(wanted.values()) + 2)
+    if runs_on is not None:
+        after = width - 1 - runs_on
+        line = pl.col("line").str.replace(rf"(?:\t[^\t]*){{{after}}}$", "") if after else pl.col("line")
+        cells = line.str.splitn("\t", runs_on + 1)
     columns = {key: pl.col("cells").struct.field(f"field_{at}") for key, at in wanted.items()}
     return rows.select("number", cells=cells).select(place_=pl.format("line {}", "number"), **columns), warnings
 

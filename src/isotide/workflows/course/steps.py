@@ -4,6 +4,7 @@ A run's first measurement depends on its own files and on the reference run alon
 Peptides that only other runs identified are a step of their own, in which each is measured once.
 """
 
+import json
 from dataclasses import asdict, replace
 from functools import lru_cache
 from pathlib import Path
@@ -63,9 +64,9 @@ class Done(NamedTuple):
 
 
 @lru_cache(maxsize=2)
-def read_search(path: Path, sha256: str, decoy_prefix: str | None) -> Identifications:
+def read_search(path: Path, sha256: str, decoy_prefix: str | None, columns_json: str) -> Identifications:
     """One file often covers many runs. Its hash is here only to tell when it has changed."""
-    return read_identifications(path, decoy_prefix=decoy_prefix)
+    return read_identifications(path, decoy_prefix=decoy_prefix, columns=json.loads(columns_json))
 
 
 def identify(task: Task, shares_search: bool) -> Done:
@@ -80,7 +81,7 @@ def identify(task: Task, shares_search: bool) -> Done:
         return Done(key, about | files, True)
     with _READING:
         searches = [
-            read_search(path, sha256, task.settings.decoy_prefix)
+            read_search(path, sha256, task.settings.decoy_prefix, json.dumps(task.settings.columns))
             for path, sha256 in zip(paths[1:], hashes[1:], strict=True)
         ]
     found = RunTargets([], {"identifications": sum(map(len, searches)), "dropped": {}}, [])

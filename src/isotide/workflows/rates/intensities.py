@@ -16,6 +16,7 @@ from isotide.inference.robust_statistics import Z_95
 from isotide.io.inputs.sample_sheet import read_sample_sheet
 from isotide.io.intensities.reader import CHANNELS, Report, read_report
 from isotide.io.intensities.run_names import check_runs, matching_runs
+from isotide.io.tables.column_roles import Columns
 from isotide.records.columns import conform
 from isotide.records.course import CourseSettings, SampleSheet, samples_table
 from isotide.records.settings import RULES, Rule
@@ -40,7 +41,7 @@ REPORT_RULES = {name: RULES[name] for name in ("label", "enrichment", "fdr")} | 
 
 
 def report_fractions(
-    path: Path, samples: Path, given: dict[str, Any], kinetics: CourseSettings
+    path: Path, samples: Path, given: dict[str, Any], kinetics: CourseSettings, columns: Columns | None
 ) -> tuple[pl.DataFrame, dict[str, Any]]:
     """The table of fractions, and what analysis.json says of it."""
     if "label" not in given or not (label := parse_label(given["label"])).residues:
@@ -49,7 +50,7 @@ def report_fractions(
         read_sample_sheet(samples, 0.0, None, kinetics.condition, has_files=False),
         kinetics.model == "chase",
     )
-    report = read_report(path, label, given.get("fdr", 0.01))
+    report = read_report(path, label, given.get("fdr", 0.01), columns)
     rows = _with_design(path, report, sheet)
     channels = _channel_names(given.get("channels")) or [name for name in CHANNELS[:3] if name in rows.columns][-2:]
     for name in set(channels) - set(rows.columns):

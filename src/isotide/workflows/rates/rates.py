@@ -16,6 +16,7 @@ from isotide.io.files import PathLike, describe_input
 from isotide.io.inputs.fraction_table import read_fraction_table
 from isotide.io.intensities.reader import is_report
 from isotide.io.results.folder import MANIFEST, finish, new_analysis, read_analysis, read_result_table
+from isotide.io.tables.column_roles import Columns
 from isotide.records.course import (
     KINETIC_RULES,
     CourseSettings,
@@ -34,6 +35,7 @@ def rates(
     table: PathLike,
     *,
     samples: PathLike | None = None,
+    columns: Columns | None = None,
     output: PathLike | None = None,
     overwrite: bool = False,
     **settings: Any,
@@ -41,11 +43,13 @@ def rates(
     """Fit turnover rates to a table of protein, sequence, time and labelled_fraction, or to a results folder.
 
     The settings are ``model``, ``growth_rate``, ``pool_rate`` and ``reference``. A folder's own are the defaults.
-    ``condition`` names the column of a table, or a list of them, that makes the condition.
+    ``condition`` names the column of a table, or a list of them, that makes the condition. ``columns`` gives the
+    headers of columns that have other names, as in ``{"protein": "Gene"}``.
 
     With the sheet ``samples``, the table is an engine's report of light and heavy intensities. That needs a ``label``
     such as "K8R10", and takes ``enrichment``, ``fdr`` and ``channels``.
     """
+    checked({"columns": columns})
     source, folder = Path(table), None if output is None else Path(output)
     given = checked(settings, KINETIC_RULES | REPORT_RULES)
     of_report = {name: given.pop(name) for name in REPORT_RULES if name in given}
@@ -53,7 +57,7 @@ def rates(
         raise InputError(f"{folder}: the rates would replace the results that they come from. Choose another folder.")
     if samples is not None:
         chosen = make_course_settings(given)
-        fractions, about = report_fractions(source, Path(samples), of_report, chosen)
+        fractions, about = report_fractions(source, Path(samples), of_report, chosen, columns)
         inputs = [describe_input("intensities", source), describe_input("samples", Path(samples))]
         of_report["label"] = parse_label(of_report["label"]).name
     elif of_report:
@@ -61,7 +65,9 @@ def rates(
             f"--{next(iter(of_report))} is for a report of intensities. Add its sample sheet with --samples."
         )
     else:
-        fractions, chosen, about = (_from_folder if source.is_dir() else _from_table)(source, given)
+        fractions, chosen, about = (
+            _from_folder(source, given) if source.is_dir() else _from_table(source, given, columns)
+        )
         inputs = [describe_input("fractions", source / MANIFEST if source.is_dir() else source)]
     kinetic = {name: value for name, value in asdict(chosen).items() if name in KINETIC_RULES}
     analysis = new_analysis("rates", kinetic | of_report, inputs) | about
@@ -100,12 +106,14 @@ def _from_folder(folder: Path, given: dict[str, Any]) -> tuple[pl.DataFrame, Cou
     return fractions, chosen, {"time_unit": earlier["time_unit"], "warnings": warnings}
 
 
-def _from_table(path: Path, given: dict[str, Any]) -> tuple[pl.DataFrame, CourseSettings, dict[str, Any]]:
+def _from_table(
+    path: Path, given: dict[str, Any], columns: Columns | None
+) -> tuple[pl.DataFrame, CourseSettings, dict[str, Any]]:
     """A row counts for the protein that it names. Only rows that name several need grouping."""
     settings = make_course_settings(given)
     if is_report(path):
         raise InputError(f"{path}: this is a report of intensities. Add --samples with its sheet, and --label.")
-    rows, unit, dropped, warnings = read_fraction_table(path, settings.condition)
+    rows, unit, dropped, warnings = read_fraction_table(path, settings.condition, columns)
     if not rows["protein_group"].count():
         distinct = rows.select(
             "protein", sequence=pl.concat_str("protein", "sequence", separator="\t", ignore_nulls=True)

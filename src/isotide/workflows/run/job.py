@@ -25,16 +25,18 @@ from isotide.records.calibration import Instrument
 from isotide.records.measurements import Measurements
 from isotide.records.precursor import Precursor
 from isotide.records.settings import Settings
-from isotide.records.status import INTERFERENCE, INVALID, NO_SITE, NOT_FOUND, OK, STATUSES
+from isotide.records.status import INTERFERENCE, INVALID, NO_SITE, NOT_FOUND, OK, POOR_FIT, STATUSES
 from isotide.records.target import Target
 from isotide.theory.labelling import ion_table
 from isotide.workflows.run import charges
 from isotide.workflows.run.calibrating import Calibrated, calibrate, starting_calibration
 from isotide.workflows.run.description import describe_instrument, describe_label, describe_response, warn_of_sites
 from isotide.workflows.run.measuring import Batch, Measurer
+from isotide.workflows.run.other_labels import other_label
 from isotide.workflows.run.tabulating import evidence_table, target_tables
 from isotide.workflows.searches import run_check
 
+_MANY_MISFITS = 0.4
 KeepEvidence = Callable[[pl.DataFrame], None]
 _OTHER_CHARGE_NOTES = {1: "Another charge confirms it.", -1: "A better measured charge contradicts it."}
 
@@ -112,7 +114,22 @@ class RunJob:
     def check_signal(self, source: str, found: int, sought: int) -> None:
         timed_peptides = sum(t.is_peptide and t.ion is not None and t.rt_seconds is not None for t in self.targets)
         if self.settings.check_run and timed_peptides > len(self.expected_seconds) / 2:
-            run_check.check_signal(source, self.run, self.settings.label, found, sought, timed_peptides)
+            run_check.check_signal(
+                source, self.run, self.settings.label, found, sought, timed_peptides, self._likelier_cause
+            )
+
+    def _likelier_cause(self) -> str:
+        return run_check.wrong_unit(self.expected_seconds, self.measurer.store.rt_seconds) or self._other_label()
+
+    def _other_label(self) -> str:
+        found = self.rows["rt_seconds"][self.target_of_ion]
+        targets, seconds = (
+            [target for target in self.targets if target.ion],
+            np.where(np.isnan(found), self.expected_seconds, found),
+        )
+        if not (name := other_label(self.measurer, targets, seconds, self.calibration)):
+            return ""
+        return f"The run looks labelled with {name}, and not with {self.settings.label}. Check --label."
 
     def measure(self, keep_evidence: KeepEvidence | None = None, first_target: int = 0) -> None:
         """With nowhere to keep the evidence, only the statuses, times and fractions are worked out."""
@@ -191,6 +208,9 @@ class RunJob:
         store, names = self.measurer.store, list(STATUSES)
         label, warnings = describe_label(self.settings, self.learned, rows, self.measurer.precursor)
         warnings += warn_of_sites(self.settings, self.learned, self.targets)
+        is_doubtful = not label["found"] or np.isin(rows["status"], (INTERFERENCE, POOR_FIT)).mean() > _MANY_MISFITS
+        if is_doubtful and not (self.learner and self.learner.unlabelled) and (other := self._other_label()):
+            warnings.insert(0, other)
         response, about_response = describe_response(self.learner, self.calibration, rows)
         return {
             "name": self.run.name,

@@ -72,8 +72,8 @@ def quantify(
             job.check_times(source)
             job.calibrate(learner_for(loaded.store, chosen), source)
             job.measure(evidence.add)
+            analysis = _describe(job, searches, found, evidence.files)
         tables = _tabulate(job)
-        analysis = _describe(job, searches, found, evidence.files)
         analysis["rows"] = {name: len(table) for name, table in tables.items()}
         if staging:
             write_results(staging, tables, analysis)
@@ -85,15 +85,17 @@ def _listed(ids: _Search | Sequence[_Search], settings: Settings) -> list[_Searc
     sources: list[Any] = list(ids) if isinstance(ids, list | tuple) else [ids]
     if not sources:
         raise InputError("The list of identifications is empty. Give at least one file.")
-    if any(isinstance(each, Identifications) for each in sources) and settings.decoy_prefix:
-        raise InputError("The identifications are already read. Give decoy_prefix to read_identifications instead.")
+    if any(isinstance(each, Identifications) for each in sources) and (settings.decoy_prefix or settings.columns):
+        raise InputError(
+            "The identifications are already read. Give decoy_prefix and columns to read_identifications instead."
+        )
     return sources
 
 
 def _read_search(source: _Search, settings: Settings) -> Identifications:
     if isinstance(source, Identifications):
         return source
-    return read_identifications(source, decoy_prefix=settings.decoy_prefix)
+    return read_identifications(source, decoy_prefix=settings.decoy_prefix, columns=settings.columns)
 
 
 def _tabulate(job: RunJob) -> dict[str, pl.DataFrame]:

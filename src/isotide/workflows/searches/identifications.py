@@ -12,6 +12,7 @@ from isotide.io.files import PathLike, describe_input, run_name
 from isotide.io.results.folder import finish, new_analysis
 from isotide.io.searches import protxml
 from isotide.io.searches.reader import read_identifications
+from isotide.io.tables.column_roles import Columns
 from isotide.records.columns import conform
 from isotide.records.results import Results
 from isotide.records.settings import checked
@@ -26,14 +27,15 @@ def identifications(
     fdr: float = 0.01,
     decoy_prefix: str | None = None,
     proteins: PathLike | None = None,
+    columns: Columns | None = None,
 ) -> Results:
     """The matches whose q-value is at most ``fdr``, best first, and their protein groups.
 
     The groups are those of the protXML file ``proteins``, or else the fewest that explain the peptides.
     """
-    settings = {"fdr": fdr, "decoy_prefix": decoy_prefix}
+    settings = {"fdr": fdr, "decoy_prefix": decoy_prefix, "columns": columns}
     checked(settings)
-    ids = read_identifications(search, decoy_prefix=decoy_prefix)
+    ids = read_identifications(search, decoy_prefix=decoy_prefix, columns=columns)
     warnings = list(ids.warnings)
     if ids.lacks_fixed and len(ids):
         warnings.append(f"{ids.format} may leave fixed modifications out of its peptides. They were not added.")
@@ -84,6 +86,7 @@ def identifications(
     ]
     analysis = new_analysis("identifications", settings, inputs)
     analysis |= {"search": {"format": ids.format, "matches": len(ids), "dropped": dropped}, "warnings": warnings}
+    analysis["search"]["filtered"] = bool(ids.table["q_value"].count())
     tables = {
         "identifications": conform(ranked, "identifications"),
         "protein_groups": conform(grouped, "protein_groups"),

@@ -53,6 +53,12 @@ def with_scans(
         )
     if settings.fixed_modifications is not None:
         matches = add_fixed(matches, parse_fixed(settings.fixed_modifications))
+    elif ids.usual_fixed:
+        matches = add_fixed(matches, parse_fixed(ids.usual_fixed))
+        warnings.append(
+            f"{ids.format} does not state fixed modifications, so its usual {ids.usual_fixed} is assumed. "
+            "To state them, use --fixed-modifications."
+        )
     return _with_inferred(matches, ids, run, settings, warnings) if ids.lacks_fixed else matches
 
 

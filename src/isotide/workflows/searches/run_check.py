@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from pathlib import Path
 
 import numpy as np
@@ -91,17 +91,37 @@ def check_times(
         return
     raise InputError(
         f"{source}: its times are {expected_seconds.min():.0f} to {expected_seconds.max():.0f} s, "
-        f"but {run.path} covers {start:.0f} to {end:.0f} s, so it belongs to another run. "
-        f"Give this run's identifications, check the unit, {_OVERRIDE}."
+        f"but {run.path} covers {start:.0f} to {end:.0f} s"
+        + (
+            f". {hint}"
+            if (hint := wrong_unit(expected_seconds, run_seconds))
+            else f", so it belongs to another run. Give this run's identifications, check the unit, {_OVERRIDE}."
+        )
     )
 
 
-def check_signal(source: str, run: Outline, label: str, found: int, sought: int, listed: int) -> None:
-    """``listed`` peptides have times, ``sought`` of them within the run, and ``found`` show their pattern there."""
+def wrong_unit(expected_seconds: FloatArray, run_seconds: FloatArray) -> str:
+    """What to say if these times would spread over the run in the other unit."""
+    times = expected_seconds[np.isfinite(expected_seconds)]
+    for factor, hint in ((60, "minutes that are named as seconds"), (1 / 60, "seconds that are named as minutes")):
+        if len(times) and max(run_seconds[0], 0.2 * run_seconds[-1]) <= factor * times.max() <= 1.1 * run_seconds[-1]:
+            return f"Its times seem to be {hint}. Correct the unit in the column's name."
+    return ""
+
+
+def check_signal(
+    source: str, run: Outline, label: str, found: int, sought: int, listed: int, cause: Callable[[], str]
+) -> None:
+    """``listed`` peptides have times, ``sought`` of them within the run, and ``found`` show their pattern there.
+
+    ``cause`` may find a likelier one than another run.
+    """
     if listed >= _LEAST_PEPTIDES and found < _LEAST_FOUND_SHARE * max(sought, 1):
+        counts = f"{source}: of its {listed:,} peptides, {sought:,} were sought in {run.path} and {found:,} found"
+        if likelier := cause():
+            raise InputError(f"{counts}. {likelier}")
         raise InputError(
-            f"{source}: of its {listed:,} peptides, {sought:,} were sought in {run.path} and {found:,} found, "
-            "so it seems to belong to another run. "
+            f"{counts}, so it seems to belong to another run. "
             f"Give this run's identifications, check the label ({label}) and --tolerance-ppm, {_OVERRIDE}."
         )
 

@@ -30,6 +30,7 @@ from isotide.workflows.searches.run_check import check_label, matches_of_run
 
 _SAME_PEAK_SECONDS = 60.0
 _ENGINE_MASS_TOLERANCE = 0.05
+_MANY_INVALID, _MANY_INVALID_SHARE = 3, 0.05
 
 
 class NoMatchesError(InputError):
@@ -61,11 +62,18 @@ def run_targets(run: Outline, searches: Sequence[Identifications], settings: Set
         raise empty[0]
     warnings += map(str, empty)
     check_label(searches[0].path, {match.peptidoform for match in passing}, parse_label(settings.label), warnings)
-    targets = make_targets(passing, settings, split_by_time=not any(ids.searched for ids in searches))
+    targets = make_targets(
+        passing, settings, split_by_time=not any(ids.searched or ids.table["score"].count() for ids in searches)
+    )
     dropped["repeated_matches"] = len(passing) - len(targets)
     if not any(target.ion for target in targets):
         raise InputError(
             f"{searches[0].path}, {targets[0].problem}" + (" No other row can be measured either." * (len(targets) > 1))
+        )
+    invalid = [target.problem for target in targets if not target.ion and target.has_site]
+    if len(invalid) >= max(_MANY_INVALID, _MANY_INVALID_SHARE * len(targets)):
+        warnings.append(
+            f"{len(invalid):,} of {len(targets):,} targets cannot be measured. The first is at {invalid[0]}"
         )
     return RunTargets(targets, {"identifications": sum(map(len, searches)), "dropped": dict(dropped)}, warnings)
 

@@ -23,7 +23,7 @@ COLUMNS = (
 _MODIFICATION = re.compile(r"([0-9]+)_[SV]_(-?[0-9]+\.?[0-9]*)(?:_([NnCc]))?")
 
 
-def _convert(text: str) -> tuple[str, float]:
+def with_modifications(text: str) -> tuple[str, float]:
     sequence, _, listed = text.partition(" ")
     tags: Tags = {}
     for position, mass, terminus in _MODIFICATION.findall(listed):
@@ -37,7 +37,7 @@ def read(table: EngineTable) -> pl.DataFrame:
     listed = with_listed(table.text("plain_peptide"), table.text("modifications").replace("-", None))
     return table.matches(
         listed if is_listed else table.text("modified_peptide", "peptide", "plain_peptide"),
-        _convert if is_listed else to_proforma,
+        with_modifications if is_listed else to_proforma,
         charge=charge,
         proteins=split_names(table.text("protein"), ","),
         run=pl.lit(table.title[1] if len(table.title) > 1 and table.title[0].startswith("CometVersion") else ""),

@@ -1,4 +1,4 @@
-"""MaxQuant's evidence.txt and msms.txt. Its peptides leave out fixed modifications, and its times are in minutes."""
+"""MaxQuant's evidence.txt, msms.txt and msmsScans.txt. Peptides leave out fixed modifications; times are minutes."""
 
 import polars as pl
 
@@ -9,11 +9,12 @@ MARKS = [("Modified sequence", "Raw file", "Charge", "Mass")]
 COLUMNS = (
     *MARKS[0],
     *("Proteins", "Leading proteins", "Retention time", "Scan number", "m/z", "Score", "Delta score", "PEP"),
-    *("Reverse", "Decoy"),
+    *("Reverse", "Decoy", "Identified"),
 )
 
 
 def read(table: EngineTable) -> pl.DataFrame:
+    table = table.where(table.text("Identified") == "+") if table.has("Identified") else table
     # A row of evidence.txt has the time of its peak, which is better than that of its scan.
     return table.matches(
         table.text("Modified sequence").str.strip_chars("_"),

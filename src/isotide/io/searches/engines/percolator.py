@@ -7,15 +7,20 @@ from isotide.io.searches.engine_table import EngineTable, split_names, without_f
 NAME = "Percolator"
 LACKS_FIXED = True
 _ID, _Q_VALUE = ("PSMId", "SpecId", "spectrum_id"), ("q-value", "mokapot q-value")
-MARKS = [*((name, "q-value", "peptide") for name in ("PSMId", "SpecId", "ScanNr")), ("mokapot q-value", "peptide")]
+MARKS = [
+    ("PSMId", "q-value", "peptide"),
+    *((name, "q-value", "peptide", "score") for name in ("SpecId", "ScanNr")),
+    ("mokapot q-value", "peptide"),
+]
 _SCAN, _RUN, _SCORE = ("ScanNr", "scan"), ("filename", "ms_data_file", "run"), ("mokapot score", "score")
 RUNS_ON = _PROTEINS = ("proteinIds", "Proteins", "protein_list")
 _IS_TARGET = ("Label", "is_target", "target")
 COLUMNS = (*_ID, *_Q_VALUE, *_SCAN, *_RUN, *_SCORE, *_PROTEINS, *_IS_TARGET, "peptide", "is_decoy", "charge")
-# The ids that MSFragger, MS-GF+, and Comet or Crux give: each has the run, the scan and the charge.
+# The ids that MSFragger, MS-GF+, Oktoberfest, and Comet or Crux give: each has the run, the scan and the charge.
 _IDS = (
     r"^(.*)\.([0-9]+)\.[0-9]+\.([0-9]+)(?:_[0-9]+|\.dta)?$",
     r"^(.*)_SII_[0-9]+_[0-9]+_([0-9]+)_([0-9]+)_[0-9]+$",
+    r"^(.*)-([0-9]+)-[A-Z\[].*?-([0-9]{1,2})(?:-[0-9]+)?$",
     r"^(.*)_([0-9]+)_([0-9]+)_-?[0-9]+$",
 )
 
