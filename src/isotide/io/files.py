@@ -87,9 +87,22 @@ def first_bytes(path: Path) -> bytes:
         return file.read(16_384)
 
 
+def _parts(path: Path) -> list[Path]:
+    """A run that is a folder is its files named analysis."""
+    return sorted(path.glob("analysis.*")) if path.is_dir() else [path]
+
+
+def file_stamps(path: Path) -> list[tuple[int, int, int]]:
+    """They change when the file does."""
+    return [(stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns) for stat in map(Path.stat, _parts(path))]
+
+
 def sha256(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+    digest = hashlib.sha256()
+    for part in _parts(path):
+        with part.open("rb") as file:
+            hashlib.file_digest(file, lambda: digest)
+    return digest.hexdigest()
 
 
 def describe_input(role: str, path: Path, digest: str | None = None) -> dict[str, Any]:

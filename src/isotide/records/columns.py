@@ -8,7 +8,8 @@ Schema = dict[str, type[pl.DataType]]
 
 # Columns that were added later come last, so that a spreadsheet's references to the others still hold.
 _FOR_MEANS: Schema = dict.fromkeys(("unclipped_fraction", "calibration_error", "abundance_error"), pl.Float64)
-_MEASURED: Schema = {name: pl.Float64 for name in VALUES if name not in _FOR_MEANS}
+_MOBILITY: Schema = {"ion_mobility": pl.Float64}
+_MEASURED: Schema = {name: pl.Float64 for name in VALUES if name not in _FOR_MEANS | _MOBILITY}
 _ABOUT: Schema = {
     "label_shape": pl.String,
     "sites": pl.Int64,
@@ -41,8 +42,8 @@ _RATE_ABOUT: Schema = {
 }
 
 TABLES: dict[str, Schema] = {
-    "peptides": _PEPTIDE | _MEASURED | _ABOUT | _PROTEIN_GROUP | _FOR_MEANS,
-    "compounds": _COMPOUND | _MEASURED | _ABOUT | _FOR_MEANS,
+    "peptides": _PEPTIDE | _MEASURED | _ABOUT | _PROTEIN_GROUP | _FOR_MEANS | _MOBILITY,
+    "compounds": _COMPOUND | _MEASURED | _ABOUT | _FOR_MEANS | _MOBILITY,
     "proteins": {
         "run": pl.String,
         "protein": pl.String,

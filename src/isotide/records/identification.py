@@ -24,6 +24,7 @@ class Identification:
     sites: int | None = None
     proteins: tuple[str, ...] = ()
     rt_seconds: float | None = None
+    ion_mobility: float | None = None
     run: str = ""
     scan: int | None = None
     spectrum: str = ""

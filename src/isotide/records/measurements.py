@@ -30,6 +30,7 @@ VALUES = (
     "unclipped_fraction",
     "calibration_error",
     "abundance_error",
+    "ion_mobility",
 )
 # What calibration reads besides the reported values.
 _INTERNAL = (

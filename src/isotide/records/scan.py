@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from isotide.arrays import Float32Array, FloatArray, IntArray
 
 
@@ -25,6 +27,8 @@ class Scan:
     """Whether it scanned only separate windows of that range, as in BoxCar."""
     low_resolution: bool = False
     """Whether the file says that an ion trap or a quadrupole measured it."""
+    ion_mobility: Float32Array | None = None
+    """That of each point of a frame, as 1/K0 or as a drift time. The points are then in no order of m/z."""
 
 
 class ScanBlock(NamedTuple):
@@ -38,6 +42,8 @@ class ScanBlock(NamedTuple):
     intensity: Float32Array
     run_start_seconds: float
     run_end_seconds: float
+    mobility: Float32Array = np.zeros(0, dtype=np.float32)
+    """Empty for a run that has none."""
 
 
 class FragmentScans(NamedTuple):

@@ -21,3 +21,4 @@ class Target(NamedTuple):
     ion: Ion | None
     problem: str = ""
     has_site: bool = True
+    ion_mobility: float | None = None

@@ -9,8 +9,9 @@ from isotide.chemistry.labels import parse_label
 from isotide.inference.response.learning import ResponseLearner
 from isotide.io.runs.scan_store import ScanStore
 from isotide.records.response import KNOTS, Response
+from isotide.records.scan import ScanBlock
 from isotide.records.settings import Settings
-from isotide.signal.features.isotope_pairs import find_pairs, joined
+from isotide.signal.features.isotope_pairs import dominant_peaks, find_pairs, joined
 
 _STRETCH_SECONDS = 240.0
 _MOST_STRETCHES = 12
@@ -29,9 +30,19 @@ def response_learner(
         stretches += [(start, stop, series) for start, stop in itertools.pairwise(edges.tolist())]
     count = min(len(stretches), _MOST_STRETCHES, max(2, math.ceil(len(stretches) * _MOST_PEAKS / store.peaks)))
     chosen = [stretches[int((at + 0.5) * len(stretches) / count)] for at in range(count)]
-    pairs = joined([find_pairs(store.block(*each), _MOST_PAIRS // count) for each in chosen]) if chosen else None
+    pairs = (
+        joined([find_pairs(_traceable(store.block(*each)), _MOST_PAIRS // count) for each in chosen])
+        if chosen
+        else None
+    )
     top = min(math.log(store.tallest_over_floor), KNOTS[-1])
-    return ResponseLearner(pairs, top, _shifts_in_time(label), like, unlabelled)
+    return ResponseLearner(
+        pairs, top, _shifts_in_time(label), like, unlabelled, of_frames=store.mobility_range is not None
+    )
+
+
+def _traceable(block: ScanBlock) -> ScanBlock:
+    return dominant_peaks(block) if block.mobility.size else block
 
 
 def learner_for(

@@ -128,7 +128,16 @@ def measure_classic(
     for index, centre, row in zip(indices, centre_seconds, out.rows, strict=True):
         basis = label_basis(ions, index)
         low, typical, high = channel_windows(basis)
-        traces = extract(block, centre - window_seconds, centre + window_seconds, low, high, tolerance_ppm, instrument)
+        traces = extract(
+            block,
+            centre - window_seconds,
+            centre + window_seconds,
+            low,
+            high,
+            tolerance_ppm,
+            instrument,
+            row["ion_mobility"],
+        )
         by_channel = out.by_channel[:, channel_at : channel_at + basis.channels]
         by_scan = out.by_scan[:, scan_at : scan_at + len(traces.rt_seconds)]
         by_channel[at.MZ], row["scans"] = typical, len(traces.rt_seconds)

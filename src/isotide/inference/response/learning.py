@@ -57,6 +57,7 @@ class ResponseLearner:
 
     ``top`` is the place of the run's tallest peak, and ``like`` the response in another run of its course.
     The classic method takes the peaks where they are, so for it no drift in mass is learned: ``moves_peaks`` is false.
+    Peaks ``of_frames`` in ion mobility are a time-of-flight analyzer's, which loses nothing to fine structure.
     """
 
     def __init__(
@@ -67,10 +68,12 @@ class ResponseLearner:
         like: Response | None = None,
         unlabelled: bool = False,
         moves_peaks: bool = True,
+        of_frames: bool = False,
     ) -> None:
+        self._seeks_loss = pairs is not None and not of_frames
         self.unlabelled, self.top, self.pairs, self.corrects = unlabelled, top, 0, pairs is not None
         self.shifts_in_time, self.moves_peaks = shifts_in_time, moves_peaks
-        self._priors = Priors(curve_priors(top, like) if self.corrects else [LINEAR_PRIOR])
+        self._priors = Priors(curve_priors(top, like, of_frames) if self.corrects else [LINEAR_PRIOR])
         self._of_pairs, self.first = NO_INFORMATION, like or LINEAR
         if pairs is not None:
             evidence = PairEvidence(pairs, shifts_in_time)
@@ -136,7 +139,7 @@ class ResponseLearner:
         means, sds = np.zeros(1 + len(COALESCENCE)), np.full(1 + len(COALESCENCE), _HELD)
         means[0], sds[0] = -moved, _ENRICHMENT_SD
         fit, kind, best = self._solve(patterns.information, means, sds), 0, 0.0
-        for at, trial_sds in enumerate(np.where(np.eye(len(sds))[1:], _LOSS_SD, sds) if self.corrects else ()):
+        for at, trial_sds in enumerate(np.where(np.eye(len(sds))[1:], _LOSS_SD, sds) if self._seeks_loss else ()):
             trial = self._solve(patterns.information, means, trial_sds)
             loss, sd = max(trial.values[1 + at], 0), trial.errors[1 + at]
             # The log Bayes factor of a loss against none, as Savage and Dickey's ratio.

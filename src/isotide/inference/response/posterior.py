@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 
+from isotide.arrays import FloatArray
 from isotide.inference.gaussian_priors import Information, Prior, Priors, principal_errors, smooth_draws
 from isotide.records.response import KNOT_STEP, KNOTS, Response
 
@@ -17,6 +18,8 @@ _WEAK_ENDS = ((1.5, 0.5), (3.0, 0.8), (4.0, 0.3), (4.5, 0.8), (5.5, 0.3), (6.0, 
 # Noise carries the tallest peak about this far above a ceiling.
 _ABOVE_CEILING = 0.15
 _SATURATING_PLACE = 6.0
+# With ion mobility: how far below the tallest peak saturation may set in, how gradually, and its slope with an sd.
+_FRAME_ONSETS, _FRAME_GRADUALNESS, _FRAME_SLOPE = (1.0, 2.0, 3.0), 0.4, (0.15, 0.12)
 # The slope is alike within this distance in ln(height).
 _SMOOTHNESS = 2.0
 # Runs of one instrument differ by these shares of a usual curve, and nine courses in ten have one instrument.
@@ -40,11 +43,24 @@ def _prior(
     # A response that levels off at a ceiling has a slope that grows without limit there.
     of_tall = (places < top) / np.expm1(np.maximum(top - _ABOVE_CEILING - places, _ABOVE_CEILING))
     slopes = np.vstack([weak[0] * of_weak + tall[0] * of_tall, weak[1] * of_weak * shapes, tall[1] * of_tall * shapes])
+    return _of_slopes(slopes, weight)
+
+
+def _prior_of_frames(top: float, below_top: float) -> Prior:
+    """A mobility peak saturates from its middle outwards, so its sum falls behind gradually. Weak peaks are true."""
+    places = KNOTS[1:] - KNOT_STEP / 2
+    of_tall = 1 / (1 + np.exp((top - below_top - places) / _FRAME_GRADUALNESS))
+    shapes = smooth_draws(np.minimum(places, top), _SMOOTHNESS)
+    return _of_slopes(np.vstack([_FRAME_SLOPE[0] * of_tall, _FRAME_SLOPE[1] * of_tall * shapes]), 1.0)
+
+
+def _of_slopes(slopes: FloatArray, weight: float) -> Prior:
+    """The first row is the mean."""
     curves = np.pad(np.cumsum(slopes * KNOT_STEP, axis=1), ((0, 0), (1, 0)))
     return Prior(curves[0], principal_errors(curves[1:].T @ curves[1:], _PRIOR_DIRECTIONS), weight)
 
 
-def curve_priors(top: float, like: Response | None = None) -> list[Prior]:
+def curve_priors(top: float, like: Response | None = None, of_frames: bool = False) -> list[Prior]:
     """The first is a linear detector. ``top`` is the place of the tallest peak, and ``like`` another run's response."""
     forms = itertools.product(_WEAK_SLOPES, _WEAK_ENDS, _TALL_SLOPES)
     bent = [(weak, end, tall) for weak, end, tall in forms if weak[1] or (tall[1] and end == _WEAK_ENDS[0])]
@@ -54,7 +70,10 @@ def curve_priors(top: float, like: Response | None = None) -> list[Prior]:
         [wide * min(1, 0.3 / tall[0]) * (0.1 if weak[1] else 1) if tall[1] else 1 for weak, _, tall in bent]
     )
     priors = [LINEAR_PRIOR]
-    priors += [_prior(top, *form, weight) for form, weight in zip(bent, weights / weights.sum(), strict=True)]
+    if of_frames:
+        priors += [_prior_of_frames(top, below) for below in _FRAME_ONSETS]
+    else:
+        priors += [_prior(top, *form, weight) for form, weight in zip(bent, weights / weights.sum(), strict=True)]
     if like is not None and like.log_gain.any():
         usual = _prior(top, _WEAK_SLOPES[3], _WEAK_ENDS[3], _TALL_SLOPES[2], 1.0).errors
         priors += [

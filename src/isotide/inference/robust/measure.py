@@ -40,12 +40,21 @@ class Search(NamedTuple):
 
 @inner_kernel
 def _seek(
-    block: ScanBlock, ions: IonTable, index: int, centre_seconds: float, search: Search, instrument: Instrument
+    block: ScanBlock,
+    ions: IonTable,
+    index: int,
+    centre_seconds: float,
+    mobility: float,
+    search: Search,
+    instrument: Instrument,
 ) -> Sought:
     basis = label_basis(ions, index)
     low, typical, high = channel_windows(basis)
     start, stop = centre_seconds - search.window_seconds, centre_seconds + search.window_seconds
-    traces, mz_sd_ppm = extract(block, start, stop, low, high, search.tolerance_ppm, instrument), np.zeros(low.size)
+    traces, mz_sd_ppm = (
+        extract(block, start, stop, low, high, search.tolerance_ppm, instrument, mobility),
+        np.zeros(low.size),
+    )
     for c in range(low.size):
         mz_sd_ppm[c] = 0.25e6 * (high[c] - low[c]) / typical[c]
     return Sought(
@@ -102,10 +111,11 @@ def measure_robust(
     assumed: Assumptions,
     out: Measurements,
 ) -> None:
-    """Fill in ``out`` for these ions."""
+    """Fill in ``out`` for these ions. Its rows say at which ion mobility each is to be sought."""
     channel_at = scan_at = cell_at = any_int(0)
     for i in range(indices.size):
-        row, sought = out.rows[i], _seek(block, ions, indices[i], centre_seconds[i], search, assumed.instrument)
+        row = out.rows[i]
+        sought = _seek(block, ions, indices[i], centre_seconds[i], row["ion_mobility"], search, assumed.instrument)
         count, rt_seconds = sought.basis.channels, sought.traces.rt_seconds
         by_channel = out.by_channel[:, channel_at : channel_at + count]
         for c in range(count):

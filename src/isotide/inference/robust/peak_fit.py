@@ -22,6 +22,7 @@ from isotide.inference.mixture.model import (
 from isotide.inference.mixture.model_search import LABEL_PENALTY, attainable_gain, fit_own_model, fit_run_model
 from isotide.records.calibration import Assumptions, Instrument, RunLabel
 from isotide.records.envelope import Sought, Traces
+from isotide.signal.chromatograms.background import less_background
 from isotide.signal.chromatograms.fine_structure import with_loss_undone
 from isotide.signal.chromatograms.integration import Channels, refine_profile, regress_channels, weigh_channels
 from isotide.theory.labelling import Basis, Contents, channel_contents, labelled_sites, state_distribution
@@ -159,8 +160,9 @@ def _choose_model(
 
 
 @inner_kernel
-def fit_peak(raw: Sought, profile: FloatArray, assumed: Assumptions, log_odds_to_beat: float) -> PeakFit:
+def fit_peak(whole: Sought, profile: FloatArray, assumed: Assumptions, log_odds_to_beat: float) -> PeakFit:
     """Fit the envelope and its populations; then again, with the masses and the elution profiles that they give."""
+    raw = less_background(whole, profile, assumed.instrument.peak_width_seconds)
     instrument, run, count = assumed.instrument, assumed.label, raw.basis.channels
     mz, mz_sd_ppm, trust, fitted = np.zeros(count), np.zeros(count), np.zeros(count), np.zeros(count)
     for c in range(count):

@@ -29,6 +29,7 @@ _NAMES = {
     "protein": (*PROTEIN, "protein_name", "protein_accessions", "protein_group"),
     "run": ("run", "file", "filename", "raw_file", "spectrum_file"),
     "sites": ("sites",),
+    "ion_mobility": ("ion_mobility", "mobility", "1_k0", "im"),
     "rank": ("hit_rank",),
     "probability": ("probability",),
     "pep": ("pep", "posterior_error_probability"),

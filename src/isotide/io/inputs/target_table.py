@@ -39,8 +39,9 @@ def molecules_in(table: Table, columns: TargetColumns) -> Iterator[Identificatio
         table.texts(columns.of(role))
         for role in ("peptide", "formula", "name", "charge", "adduct", "protein", "run", "decoy")
     )
-    q_values, sites, ranks, scores, probabilities, errors = (
-        table.numbers(columns.of(role)) for role in ("q_value", "sites", "rank", "score", "probability", "pep")
+    q_values, sites, ranks, scores, probabilities, errors, mobilities = (
+        table.numbers(columns.of(role))
+        for role in ("q_value", "sites", "rank", "score", "probability", "pep", "ion_mobility")
     )
     for at, (line, _) in enumerate(table.rows):
         peptide, error = re.sub(r"^[A-Z-]\.(.+)\.[A-Z-]$", r"\1", peptides[at]), errors[at]
@@ -51,6 +52,7 @@ def molecules_in(table: Table, columns: TargetColumns) -> Iterator[Identificatio
             name=names[at],
             adduct="" if is_missing(adducts[at]) else adducts[at],
             proteins=tuple(name.strip() for name in proteins[at].split(";") if name.strip()),
+            ion_mobility=mobilities[at],
             run=runs[at],
             score=scores[at],
             probability=probabilities[at] if error is None else 1 - error,

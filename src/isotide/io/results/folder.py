@@ -20,7 +20,7 @@ from isotide.version import __version__
 FORMAT_VERSION = 3
 MANIFEST, REPORT = "analysis.json", "report.html"
 _EVIDENCE = "evidence"
-_NEW_IN_3 = ("unclipped_fraction", "calibration_error", "abundance_error", "below_limit")
+_NEW_IN_3 = ("unclipped_fraction", "calibration_error", "abundance_error", "below_limit", "ion_mobility")
 _DAMAGE = (OSError, ValueError, KeyError, TypeError, AttributeError, IndexError)
 
 

@@ -16,7 +16,7 @@ from typing import Any
 import polars as pl
 
 from isotide.errors import InputError
-from isotide.io.files import sha256
+from isotide.io.files import file_stamps, sha256
 from isotide.io.results.staging import list_files
 from isotide.version import __version__
 
@@ -81,8 +81,7 @@ class KeptRuns:
     def file_hash(self, path: Path) -> tuple[str, str]:
         """A file's SHA-256, computed again only if the file was touched, and the key of that note."""
         try:
-            stat = path.stat()
-            key = "hash-" + key_of(path.resolve(), stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns)
+            key = "hash-" + key_of(path.resolve(), file_stamps(path))
             about = self.about(key) or {"sha256": sha256(path)}
         except OSError as error:
             raise InputError(f"{path}: it cannot be read ({error.strerror}). Check the path and permissions.") from None

@@ -2,12 +2,15 @@
 
 import hashlib
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from pathlib import Path
 
+from isotide.io.files import sha256
 from isotide.io.runs.outline import Outline, Stretch
-from isotide.io.runs.reader import read_stretches
+from isotide.io.runs.reader import is_text, read_stretches
 from isotide.io.runs.scan_store import ScanStore
+from isotide.parallel import available_threads
 from isotide.progress import Progress, silent
 from isotide.records.scan import Scan
 
@@ -24,7 +27,7 @@ def load_run(
 ) -> Iterator[LoadedRun]:
     """One pass gives the peaks, the names, the fragment spectra and, if ``hashed``, the file's SHA-256."""
     stretches: list[Stretch] = []
-    digest, read = hashlib.sha256() if hashed else None, 0
+    digest, read = hashlib.sha256() if hashed and is_text(path) else None, 0
 
     def see(data: memoryview) -> None:
         nonlocal read
@@ -36,9 +39,15 @@ def load_run(
     def scans() -> Iterator[Scan]:
         for stretch in reading:
             stretches.append(stretch._replace(scans=()))
+            if stretch.share:
+                progress(f"Reading {path.name}", round(100 * stretch.share), 100)
             yield from stretch.scans
 
-    with closing(read_stretches(path, see, threads)) as reading, closing(ScanStore()) as store:
-        size = path.stat().st_size
-        store.fill(path, scans())
-        yield LoadedRun(path, stretches, store, digest.hexdigest() if digest else None)
+    with (
+        closing(read_stretches(path, see, threads)) as reading,
+        closing(ScanStore()) as store,
+        ThreadPoolExecutor(1) as aside,
+    ):
+        size, apart = path.stat().st_size, aside.submit(sha256, path) if hashed and not digest else None
+        store.fill(path, scans(), threads or available_threads())
+        yield LoadedRun(path, stretches, store, digest.hexdigest() if digest else apart.result() if apart else None)

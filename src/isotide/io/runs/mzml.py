@@ -13,6 +13,7 @@ from isotide.io.files import Tap
 from isotide.io.runs.mzml_arrays import (
     EMPTY,
     INTENSITY_ARRAY,
+    MOBILITY_ARRAY,
     MZ_ARRAY,
     WAVELENGTH_ARRAY,
     Packed,
@@ -72,6 +73,7 @@ class _Spectrum(NamedTuple):
 
     mz: Packed
     intensity: Packed
+    mobility: Packed
     rt_seconds: float
     id: str
     polarity: int
@@ -148,17 +150,27 @@ class _Reader:
             raise damage.at(self.path, spectra[-1].id if spectra else "") from None
         try:
             decoded = decode([array for spectrum in spectra for array in spectrum[:2]])
+            mobilities = [decode([each.mobility])[0].astype("f4") if each.mobility.length else None for each in spectra]
         except Damaged:
             for spectrum in spectra:
                 try:
-                    decode(spectrum[:2])
+                    decode(spectrum[:3])
                 except Damaged as damage:
                     raise damage.at(self.path, spectrum.id) from None
             raise
         return [
-            Scan(seconds, mz, intensity, name, polarity, looks_like_profile(mz) if profile is None else profile, *rest)
-            for (_, _, seconds, name, polarity, profile, rest), mz, intensity in zip(
-                spectra, decoded[::2], decoded[1::2], strict=True
+            Scan(
+                seconds,
+                mz,
+                intensity,
+                name,
+                polarity,
+                looks_like_profile(mz) if profile is None else profile,
+                *rest,
+                mobility,
+            )
+            for (_, _, _, seconds, name, polarity, profile, rest), mz, intensity, mobility in zip(
+                spectra, decoded[::2], decoded[1::2], mobilities, strict=True
             )
         ]
 
@@ -177,7 +189,8 @@ class _Reader:
             if mz.length:
                 raise Damaged("it does not state its MS level")
             return None
-        if mz.length != intensity.length or (length and len(arrays) < 2):
+        mobility = arrays.pop(MOBILITY_ARRAY, EMPTY)
+        if mz.length != intensity.length or (length and len(arrays) < 2) or mobility.length not in (0, mz.length):
             raise Damaged("it lacks an m/z or intensity array, or they differ in length")
         rt_seconds = _rt_seconds(terms)
         check_timed(mz.length, rt_seconds)
@@ -187,7 +200,7 @@ class _Reader:
         is_coarse = is_low_resolution(thermo_filter) if thermo_filter else self.vocabulary.has_low_resolution(terms)
         volts = faims_volts(terms[_FAIMS][0] if _FAIMS in terms else None, thermo_filter)
         conditions = volts, *self.scanned(head, terms), is_coarse
-        return _Spectrum(mz, intensity, rt_seconds, spectrum_id, polarity, profile, conditions)
+        return _Spectrum(mz, intensity, mobility, rt_seconds, spectrum_id, polarity, profile, conditions)
 
     def arrays(self, data: bytearray, position: int, end: int, length: int) -> dict[bytes, Packed]:
         arrays: dict[bytes, Packed] = {}

@@ -14,6 +14,12 @@ from isotide.io.runs.mzml_terms import Terms, unescaped
 from isotide.io.runs.spectrum_values import DAMAGED_ARRAY, Damaged, check_size, finite_values, from_base64
 
 MZ_ARRAY, INTENSITY_ARRAY, WAVELENGTH_ARRAY = b"MS:1000514", b"MS:1000515", b"MS:1000617"
+MOBILITY_ARRAY = b"MS:1002893"
+# Mean, raw and deconvoluted: drift times, reduced mobilities and their inverses.
+_MOBILITY_ARRAYS = {
+    MOBILITY_ARRAY,
+    *(b"MS:%d" % each for each in (1002477, 1002816, 1003006, 1003007, 1003008, *range(1003153, 1003157))),
+}
 _NUMBER_TYPES = {
     b"MS:1000523": ("<f8", 8),
     b"MS:1000521": ("<f4", 4),
@@ -65,6 +71,7 @@ EMPTY = Packed(b"", 0, Encoding(b""))
 
 def encoding_of(terms: Terms) -> Encoding:
     kind = next((kind for kind in (MZ_ARRAY, INTENSITY_ARRAY, WAVELENGTH_ARRAY) if kind in terms), b"")
+    kind = kind or MOBILITY_ARRAY * (not _MOBILITY_ARRAYS.isdisjoint(terms))
     for accession in _UNREAD.keys() & terms.keys():
         return Encoding(kind, problem=f"an array is stored by {_UNREAD[accession]}, which cannot be read")
     stated = [each for accession, each in _COMPRESSIONS.items() if accession in terms]

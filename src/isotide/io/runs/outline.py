@@ -29,6 +29,8 @@ class Stretch(NamedTuple):
     scans: Sequence[Scan]
     fragments: Callable[[], Iterable[Fragment]]
     """Called only if they are needed, which few searches make them."""
+    share: float = 0.0
+    """How much of a vendor's file lies before them."""
 
 
 class Outline:

@@ -12,7 +12,8 @@ from isotide.io.runs import mzml, mzxml
 from isotide.io.runs.mzml_asides import DOCUMENT_TYPE
 from isotide.io.runs.outline import Outline, Stretch
 from isotide.io.runs.spectrum_values import within_memory
-from isotide.io.runs.vendor_files import vendor_error
+from isotide.io.runs.vendor import bruker, thermo
+from isotide.io.runs.vendor.conversion import THERMO_START, is_tims, vendor_error
 from isotide.io.xml.encoding import open_as_utf8
 from isotide.records.scan import FragmentScans, Scan
 
@@ -99,8 +100,12 @@ def open_outline(path: Path) -> Iterator[Outline]:
 
 
 def _recognised(path: Path) -> _Reader | None:
+    if is_tims(path):
+        return bruker.read
     if (path.is_dir() or (path.is_file() and not path.stat().st_size)) and (error := vendor_error(path)):
         raise error
+    if first_bytes(path).startswith(THERMO_START):
+        return thermo.read
     with open_as_utf8(path) as file:
         root = _ROOT.match(file.read(_START_BYTES))
     if root and root["name"] in _READER_OF_ROOT:
@@ -116,12 +121,19 @@ def _reader(path: Path) -> _Reader:
     raise InputError(f"{path}: it does not start as an mzML or mzXML file does. Convert the run with msconvert --mzML.")
 
 
+def is_text(path: Path) -> bool:
+    """Whether reading the run goes through all its bytes in order."""
+    return _reader(path) in _READER_OF_ROOT.values()
+
+
 def is_run(path: Path) -> bool:
-    """A vendor's file is a run that cannot be read, so it raises the error that says how to convert it."""
+    """A vendor's file that cannot be read raises the error that says how to convert it."""
     return _recognised(path) is not None
 
 
 def read_run(path: PathLike) -> Run:
-    """Open an mzML or mzXML file, gzipped or not. Damage further into the file is raised when the scans reach it."""
-    _reader(Path(path))
-    return Run(Path(path))
+    """Open an mzML, an mzXML, a Thermo .raw or a timsTOF .d. Damage is raised when the scans reach it."""
+    path = Path(path)
+    if (reader := _reader(path)) in (bruker.read, thermo.read):
+        next(reader(path, None, 1, False), None)
+    return Run(path.parent if reader is bruker.read and path.is_file() else path)

@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 
 from isotide.arrays import FloatArray
 from isotide.errors import InputError
-from isotide.io.runs.spectrum_values import Damaged, within_memory
+from isotide.io.runs.peaks import with_peaks
+from isotide.io.runs.spectrum_values import within_memory
 from isotide.records.scan import Scan, ScanBlock
-from isotide.signal.scans.centroiding import centroid, looks_centroided
 from isotide.signal.scans.cycles import occupancy, windows_alternate
 from isotide.signal.scans.series import Series, split_series
 
@@ -29,7 +29,6 @@ _EDGE_MZ = 0.02
 _STRETCH, _STRETCH_EVERY = 30, 200
 _MOST_SCANS_AT_ONE_TIME = 20
 _LONGEST_RUN_DAYS = 30
-_LARGEST_VALUE = 1e30
 _LESSER_SCANS = {"has_gaps": "of separate m/z windows", "low_resolution": "of low resolution"}
 _ROW = np.dtype(
     [
@@ -54,17 +53,19 @@ class ScanStore:
     def close(self) -> None:
         self._file.close()
 
-    def fill(self, path: Path, scans: Iterable[Scan]) -> None:
+    def fill(self, path: Path, scans: Iterable[Scan], threads: int = 1) -> None:
         with within_memory(path):
-            table, occupancies = self._write(path, scans)
+            table, occupancies = self._write(path, with_peaks(path, scans, threads))
         self._arrange(path, table, occupancies)
 
-    def _write(self, path: Path, scans: Iterable[Scan]) -> tuple[NDArray[Any], dict[int, FloatArray]]:
+    def _write(self, path: Path, scans: Iterable[tuple[Scan, bool]]) -> tuple[NDArray[Any], dict[int, FloatArray]]:
         rows, occupancies = [], {}
         of_kind: Counter[tuple[bool, bool]] = Counter()
         self.profile_scans = 0
-        for number, scan in enumerate(scans):
-            mz, intensity, was_profile = _peaks(path, scan)
+        self.mobility_range: tuple[float, float] | None = None
+        lacks_mobility = False
+        for number, (scan, was_profile) in enumerate(scans):
+            mz, intensity, mobility = scan.mz, scan.intensity, scan.ion_mobility
             self.profile_scans += was_profile
             floor, gap_ppm, seen, kind = np.nan, np.nan, (np.inf, -np.inf), (scan.has_gaps, scan.low_resolution)
             if len(mz):
@@ -81,6 +82,15 @@ class ScanStore:
                 (*conditions, number, self._file.tell(), len(mz), floor, intensity.max(initial=0), gap_ppm, *seen)
             )
             self._file.write(mz.tobytes() + intensity.astype(np.float32).tobytes())
+            lacks_mobility |= mobility is None and len(mz) > 0
+            if mobility is not None and len(mz):
+                self._file.write(mobility.tobytes())
+                lowest, highest = self.mobility_range or (np.inf, 0.0)
+                self.mobility_range = (
+                    max(min(lowest, float(mobility.min())), 1e-3),
+                    max(highest, float(mobility.max()), 1e-3),
+                )
+        self.mobility_range = None if lacks_mobility else self.mobility_range
         return np.array(rows, dtype=_ROW), occupancies
 
     def _arrange(self, path: Path, table: NDArray[Any], occupancies: dict[int, FloatArray]) -> None:
@@ -150,6 +160,7 @@ class ScanStore:
         chosen = series.scans[np.searchsorted(times, from_seconds) : np.searchsorted(times, to_seconds, side="right")]
         starts = np.concatenate([[0], np.cumsum(self._counts[chosen])])
         mz, intensity = np.empty(starts[-1]), np.empty(starts[-1], dtype=np.float32)
+        mobility = np.empty(starts[-1] if self.mobility_range else 0, dtype=np.float32)
         with self._lock:
             for offset, start, stop in zip(
                 self._offsets[chosen].tolist(), starts.tolist(), starts[1:].tolist(), strict=False
@@ -157,8 +168,10 @@ class ScanStore:
                 self._file.seek(offset)
                 self._file.readinto(mz[start:stop].data)
                 self._file.readinto(intensity[start:stop].data)
+                if len(mobility):
+                    self._file.readinto(mobility[start:stop].data)
         ends = (float(times[0]), float(times[-1])) if len(times) else (0.0, 0.0)
-        return ScanBlock(self.rt_seconds[chosen], self.floor[chosen], starts, mz, intensity, *ends)
+        return ScanBlock(self.rt_seconds[chosen], self.floor[chosen], starts, mz, intensity, *ends, mobility)
 
 
 def _check_followable(path: Path, rows: NDArray[Any], occupancies: dict[int, FloatArray]) -> None:
@@ -169,26 +182,10 @@ def _check_followable(path: Path, rows: NDArray[Any], occupancies: dict[int, Flo
     if len(rows) > _MOST_SCANS_AT_ONE_TIME * len(np.unique(rows["rt_seconds"])):
         raise InputError(
             f"{path}: many of its MS1 scans have the same time, as the scans of an ion-mobility frame do. "
-            "Sum each frame, with msconvert --combineIonMobilitySpectra."
+            "Gather each frame into one spectrum, with msconvert --combineIonMobilitySpectra."
         )
     if windows_alternate(list(stretches.values())):
         raise InputError(
             f"{path}: its MS1 scans take turns between m/z windows or analyzers that it does not state, "
             "and cannot be followed from one to the next. Keep one kind of full scan, or merge each cycle into one."
         )
-
-
-def _peaks(path: Path, scan: Scan) -> tuple[FloatArray, FloatArray, bool]:
-    """Centroids in order of m/z, each with some intensity, and whether they were made here."""
-    mz, intensity = scan.mz, scan.intensity
-    if (mz[1:] < mz[:-1]).any():
-        order = np.argsort(mz, kind="stable")
-        mz, intensity = mz[order], intensity[order]
-    if len(mz) and max(-mz[0], mz[-1], intensity.max()) > _LARGEST_VALUE:
-        raise Damaged("an array holds a number too large to be a measurement").at(path, scan.id)
-    if is_profile := scan.profile and not looks_centroided(mz, intensity):
-        mz, intensity = centroid(mz, np.maximum(intensity, 0))
-    if len(mz) and (intensity.min() <= 0 or mz[0] <= 0):
-        real = (intensity > 0) & (mz > 0)
-        mz, intensity = mz[real], intensity[real]
-    return mz, intensity, is_profile

@@ -123,6 +123,7 @@ def _match(query: Element, searches: dict[str, _Search], last: _Search) -> Ident
         charge=charge,
         proteins=tuple(dict.fromkeys(name.split()[0] for name in best.proteins if name.strip())),
         rt_seconds=optional_number(query, "retention_time_sec"),
+        ion_mobility=optional_number(query, "ion_mobility"),
         scan=int(scan) if (scan := query.get("start_scan", "")).isdecimal() and len(scan) < 12 else None,
         spectrum=query.get("spectrumNativeID") or query.get("native_id", ""),
         precursor_mz=(precursor_mass + charge * PROTON_MASS) / abs(charge) if precursor_mass and charge else None,

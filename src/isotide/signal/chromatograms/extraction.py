@@ -9,6 +9,7 @@ from isotide.compiled import any_int, kernel
 from isotide.records.calibration import Instrument
 from isotide.records.envelope import Traces
 from isotide.records.scan import ScanBlock
+from isotide.signal.scans.frames import MOBILITY_WIDTH
 
 
 @kernel
@@ -31,8 +32,9 @@ def extract(
     high_mz: FloatArray,
     tolerance_ppm: float,
     instrument: Instrument,
+    mobility: float,
 ) -> Traces:
-    """Sum the peaks in each channel's window, scan by scan.
+    """Sum the peaks in each channel's window, scan by scan. With a ``mobility``, only those that have it.
 
     The sum and its mean m/z are the same whether or not the instrument resolves the fine structure.
     """
@@ -49,6 +51,8 @@ def extract(
         stop = block.starts[first + scan + 1]
         channel = 0
         for peak in range(first_at_least(mz, block.starts[first + scan], stop, low_mz[0] * far_below), stop):
+            if block.mobility.size and abs(block.mobility[peak] - mobility) > MOBILITY_WIDTH * mobility:
+                continue
             position = mz[peak] * (1 - saturation * math.sqrt(intensity[peak])) if saturation else mz[peak]
             while channel < low_mz.size and position > high_mz[channel] * far_above:
                 channel += 1

@@ -64,7 +64,7 @@ def _weight(z: float) -> float:
 
 
 @inner_kernel
-def _quantile(values: FloatArray, weights: FloatArray, count: int, weight_below: float) -> float:
+def quantile(values: FloatArray, weights: FloatArray, count: int, weight_below: float) -> float:
     """The largest value with no more than this weight below it. Sorts its arguments."""
     for i in range(1, count):
         value, weight, at = values[i], weights[i], i
@@ -105,7 +105,7 @@ def _first_height(
             if y == 0 and traces.shadow[c, s] == 0:
                 empty_weight, limit = empty_weight + h, min(limit, bounds[others])
             others, other_weight = others + 1, other_weight + h
-    level = _quantile(ratios, weights, seen, seen_weight / 2) if seen else 0.0
+    level = quantile(ratios, weights, seen, seen_weight / 2) if seen else 0.0
     contradicted = 0.0
     for i in range(others):
         contradicted += bound_weights[i] * (level > 2 * bounds[i])
@@ -115,7 +115,7 @@ def _first_height(
     if empty_weight > 0.35 * (seen_weight + other_weight):
         return (0.0, (_EMPTY_SD * limit) ** 2)
     if others:
-        level = _quantile(bounds, bound_weights, others, max(other_weight / 2, 1.0))
+        level = quantile(bounds, bound_weights, others, max(other_weight / 2, 1.0))
     return (level, (_BOUND_SD * level) ** 2)
 
 

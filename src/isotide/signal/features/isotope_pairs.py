@@ -20,6 +20,7 @@ _LEAST_RATIO = 1.3
 _MOST_SCANS = 48
 # The top of a peak lies above this share of its height, and its flanks above the second.
 _TOP, _FOOT = 0.6, 0.04
+_ABOVE_BACKGROUND, _MOST_AT_ONE_MZ = 120.0, 8
 FRONT, TOP, TAIL = range(3)
 
 
@@ -67,6 +68,20 @@ def find_pairs(block: ScanBlock, most_pairs: int) -> IsotopePairs:
         np.array([expected[used] / ratio[pair], expected[used]]),
         (ppm[1] - ppm[0])[used],
         rise / np.maximum(seconds[pair, at + 1] - seconds[pair, at - 1], 1e-3),
+    )
+
+
+def dominant_peaks(block: ScanBlock) -> ScanBlock:
+    """Of a run with ion mobility: those well above its background, and with no taller one at their m/z."""
+    kept = np.flatnonzero(block.intensity > np.repeat(_ABOVE_BACKGROUND * block.floor, np.diff(block.starts)))
+    mz, intensity, is_tallest = block.mz[kept], block.intensity[kept], np.ones(len(kept), dtype=bool)
+    for step in range(1, _MOST_AT_ONE_MZ):
+        is_close = np.abs(mz[step:] - mz[:-step]) < 2e-6 * _TOLERANCE_PPM * mz[step:]
+        is_tallest[step:] &= ~is_close | (intensity[step:] > intensity[:-step])
+        is_tallest[:-step] &= ~is_close | (intensity[:-step] >= intensity[step:])
+    starts = np.searchsorted(kept[is_tallest], block.starts)
+    return block._replace(
+        starts=starts, mz=mz[is_tallest], intensity=intensity[is_tallest], mobility=block.mobility[:0]
     )
 
 

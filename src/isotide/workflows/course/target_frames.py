@@ -20,6 +20,7 @@ _SCHEMA = {
     "q_value": pl.Float64,
     "problem": pl.String,
     "has_site": pl.Boolean,
+    "ion_mobility": pl.Float64,
     "atoms": pl.String,
     "mass_shift": pl.Float64,
     "sites": pl.Int64,
@@ -28,9 +29,9 @@ _SCHEMA = {
 
 def to_frame(targets: Sequence[Target]) -> pl.DataFrame:
     rows = [
-        (*target[:8], target.problem, True, json.dumps(ion.atoms), float(ion.mass_shift), ion.sites)
+        (*target[:8], *target[9:], json.dumps(ion.atoms), float(ion.mass_shift), ion.sites)
         if (ion := target.ion)
-        else (*target[:8], target.problem, target.has_site, None, None, None)
+        else (*target[:8], *target[9:], None, None, None)
         for target in targets
     ]
     return pl.DataFrame(rows, _SCHEMA, orient="row")
@@ -44,9 +45,10 @@ def from_frame(frame: pl.DataFrame) -> list[Target]:
                 Ion(json.loads(atoms), mass_shift, fields[3], sites, fields[2] * fields[0]) if atoms else None,
                 problem,
                 has_site,
+                mobility,
             )
         )
-        for *fields, problem, has_site, atoms, mass_shift, sites in frame.select(list(_SCHEMA)).iter_rows()
+        for *fields, problem, has_site, mobility, atoms, mass_shift, sites in frame.select(list(_SCHEMA)).iter_rows()
     ]
 
 

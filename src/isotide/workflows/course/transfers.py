@@ -64,6 +64,7 @@ def library_of(own: pl.DataFrame, rows: NDArray[Any], alignment: Alignment | Non
         at_apex=at_apex,
         sd_seconds=alignment.sd_seconds if alignment else 0.0,
         area=rows["area"],
+        ion_mobility=pl.Series(rows["ion_mobility"].round(4), nan_to_null=True),
     )
     return merge_libraries(
         [

@@ -35,6 +35,12 @@ _UNTIMED_SAMPLE_SIZE = 100
 _ROUND_SHARES = (0.35, 0.35, 1.0)
 _MOST_FURTHER_ROUNDS, _SETTLED_CHANGE = 3, 0.012
 _ALIKE_RATIO = 1.4
+# A timsTOF adds stray counts after each tall peak. Errors are learned from peaks that fall short, which miss those.
+_FRAME_SMALL_PEAK_ERROR = 0.04
+# How much a peak saturates depends on its width in mobility, which one curve for the run cannot follow.
+_FRAME_PATTERN_ERROR = 0.05
+# A saturated peak moves the peaks after it by up to 10 ppm, and the run's weaker peptides do not show that.
+_FRAME_CHANNEL_PPM = 3.0
 # A change in a pool's heavy share counts this much beside one in the correction.
 _SUPPLY_WEIGHT = 0.3
 
@@ -157,6 +163,12 @@ def _round(
             each.rows["mass_error_ppm"] -= drift.at(each.rows["rt_seconds"], ions.lightest_mz[batch.indices])
     instrument = learn_instrument(samples, current.instrument, guess)
     instrument = instrument._replace(fine_structure_loss_sd=current.instrument.fine_structure_loss_sd)
+    if measurer.store.mobility_range:
+        instrument = instrument._replace(
+            small_peak_error=max(instrument.small_peak_error, _FRAME_SMALL_PEAK_ERROR),
+            pattern_error=max(instrument.pattern_error, _FRAME_PATTERN_ERROR),
+            between_channels_ppm=max(instrument.between_channels_ppm, _FRAME_CHANNEL_PPM),
+        )
     envelopes = envelope_sample(ions, indices, samples)
     if has_residues:
         learned = _learn_residues(measurer, envelopes, rows, current._replace(instrument=instrument))

@@ -32,6 +32,7 @@ from isotide.workflows.run import charges
 from isotide.workflows.run.calibrating import Calibrated, calibrate, starting_calibration
 from isotide.workflows.run.description import describe_instrument, describe_label, describe_response, warn_of_sites
 from isotide.workflows.run.measuring import Batch, Measurer
+from isotide.workflows.run.mobility import find_mobility
 from isotide.workflows.run.other_labels import other_label
 from isotide.workflows.run.tabulating import evidence_table, target_tables
 from isotide.workflows.searches import run_check
@@ -75,11 +76,18 @@ class RunJob:
         ions = ion_table([target.ion for target in targets if target.ion], parse_label(settings.label))
         ions = ions._replace(history=np.array(precursor.history)) if precursor else ions
         self.measurer = Measurer(
-            run.store, ions, settings, settings.threads or available_threads(), precursor, is_chase
+            run.store,
+            ions,
+            settings,
+            settings.threads or available_threads(),
+            np.full(len(ions.sites), np.nan),
+            precursor,
+            is_chase,
         )
         self.expected_seconds: FloatArray = np.array(
             [target.rt_seconds for target in targets if target.ion], dtype=float
         )
+        self._stated_mobility = np.array([target.ion_mobility for target in targets if target.ion], dtype=float)
         self._molecules = charges.molecule_numbers([target for target in targets if target.ion])
         self.calibration = starting_calibration(self.measurer)
         self.learned = LearnedLabel(self.calibration.label, False, None)
@@ -104,6 +112,7 @@ class RunJob:
         self, learner: ResponseLearner, source: str | None = None, like: Instrument | None = None
     ) -> Calibrated:
         """Learn the run from these targets. If their ``source`` is named, check that they belong to the run."""
+        find_mobility(self.measurer, self.expected_seconds, self._stated_mobility, self.calibration)
         sample = calibrate(self.measurer, self.expected_seconds, partial(self.progress, "Calibrating"), learner, like)
         self.learner = learner
         self.calibration, self.learned = sample.calibration, sample.learned
@@ -139,6 +148,7 @@ class RunJob:
             located = measurer.locate(untimed, self.calibration, partial(self.progress, "Looking through the run"))
             # One that is nowhere is measured at a time with no scans, which gives it its empty row.
             seconds[untimed] = np.nan_to_num(located, nan=times[-1] + 1e6)
+        find_mobility(measurer, seconds, self._stated_mobility, self.calibration)
         batches, done = measurer.batches(np.arange(len(seconds)), seconds, molecules=self._molecules), 0
         for measured in measurer.in_order(
             partial(self._measure_molecules, first_target if keep_evidence else None), batches

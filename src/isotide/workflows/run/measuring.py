@@ -49,6 +49,8 @@ class Measurer:
     ions: IonTable
     settings: Settings
     threads: int
+    mobility: FloatArray
+    """Where each ion is measured; NaN takes all mobilities together."""
     precursor: Precursor | None = None
     is_chase: bool = False
 
@@ -66,12 +68,12 @@ class Measurer:
     ) -> list[Batch]:
         """Ions with the same number in ``molecules``, which is the place of one of them, stay in one batch."""
         batches, molecules = [], np.arange(len(indices)) if molecules is None else molecules
-        seconds = centre_seconds[molecules]
+        seconds, span_seconds = centre_seconds[molecules], _BATCH_SECONDS / (5 if self.store.mobility_range else 1)
         for polarity in (1, -1):
             own = np.flatnonzero(np.sign(self.ions.charge[indices]) == polarity)
             own = own[np.lexsort((molecules[own], seconds[own]))]
             while len(own):
-                count = int(np.searchsorted(seconds[own[:size]], seconds[own[0]] + _BATCH_SECONDS, side="right"))
+                count = int(np.searchsorted(seconds[own[:size]], seconds[own[0]] + span_seconds, side="right"))
                 while count < len(own) and molecules[own[count]] == molecules[own[count - 1]]:
                     count += 1
                 batches.append(Batch(indices[own[:count]], centre_seconds[own[:count]], timed))
@@ -81,7 +83,7 @@ class Measurer:
     def in_order(self, work: Callable[[_Item], _Result], items: Iterable[_Item]) -> Iterator[_Result]:
         return map_in_order(work, items, self.threads)
 
-    def _in_each_series(self, batch: Batch) -> list[Batch]:
+    def in_each_series(self, batch: Batch) -> list[Batch]:
         found = self.store.series(int(np.sign(self.ions.charge[batch.indices[0]])))
         return [batch._replace(series=series) for series in found or [_NO_SCANS]]
 
@@ -91,7 +93,7 @@ class Measurer:
         return [batch for part in parts for batch in part]
 
     def split_by_series(self, batch: Batch, calibration: Calibration) -> list[Batch]:
-        trials = self._in_each_series(batch)
+        trials = self.in_each_series(batch)
         if len(trials) == 1:
             return trials
         rows = np.array([self.robust(trial, calibration).rows for trial in trials])
@@ -101,7 +103,7 @@ class Measurer:
         is_whole = (low <= lightest_mz) & (lightest_mz + span_mz <= high)
         # What one window shows of a pattern across its edge must not win over another that has all of it.
         rows["status"][~is_whole & is_whole.any(axis=0)] = NOT_FOUND
-        best = np.array([_best_seen(own) or 0 for own in rows.T])
+        best = np.array([best_seen(own) or 0 for own in rows.T])
         unseen = (rows["status"] == NOT_FOUND).all(axis=0)
         best[unseen] = is_whole.argmax(axis=0)[unseen]
         return [
@@ -114,9 +116,9 @@ class Measurer:
         starts, stops = batch.centre_seconds - window_seconds, batch.centre_seconds + window_seconds
         block = self.store.block(starts.min(), stops.max(), batch.series)
         scans = np.searchsorted(block.rt_seconds, stops) - np.searchsorted(block.rt_seconds, starts)
-        return block, empty_measurements(
-            channel_counts(self.ions, batch.indices), scans, self.ions.sites[batch.indices]
-        )
+        out = empty_measurements(channel_counts(self.ions, batch.indices), scans, self.ions.sites[batch.indices])
+        out.rows["ion_mobility"] = self.mobility[batch.indices]
+        return block, out
 
     def robust(self, batch: Batch, calibration: Calibration) -> Measurements:
         window_seconds = self.window_seconds(calibration.instrument)
@@ -131,6 +133,7 @@ class Measurer:
             block, self.ions.under(calibration.supply), batch.indices, batch.centre_seconds, search, assumed, out
         )
         out.rows["mass_error_ppm"] += drift.at(out.rows["rt_seconds"], self.ions.lightest_mz[batch.indices])
+        out.rows["ion_mobility"][out.rows["status"] == NOT_FOUND] = np.nan
         return out
 
     def classic(self, batch: Batch, instrument: Instrument) -> Measurements:
@@ -158,7 +161,7 @@ class Measurer:
         step, times = self.window_seconds(calibration.instrument), self.store.rt_seconds
         centres = np.arange(times[0] + min(step, times[-1] - times[0]) / 2, times[-1] + step / 2, step)
         batches = [batch for at in centres for batch in self.batches(indices, np.full(len(indices), at), timed=False)]
-        batches = [each for batch in batches for each in self._in_each_series(batch)]
+        batches = [each for batch in batches for each in self.in_each_series(batch)]
         peaks: dict[int, list[Any]] = {int(index): [] for index in indices}
         measured = self.in_order(lambda batch: self.robust(batch, calibration).rows, batches)
         for done, (batch, rows) in enumerate(zip(batches, measured, strict=True), 1):
@@ -168,12 +171,12 @@ class Measurer:
             advance(done, len(batches))
         apex_seconds = np.full(len(indices), np.nan)
         for at, own in enumerate(peaks.values()):
-            if (best := _best_seen(own)) is not None:
+            if (best := best_seen(own)) is not None:
                 apex_seconds[at] = own[best]["rt_seconds"]
         return apex_seconds
 
 
-def _best_seen(rows: Sequence[Any]) -> int | None:
+def best_seen(rows: Sequence[Any]) -> int | None:
     """Of one ion's peaks whose pattern is nearly as convincing as the best, the largest."""
     evidence = {
         at: row["evidence"] * (1.0 if row["status"] == OK else _NEARLY_AS_CONVINCING)

@@ -27,7 +27,10 @@ def other_label(
 ) -> str | None:
     """The label that best explains a sample of these targets, of those that clearly show. Each has an ion."""
     timed = np.flatnonzero(np.isfinite(seconds))
-    matches = [_as_match(targets[at], seconds[at]) for at in timed[:: 1 + len(timed) // _SAMPLE].tolist()]
+    matches = [
+        _as_match(targets[at], seconds[at], measurer.mobility[at])
+        for at in timed[:: 1 + len(timed) // _SAMPLE].tolist()
+    ]
     evidence = {}
     for name in _LABELS if len(matches) >= _LEAST_LABELLED else ():
         settings = replace(measurer.settings, label=name, enrichment=None, sites=2 if name == "18O" else None)
@@ -35,7 +38,13 @@ def other_label(
         if name == measurer.settings.label or len(own) < _LEAST_LABELLED:
             continue
         ions = ion_table([target.ion for target in own if target.ion], parse_label(name))
-        trial = Measurer(measurer.store, ions, settings, measurer.threads)
+        trial = Measurer(
+            measurer.store,
+            ions,
+            settings,
+            measurer.threads,
+            np.array([target.ion_mobility for target in own], dtype=float),
+        )
         assumed = starting_calibration(trial)._replace(
             instrument=calibration.instrument, correction=calibration.correction
         )
@@ -49,7 +58,7 @@ def other_label(
     return max(evidence, key=evidence.__getitem__, default=None)
 
 
-def _as_match(target: Target, rt_seconds: float) -> Identification:
+def _as_match(target: Target, rt_seconds: float, mobility: float) -> Identification:
     peptide, formula = (target.text, "") if target.is_peptide else ("", target.text)
     return Identification(
         place="",
@@ -58,4 +67,5 @@ def _as_match(target: Target, rt_seconds: float) -> Identification:
         charge=target.charge,
         adduct=target.adduct,
         rt_seconds=rt_seconds,
+        ion_mobility=mobility,
     )

@@ -14,7 +14,7 @@ from isotide.records.measurements import Measurements
 from isotide.records.status import STATUSES
 from isotide.records.target import Target
 
-_DECIMALS = {"rt_seconds": 2, "peak_width_seconds": 2, "mass_error_ppm": 2, "evidence": 1}
+_DECIMALS = {"rt_seconds": 2, "peak_width_seconds": 2, "mass_error_ppm": 2, "evidence": 1, "ion_mobility": 4}
 
 
 def target_tables(

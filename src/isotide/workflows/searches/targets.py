@@ -199,6 +199,7 @@ class _Builder:
             ion,
             problem,
             has_site,
+            match.ion_mobility or None,
         )
 
     def check_mass(self, match: Identification, text: str, molecule: Molecule, label_mass: float) -> None:

@@ -6,7 +6,7 @@ from isotide.io.searches.engine_table import PROTON_MASS, EngineTable, split_nam
 
 NAME = "DIA-NN"
 MARKS = [("Modified.Sequence", "Precursor.Charge", "Q.Value", "RT", run) for run in ("Run", "File.Name")]
-COLUMNS = (*MARKS[0], "File.Name", "Protein.Ids", "Protein.Group", "Precursor.Mz", "CScore", "Evidence", "Decoy")
+COLUMNS = (*MARKS[0], "File.Name", "Protein.Ids", "Protein.Group", "Precursor.Mz", "CScore", "Evidence", "Decoy", "IM")
 
 
 def read(table: EngineTable) -> pl.DataFrame:
@@ -16,6 +16,7 @@ def read(table: EngineTable) -> pl.DataFrame:
         charge=charge,
         proteins=split_names(table.text("Protein.Ids", "Protein.Group")),
         run=table.text("Run", "File.Name"),
+        ion_mobility=table.number("IM"),
         rt_seconds=60 * table.number("RT"),
         engine_mass=(table.number("Precursor.Mz") - PROTON_MASS) * charge,
         score=table.number("CScore", "Evidence"),

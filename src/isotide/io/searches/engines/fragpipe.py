@@ -13,7 +13,7 @@ MARKS = [("Spectrum", "Peptide", "Assigned Modifications", "Charge")]
 COLUMNS = (
     *MARKS[0],
     *("Retention", "Observed M/Z", "Calculated Peptide Mass", "Hyperscore", "Nextscore", "Protein", "Mapped Proteins"),
-    *("Probability", "PeptideProphet Probability", "Qvalue", "Is Decoy", "Peptide Mass"),
+    *("Probability", "PeptideProphet Probability", "Qvalue", "Is Decoy", "Peptide Mass", "Ion Mobility"),
 )
 _MODIFICATION = re.compile(r"(?:([0-9]{1,4})[A-Z]|[0-9]*([NnCc])(?:-term)?)\(([-+]?[0-9]+\.?[0-9]*)\)")
 _SPECTRUM = r"^(.*)\.([0-9]+)\.[0-9]+\.[0-9]+(?:#.*)?$"
@@ -48,6 +48,7 @@ def read(table: EngineTable) -> pl.DataFrame:
         proteins=split_names(table.text("Protein") + "," + table.text("Mapped Proteins").fill_null(""), ","),
         run=spectrum.str.extract(_SPECTRUM, 1),
         scan=spectrum.str.extract(_SPECTRUM, 2).cast(pl.Int64, strict=False),
+        ion_mobility=table.number("Ion Mobility"),
         rt_seconds=table.number("Retention"),
         precursor_mz=table.number("Observed M/Z"),
         engine_mass=table.number("Calculated Peptide Mass", "Peptide Mass"),

@@ -9,7 +9,7 @@ MARKS = [("Modified sequence", "Raw file", "Charge", "Mass")]
 COLUMNS = (
     *MARKS[0],
     *("Proteins", "Leading proteins", "Retention time", "Scan number", "m/z", "Score", "Delta score", "PEP"),
-    *("Reverse", "Decoy", "Identified"),
+    *("Reverse", "Decoy", "Identified", "1/K0"),
 )
 
 
@@ -22,6 +22,7 @@ def read(table: EngineTable) -> pl.DataFrame:
         proteins=split_names(table.text("Proteins").fill_null(table.text("Leading proteins"))),
         run=table.text("Raw file"),
         scan=table.whole("Scan number"),
+        ion_mobility=table.number("1/K0"),
         rt_seconds=60 * table.number("Retention time"),
         precursor_mz=table.number("m/z"),
         engine_mass=table.number("Mass"),

@@ -21,6 +21,7 @@ def read(table: EngineTable) -> pl.DataFrame:
         # Several proteins may be written as 2/first/second.
         proteins=split_names(table.text("ProteinName").str.replace("^(?:DECOY_)?[0-9]+/", ""), ";/"),
         run=table.text("align_origfilename", "filename"),
+        ion_mobility=table.number("EXP_IM"),
         rt_seconds=table.number("RT"),
         engine_mass=(table.number("m/z") - PROTON_MASS) * charge,
         score=table.number("d_score"),

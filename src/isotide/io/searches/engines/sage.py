@@ -7,7 +7,19 @@ from isotide.io.searches.engine_table import PROTON_MASS, EngineTable, split_nam
 NAME = "Sage"
 _Q_VALUE = ("spectrum_q", "spectrum_fdr")
 MARKS = [("peptide", "scannr", "calcmass", "hyperscore", "proteins", q_value) for q_value in _Q_VALUE]
-COLUMNS = (*MARKS[0], *_Q_VALUE, "filename", "rank", "label", "is_decoy", "expmass", "charge", "rt", "delta_next")
+COLUMNS = (
+    *MARKS[0],
+    *_Q_VALUE,
+    "filename",
+    "rank",
+    "label",
+    "is_decoy",
+    "expmass",
+    "charge",
+    "rt",
+    "delta_next",
+    "ion_mobility",
+)
 
 
 def read(table: EngineTable) -> pl.DataFrame:
@@ -18,6 +30,7 @@ def read(table: EngineTable) -> pl.DataFrame:
         proteins=split_names(table.text("proteins")),
         run=table.text("filename"),
         spectrum=table.text("scannr"),
+        ion_mobility=table.number("ion_mobility"),
         rt_seconds=60 * table.number("rt"),
         precursor_mz=table.number("expmass") / charge + PROTON_MASS,
         engine_mass=table.number("calcmass"),

@@ -29,6 +29,7 @@ def read(table: EngineTable) -> pl.DataFrame:
         charge=table.whole("Precursor Charge"),
         proteins=split_names(protein),
         run=table.text(*_RUN),
+        ion_mobility=table.number("Ion Mobility MS1"),
         rt_seconds=60 * table.number(*_TIME),
         q_value=table.number("Detection Q Value"),
         decoy=(table.text("Is Decoy").str.to_lowercase() == "true") | (protein == "Decoys"),

@@ -29,6 +29,7 @@ def read(table: EngineTable) -> pl.DataFrame:
         charge=table.whole("FG.Charge").fill_null(written_charge),
         proteins=split_names(table.text(*_PROTEINS)),
         run=table.text("R.FileName"),
+        ion_mobility=table.number("EG.IonMobility"),
         rt_seconds=60 * table.number(*_TIME),
         score=table.number("EG.Cscore"),
         q_value=table.number("EG.Qvalue"),
