@@ -29,6 +29,7 @@ BUILDS_ON = {
     "inference.precursor": {"mixture"},
     "io.runs": {"xml"},
     "io.inputs": {"tables"},
+    "io.metabolites": {"tables", "inputs"},
     "io.searches": {"xml", "tables", "inputs"},
     "workflows.run": {"searches"},
     "io.intensities": {"searches", "tables"},

@@ -197,6 +197,14 @@ def test_detect_and_correct_write_their_tables(command, tmp_path):
     assert "--resolution" in command("correct", "a.csv", "--label", "13C", "-o", "none")[2]
 
 
+def test_detect_and_correct_take_the_roles_of_columns(command, tmp_path):
+    (tmp_path / "f.csv").write_text("ion,rt_min,s,t,u\n148.0604,2,7e6,8,8\n149.0638,2,4e5,9,9\n")
+    roles = ["--column", "mz=ion", "--column", "ignore=t", "--column", "ignore=u"]
+    assert command("detect", "f.csv", *roles, "-o", "d")[0] == 0
+    assert isotide.load_results(tmp_path / "d").enriched["sample"].to_list() == ["s"]
+    assert "ROLE=HEADER" in command("correct", "f.csv", "--label", "13C", "--column", "ion", "-o", "c")[2]
+
+
 def test_identifications_are_ranked_filtered_and_grouped(command, tmp_path):
     def match(peptide, protein, expect, inner=""):
         return query(hit(peptide, protein, score("expect", expect) + inner) + hit("GK", "X", score("expect", 10), 2))

@@ -11,12 +11,11 @@ from isotide import InputError, read_identifications
 from isotide.chemistry.labels import parse_label
 from isotide.io.inputs.calculator_tables import read_isotopes
 from isotide.io.inputs.exchange_spectra import read_exchange_spectra
-from isotide.io.inputs.feature_table import MZ, read_features
 from isotide.io.inputs.fraction_table import read_fraction_table
-from isotide.io.inputs.isotopologue_table import read_isotopologues
 from isotide.io.inputs.sample_sheet import read_sample_sheet
 from isotide.io.inputs.spectrum_table import read_spectrum
-from isotide.io.tables.reader import read_table
+from isotide.io.metabolites.feature_table import open_features, read_features
+from isotide.io.metabolites.isotopologue_table import read_isotopologues
 
 
 # Each reader gives back the rows below the header, so that the table itself is what is expected.
@@ -33,7 +32,7 @@ def samples(path):
 
 
 def features(path):
-    mz, seconds, areas = read_features(read_table(path, {"mz": MZ}), None, [])
+    mz, seconds, areas = read_features(open_features(path, {}, [], []), None)
     return list(map(list, zip(mz, seconds, *areas.values(), strict=True)))
 
 

@@ -6,11 +6,12 @@ from typing import Annotated
 import typer
 
 from isotide.cli import options as opt
+from isotide.cli.column_choices import ColumnOption, column_choices
 from isotide.cli.display import showing_progress
 
 
 def correct(
-    table: Annotated[Path, typer.Argument(help="Isotopologue areas, as for AccuCor or IsoCor, or from El-MAVEN.")],
+    table: Annotated[Path, typer.Argument(help="Isotopologue areas, as from El-MAVEN or Skyline, or for IsoCor.")],
     label: Annotated[list[str], typer.Option(metavar="LABEL", help="The tracer, such as 13C. Give it twice for two.")],
     output: opt.OutputOption,
     resolution: Annotated[
@@ -25,6 +26,7 @@ def correct(
         Path | None, typer.Option(metavar="FILE", help="Names with formulas, as for IsoCor.")
     ] = None,
     derivatives: Annotated[Path | None, typer.Option(metavar="FILE", help="The same for derivatives.")] = None,
+    column: ColumnOption = None,
     overwrite: opt.OverwriteOption = False,
     report: opt.ReportOption = True,
     format: opt.FormatOption = opt.Format.table,
@@ -45,6 +47,7 @@ def correct(
             reference_mz=reference_mz,
             metabolites=metabolites,
             derivatives=derivatives,
+            columns=column_choices(column),
             output=output,
             overwrite=overwrite,
             report=report,

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from isotide.cli import options as opt
+from isotide.cli.column_choices import ColumnOption, column_choices
 from isotide.cli.display import print_table, showing_progress
 
 
@@ -20,6 +21,7 @@ def detect(
     time_unit: Annotated[str | None, typer.Option(metavar="seconds|minutes", help="If the table does not say.")] = None,
     correct_response: opt.ResponseOption = None,
     threads: opt.ThreadsOption = None,
+    column: ColumnOption = None,
     overwrite: opt.OverwriteOption = False,
     report: opt.ReportOption = True,
     quiet: opt.QuietOption = False,
@@ -33,6 +35,7 @@ def detect(
         results = run_detect(
             features,
             label,
+            columns=column_choices(column),
             output=output,
             overwrite=overwrite,
             report=report,

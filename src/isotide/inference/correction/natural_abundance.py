@@ -60,19 +60,34 @@ def labelled_counts(atoms: Composition, tracers: Sequence[Tracer]) -> list[tuple
     return list(itertools.product(*(range(atoms.get(tracer.label.element, 0) + 1) for tracer in tracers)))
 
 
+def lightest_origin(atoms: Composition) -> float:
+    """The mass of the lightest isotopes less that of the commonest: 0, but for elements such as Fe, B and Se."""
+    return sum(
+        count * (min(each.mass for each in natural_isotopes(symbol)) - _commonest(natural_isotopes(symbol)))
+        for symbol, count in atoms.items()
+    )
+
+
 def correction_matrix(
-    atoms: Composition, unlabelled: Composition, tracers: Sequence[Tracer], window: float
+    atoms: Composition,
+    unlabelled: Composition,
+    tracers: Sequence[Tracer],
+    window: float,
+    extra_peaks: Sequence[tuple[int, ...]] = (),
+    origin: float = 0.0,
 ) -> FloatArray:
     """Row j is the pattern measured of molecules with ``labelled_counts[j]`` tracer atoms, in the same order.
 
     A peak holds every isotopologue within ``window`` Da of it. No tracer reaches the ``unlabelled`` atoms.
+    The ``extra_peaks`` lie beyond the tracers' reach, and come last. The first peak is ``origin`` Da above the mass
+    of the commonest isotopes.
     """
     counts = labelled_counts(atoms, tracers)
-    peaks = np.array(counts) @ np.array([tracer.step_mass for tracer in tracers])
+    peaks = origin + np.array([*counts, *extra_peaks]) @ np.array([tracer.step_mass for tracer in tracers])
     traced = {tracer.label.element for tracer in tracers}
     others = [*((symbol, count) for symbol, count in atoms.items() if symbol not in traced), *unlabelled.items()]
     rest = _lines(tuple((symbol, natural_isotopes(symbol), count) for symbol, count in others))
-    matrix = np.zeros((len(counts), len(counts)))
+    matrix = np.zeros((len(counts), len(peaks)))
     for row, labelled in enumerate(counts):
         lines = rest
         for (label, purity), count in zip(tracers, labelled, strict=True):
@@ -88,8 +103,10 @@ def correction_matrix(
 
 def correct_cluster(matrix: FloatArray, intensity: FloatArray, measured: BoolArray) -> tuple[FloatArray, FloatArray]:
     """The amounts, by NNLS, and the residuals. What was not measured is neither fitted nor solved for."""
-    amounts, residual = np.zeros(len(intensity)), np.zeros(len(intensity))
-    known = matrix if measured.all() else np.ascontiguousarray(matrix[measured][:, measured])
-    amounts[measured] = nnls(known, intensity[measured])
-    residual[measured] = intensity[measured] - amounts[measured] @ known
+    amounts, residual = np.zeros(len(matrix)), np.zeros(len(intensity))
+    solved = measured[: len(matrix)]
+    known = matrix if measured.all() else np.ascontiguousarray(matrix[solved][:, measured])
+    if solved.any():
+        amounts[solved] = nnls(known, intensity[measured])
+    residual[measured] = intensity[measured] - amounts[solved] @ known
     return amounts, residual

@@ -1,5 +1,6 @@
 """Which compounds of a sample are enriched, with no control and no formula."""
 
+from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,8 @@ from isotide.errors import InputError
 from isotide.inference.detection.enrichment_test import Judged, has_true_masses, judge, learn_errors
 from isotide.inference.detection.formula_space import MASS_PER_CARBON, family_names
 from isotide.io.files import PathLike, describe_input
+from isotide.io.metabolites.columns import checked_choices
+from isotide.io.metabolites.feature_table import ROLES
 from isotide.io.results.folder import MANIFEST, finish, new_analysis
 from isotide.io.results.staging import check_replaceable
 from isotide.parallel import available_threads, map_in_order
@@ -52,6 +55,7 @@ def detect(
     noise: float | None = None,
     floor: float | None = None,
     time_unit: str | None = None,
+    columns: Mapping[str, str | Sequence[str]] | None = None,
     correct_response: bool = True,
     threads: int | None = None,
     progress: Progress | None = None,
@@ -61,10 +65,19 @@ def detect(
     A cluster is ``enriched`` if its q-value is at most ``fdr`` and its p-value at most 0.01.
     The relative ``noise`` and the detection ``floor`` are learned from each sample unless they are given.
     A run's intensities are corrected for its detector's response, unless ``correct_response`` is false.
+    ``columns`` gives a role the header of its column in a table, as in ``{"mz": "Ion", "ignore": ["CCS", "Rank"]}``.
     """
-    settings = {"label": label, "fdr": fdr, "tolerance_ppm": tolerance_ppm, "noise": noise, "floor": floor}
+    settings: dict[str, Any] = {
+        "label": label,
+        "fdr": fdr,
+        "tolerance_ppm": tolerance_ppm,
+        "noise": noise,
+        "floor": floor,
+    }
     settings |= {"time_unit": time_unit, "correct_response": correct_response, "threads": threads}
     checked(settings, _RULES)
+    if choices := checked_choices(columns, ROLES):
+        settings["columns"] = choices
     if output is not None:
         check_replaceable(Path(output), MANIFEST, overwrite)
     path, chosen, report = Path(features), parse_label(label), progress or silent
@@ -73,7 +86,7 @@ def detect(
     warnings: list[str] = []
     with when_compiling(lambda: report(COMPILING, 0, 0)):
         samples = read_samples(
-            path, ladder, float(tolerance_ppm), floor, time_unit, label if correct_response else None, warnings
+            path, ladder, float(tolerance_ppm), floor, time_unit, label if correct_response else None, choices, warnings
         )
         judged = list(
             map_in_order(partial(_judge_sample, ladder, chosen, settings), samples, threads or available_threads())

@@ -8,15 +8,16 @@ import numpy as np
 
 from isotide.arrays import FloatArray
 from isotide.errors import InputError
-from isotide.io.inputs.feature_table import MZ, read_features
-from isotide.io.inputs.pattern_table import GROUP, PEAK, Pattern, read_patterns
+from isotide.io.metabolites.columns import Choices
+from isotide.io.metabolites.feature_table import open_features, read_features
+from isotide.io.metabolites.pattern_table import GROUP, PEAK, Pattern, read_patterns
 from isotide.io.runs.loading import load_run
 from isotide.io.runs.reader import is_run
 from isotide.io.runs.scan_store import ScanStore
-from isotide.io.tables.reader import read_table
 from isotide.records.calibration import Correction
 from isotide.records.cluster import Clusters, Features, Ladder
 from isotide.signal.features.isotope_clusters import group_features, usual_chance
+from isotide.signal.features.isotope_presence import has_isotope_peaks, lone_peaks
 from isotide.signal.features.tracing import LEAST_SCANS, find_features
 from isotide.signal.scans.correction import corrected
 from isotide.signal.scans.series import Series
@@ -54,29 +55,48 @@ def read_samples(
     floor: float | None,
     time_unit: str | None,
     label: str | None,
+    choices: Choices,
     warnings: list[str],
 ) -> Iterator[Sample]:
     """With a ``label``, a run's intensities are corrected for its detector's response."""
     if is_run(path):
+        if choices:
+            raise InputError(f"{path}: this is a run, which has no columns. Leave out --column.")
         for name, rows, response in _run_features(path, tolerance_ppm, label, warnings):
-            yield _grouped(name, rows.T, ladder, floor)._replace(response=response)
+            yield _grouped(name, _in_order(rows.T), ladder, floor)._replace(response=response)
         return
-    table = read_table(path, {"mz": MZ, "M0": ["m0", *GROUP[:2], *PEAK]})
-    warnings += table.warnings
-    if (patterns := read_patterns(table, warnings)) is not None:
+    columns = open_features(path, choices, ["m0", *GROUP[:2], *PEAK], warnings)
+    if (patterns := read_patterns(columns, time_unit)) is not None:
         for name in dict.fromkeys(each.sample for each in patterns):
             yield _from_patterns(name, [each for each in patterns if each.sample == name], floor)
         return
-    mz, rt_seconds, samples = read_features(table, time_unit, warnings)
+    mz, rt_seconds, samples = read_features(columns, time_unit)
+    stripped = []
     for name, intensity in samples.items():
-        if (intensity > 0).any():
-            yield _grouped(name, np.array([mz, rt_seconds, intensity])[:, intensity > 0], ladder, floor)
-        else:
+        features = _in_order(np.array([mz, rt_seconds, intensity])[:, intensity > 0])
+        if not len(features.mz):
             warnings.append(f"The sample {name} has no intensity above 0.")
+        elif has_isotope_peaks(features, ladder):
+            yield _grouped(name, features, ladder, floor)
+        else:
+            # What lies a whole number of label atoms apart here is an adduct or a fragment, and no isotopologue.
+            stripped.append(name)
+            yield Sample(
+                name, lone_peaks(features, float(floor or features.intensity.min())), None, np.inf, _PATTERN_PPM
+            )
+    if stripped:
+        where = "" if len(stripped) == len(samples) else f" in {', '.join(stripped)}"
+        warnings.append(
+            f"The table has no isotope peaks{where}, or hardly any, so every feature there is undecided. "
+            "Export it with each isotope peak as a row of its own, with no isotope filter or grouping, or give the run."
+        )
 
 
-def _grouped(name: str, columns: FloatArray, ladder: Ladder, floor: float | None) -> Sample:
-    features = Features(*(np.ascontiguousarray(row) for row in columns[:, np.lexsort(columns[::-1])]))
+def _in_order(columns: FloatArray) -> Features:
+    return Features(*(np.ascontiguousarray(row) for row in columns[:, np.lexsort(columns[::-1])]))
+
+
+def _grouped(name: str, features: Features, ladder: Ladder, floor: float | None) -> Sample:
     intensity, is_large = features.intensity, len(features.mz) >= _MANY_FEATURES
     seen_floor = np.quantile(intensity, _FLOOR_QUANTILE) if is_large else intensity.min()
     clusters, matching = group_features(features, ladder, float(floor or seen_floor))

@@ -1,14 +1,17 @@
 """Tables of isotope patterns that are already grouped: a column for each peak, or a row."""
 
 import re
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from isotide.arrays import FloatArray, IntArray
-from isotide.io.inputs.feature_table import MZ
+from isotide.io.metabolites.column_names import AREA, SAMPLE_NAME
+from isotide.io.metabolites.columns import Columns
+from isotide.io.metabolites.feature_table import MZ, describes_features, read_seconds
+from isotide.io.metabolites.sample_columns import sample_columns
 from isotide.io.tables.reader import Table, normal_header
-from isotide.io.tables.sample_columns import sample_columns
 
 GROUP = ("pattern", "cluster", "compound", "name", "metabolite", "id")
 PEAK = ("isotopologue", "isotope", "peak")
@@ -28,38 +31,33 @@ class Pattern(NamedTuple):
     rt_seconds: float
 
 
-def read_patterns(table: Table, warnings: list[str]) -> list[Pattern] | None:
+def read_patterns(columns: Columns, time_unit: str | None) -> list[Pattern] | None:
     """None if the table is not of patterns."""
-    names = [normal_header(header) for header in table.headers]
+    table, names = columns.table, columns.names
     by_peak = {int(found[1]): at for at, name in enumerate(names) if (found := _PEAK_NAME.fullmatch(name))}
-    group = table.find(GROUP)
-    has_time = any(re.match(r"(row_|average_|med)?(rt|retention|time)", name) for name in names)
+    group, peak_column = columns.peek("name", GROUP), columns.peek("peak", PEAK)
+    has_time = "rt" in columns.chosen or any(re.match(r"(row_|average_|med)?(rt|retention|time)", n) for n in names)
     # In a feature table, M0 and M1 may be the names of samples.
     is_plain = has_time and group is None and not any("+" in table.headers[at] for at in by_peak.values())
     is_wide = 0 in by_peak and 1 in by_peak and not is_plain
     repeats = group is not None and len(set(table.texts(group))) < len(table.rows)
-    if not is_wide and table.find(["med_mz"]) is not None:
+    is_grouped = not has_time or peak_column is not None or names[group or 0] in GROUP[:2] or "name" in columns.chosen
+    if not is_wide and (columns.peek("", ["med_mz"]) is not None or not (repeats and is_grouped)):
         return None
-    if not is_wide and not (
-        repeats and (not has_time or table.find(PEAK) is not None or names[group or 0] in GROUP[:2])
-    ):
-        return None
-    about = {
-        name: table.find(known)
-        for name, known in (
-            ("mz", MZ),
-            ("charge", ("charge", "z")),
-            ("seconds", ["rt_seconds"]),
-            ("minutes", ["rt_min"]),
-        )
-    }
-    mz, charge, seconds, minutes = (np.array(table.numbers(column), dtype=float) for column in about.values())
-    seconds, charge = np.fmax(seconds, 60 * minutes), np.abs(np.nan_to_num(charge)).astype(int)
-    sample_column, labels = table.find(["sample"]), table.texts(group)
-    samples = [text or table.path.stem for text in table.texts(sample_column)]
+    mz, charge = (
+        np.array(table.numbers(columns.use(role, known)), dtype=float)
+        for role, known in (("mz", MZ), ("charge", ("charge", "z")))
+    )
+    charge = np.abs(np.nan_to_num(charge)).astype(int)
+    time_column = columns.use("rt", ("rt_seconds", "rt_min"))
+    seconds = np.full(len(mz), np.nan) if time_column is None else read_seconds(columns, time_column, time_unit)
+    labels = table.texts(columns.use("name", GROUP))
+    samples = [text or table.path.stem for text in table.texts(columns.use("sample_name", SAMPLE_NAME))]
     if is_wide:
         if len(by_peak) != max(by_peak) + 1:
             raise table.error(table.header_line, f"a column between M0 and M{max(by_peak)} is missing. Add it.")
+        columns.taken.update(by_peak.values())
+        columns.name_unused()
         intensities = np.column_stack([table.intensities(by_peak[peak]) for peak in range(len(by_peak))])
         return [
             Pattern(
@@ -73,17 +71,13 @@ def read_patterns(table: Table, warnings: list[str]) -> list[Pattern] | None:
             )
             for at, (line, _) in enumerate(table.rows)
         ]
-    peak_column = table.find(PEAK)
-    if peak_column is None:
-        table.require(MZ)
-    taken = {
-        group,
-        peak_column,
-        sample_column,
-        *about.values(),
-        *(table.find([name]) for name in (*GROUP, "formula", "rt")),
-    }
-    columns = sample_columns(table, taken, warnings)
+    if columns.use("peak", PEAK) is None:
+        columns.require("mz", MZ)
+    if (area := columns.use("area")) is None:
+        areas = sample_columns(columns, partial(describes_features, [mz, seconds]))
+    else:
+        areas = {"area": table.intensities(area)}
+        columns.name_unused()
     rows_of: dict[tuple[str, str], list[int]] = {}
     for at, key in enumerate(zip(samples, labels, strict=True)):
         rows_of.setdefault(key, []).append(at)
@@ -92,9 +86,9 @@ def read_patterns(table: Table, warnings: list[str]) -> list[Pattern] | None:
         own_charge, peaks = _peak_numbers(table, rows, mz, int(charge[rows[0]]), peak_column)
         own_mz = np.full(peaks.max() + 1, np.nan)
         own_mz[peaks] = mz[rows]
-        for header, values in columns.items():
+        for header, values in areas.items():
             intensity = np.bincount(peaks, np.nan_to_num(values[rows])).astype(float)
-            is_named = len(columns) > 1 or normal_header(header) not in ("intensity", "area", "abundance", "height")
+            is_named = len(areas) > 1 or normal_header(header) not in AREA
             patterns.append(
                 Pattern(
                     header if is_named else sample,

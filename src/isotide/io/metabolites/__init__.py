@@ -1,0 +1,1 @@
+"""Tables of metabolomics: features, isotope patterns and isotopologue areas."""
