@@ -158,6 +158,16 @@ def test_one_bad_compound_does_not_stop_the_others(correct):
     assert "unknown was left out" in warnings
 
 
+def test_a_row_under_a_mistyped_name_is_not_just_left_out(correct):
+    with pytest.raises(InputError, match="line 5: 'alla' has no formula"):
+        correct(LAYOUTS["IsoCorrectoR"].replace("ala_3", "alla_3"))
+
+
+def test_a_name_in_another_case_stays_with_its_parent(correct):
+    found, _ = correct(PLAIN.replace("ala,C3H7NO2,C13-label-3", "Ala,C3H7NO2,C13-label-3"))
+    assert found["fraction"].to_list() == approx(HALVES, abs=1e-6)
+
+
 def test_columns_can_be_named(correct):
     text = table("What,Atoms,Heavy,Parent,b", "x,C3H7NO2,{n},{area},{area}")
     columns = {"compound": "What", "formula": "atoms", "label": "Heavy", "sample": "Parent", "ignore": ["b"]}

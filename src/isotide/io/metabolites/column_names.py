@@ -20,7 +20,7 @@ _IRRELEVANT = {
     r"charge|data_points|fwhm|tailing_factor|asymmetry_factor|m_z_m(?:in|ax))",
     "MS-DIAL": r"fill|s_n_average|reference_(?:rt|m_z|ccs)|manually_.*|.*_matched|ms_ms_assigned|isotope_tracking_.*|"
     r"spectrum_reference_.*|.*_similarity|.*_presence|.*dot_product|total_score|metabolite_name|adduct_type",
-    "MetaboScape": r"shared_name|sigma_score|name_metaboscape|maxintensity|.+_meanintensity",
+    "MetaboScape": r"shared_name|sigma_score|name_metaboscape|max_?intensity|.+_meanintensity",
     "Progenesis": r"chromatographic_peak_width_min|identifications|isotope_distribution|maximum_abundance|minimum_cv|"
     r"anova_p|max_fold_change|(?:highest|lowest)_mean|accepted_.*|compound_link",
 }

@@ -70,7 +70,7 @@ def _no_samples(grid: Grid, table: Table) -> set[int]:
     for cells in above:
         # MS-DIAL titles these rows in its last column of annotations, and ends with statistics of each class.
         if "file_type" in cells and any("injection_order" in row for row in above):
-            found.update(range(cells.index("file_type") + 1))
+            found.update(at for at in range(cells.index("file_type") + 1) if cells[at] in ("", "file_type"))
             found.update(at for row in above for at, cell in enumerate(row) if cell in ("average", "stdev"))
         # Progenesis has each sample twice, in blocks.
         blocks = [at for at, cell in enumerate(cells) if re.fullmatch("(raw|normali[sz]ed)_abundances?", cell)]

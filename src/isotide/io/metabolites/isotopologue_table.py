@@ -1,6 +1,7 @@
 """Tables of isotopologue areas: with a column for each sample, as AccuCor's, or with a row, as IsoCor's."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -70,6 +71,9 @@ def read_isotopologues(
         try:
             compounds.append(reader.compound(rows))
         except InputError as error:
+            # A lone row may be another compound's under a mistyped name, whose fractions would be wrong without it.
+            if len(rows) == 1 and any(reader.counts.by_row[rows[0]]):
+                raise
             errors.append((reader.names[rows[0]], error))
     if not compounds:
         raise errors[0][1]
@@ -144,7 +148,10 @@ class _Reader:
         last_adduct: dict[tuple[str, ...], str] = {}
         clusters: list[list[int]] = []
         for at, counts in enumerate(self.counts.by_row):
-            compound = self.names[at], self.derivatives[at], groups[at]
+            # A name typed a little differently must not part a row from its parent. Each parent keeps its own name.
+            name = unicodedata.normalize("NFKC", self.names[at])
+            name = name if self.is_long else name.casefold().rstrip(".")
+            compound = name, self.derivatives[at], groups[at]
             adduct = "" if is_missing(self.adducts[at]) else plain_adduct(self.adducts[at])
             # El-MAVEN names an adduct only in the row of the parent.
             if adduct or not any(counts):
