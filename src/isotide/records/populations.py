@@ -42,6 +42,10 @@ class EnvelopeFit:
     """NaN where a peak was not measured."""
     parts: FloatArray
     """Each population's fitted envelope."""
+    labelled_atom_shares: FloatArray | None = None
+    """The share of molecules with 0, 1, 2, ... labelled sites, from no model of populations. NaN if not measured."""
+    model_free_enrichment: float | None = None
+    """The mean enrichment of those shares. Both are None if too little of the pattern was measured."""
     mass_error_ppm: float | None = None
     warnings: tuple[str, ...] = ()
 

@@ -1,6 +1,7 @@
 """``isotide fit``."""
 
 import json
+import math
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -20,8 +21,10 @@ _VALUES = (
     "labelled_fraction_high",
     "label_enrichment",
     "mean_enrichment",
+    "model_free_enrichment",
 )
 _ABOUT = ("sites", "residual", "mass_error_ppm", "status", "warnings")
+_LEAST_SHOWN = 0.0005
 
 
 def fit(
@@ -35,6 +38,9 @@ def fit(
     enrichment: opt.EnrichmentOption = None,
     sites: opt.SitesOption = None,
     tolerance_ppm: opt.OffsetOption = None,
+    mz_range: Annotated[
+        tuple[float, float] | None, typer.Option(metavar="LOW HIGH", help="Use only the peaks between these m/z.")
+    ] = None,
     plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the fit to a PNG, SVG or PDF file.")] = None,
     format: opt.FormatOption = opt.Format.table,
 ) -> None:
@@ -62,20 +68,25 @@ def fit(
             adduct=adduct,
             sites=sites,
             tolerance_ppm=tolerance_ppm,
+            mz_range=mz_range,
         )
     if plot:
+        from isotide.io.results.full_disk import naming_full_disk
         from isotide.plots.figures import save_panels
         from isotide.plots.populations import plot_fit
 
-        save_panels(plot, [(f"{molecule} in {spectrum.name}", lambda ax: plot_fit(found, ax=ax))])
+        with naming_full_disk(plot.absolute().parent):
+            save_panels(plot, [(f"{molecule} in {spectrum.name}", lambda ax: plot_fit(found, ax=ax))])
     _print(found, format)
 
 
 def _print(found: "EnvelopeFit", format: opt.Format) -> None:
     populations = [each._asdict() for each in found.populations]
+    measured = found.labelled_atom_shares
+    shares = None if measured is None else [None if math.isnan(each) else each for each in measured.tolist()]
     if format == opt.Format.json:
         values = {name: getattr(found, name) for name in (*_VALUES, *_ABOUT)}
-        print(json.dumps(values | {"populations": populations}, indent=2))
+        print(json.dumps(values | {"populations": populations, "labelled_atom_shares": shares}, indent=2))
         return
     if format == opt.Format.tsv:
         for row in (populations[0], *(each.values() for each in populations)):
@@ -92,6 +103,11 @@ def _print(found: "EnvelopeFit", format: opt.Format) -> None:
             for each in found.populations
         ]
         print_table(["Population", "Share", "95% interval", "Enrichment", "95% interval"], rows, left=[0])
+        if shares:
+            print()
+            rows = [[str(count), f"{each:.3f}"] for count, each in enumerate(shares) if each and each >= _LEAST_SHOWN]
+            print_table(["Labelled atoms", "Share"], rows)
+            print(f"These shares assume no populations. Their mean enrichment is {found.model_free_enrichment:.4f}.")
         print(
             f"\nLabelled fraction {found.labelled_fraction:.3f} ({found.labelled_fraction_low:.3f} to "
             f"{found.labelled_fraction_high:.3f}); mean enrichment {found.mean_enrichment:.4f} at {found.sites} sites."

@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from isotide.arrays import FloatArray, as_intensities
+from isotide.chemistry.adducts import Adduct
 from isotide.chemistry.composition import combine
 from isotide.chemistry.isotopes import split_nuclide
 from isotide.chemistry.labels import Label, parse_label
@@ -19,6 +20,7 @@ from isotide.chemistry.peptide import Peptide, as_molecule
 from isotide.errors import InputError
 from isotide.inference.calibration.heavy_supply import LearnedSupply, learn_supply
 from isotide.inference.mixture.envelope_sample import single_sample
+from isotide.inference.populations.atom_shares import with_atom_shares
 from isotide.inference.populations.report import report
 from isotide.inference.populations.search import MAX_POPULATIONS, Shape, choose_fit, label_shapes, pose_envelope
 from isotide.io.files import PathLike
@@ -27,7 +29,9 @@ from isotide.records.populations import EnvelopeFit
 from isotide.records.settings import RULES, Rule, checked, within
 from isotide.signal.scans.spectrum_envelope import Channels, Measured, measure_channels
 from isotide.theory.labelling import Basis, IonTable, channel_windows, ion_table, label_basis
+from isotide.workflows.spectra.other_adducts import find_other_adducts
 
+CHECK_MOLECULE = "Check the formula, and the charge or adduct."
 POPULATIONS_RULE = Rule(
     lambda value: value == "auto" or within(1, MAX_POPULATIONS, Integral).accepts(value), "1, 2, 3 or auto"
 )
@@ -50,6 +54,7 @@ class Subject(NamedTuple):
     charge: int
     channels: Channels
     ions: IonTable
+    adduct: Adduct
 
 
 def make_subject(
@@ -78,7 +83,7 @@ def make_subject(
     ions = ion_table([ion], label)
     basis = label_basis(ions, 0)
     low, typical, high = channel_windows(basis)
-    return Subject(basis, chosen.charge, Channels(low, typical, high, basis.neutron_mz), ions)
+    return Subject(basis, chosen.charge, Channels(low, typical, high, basis.neutron_mz), ions, chosen)
 
 
 def fit_envelope(
@@ -109,7 +114,7 @@ def fit_envelope(
             f"The intensities go on past M+{len(observed) - 2}, the heaviest that the molecule can be. "
             "Check the formula, the label and the sites."
         )
-    return _fit(subject, observed, 0.0, given, "The envelope")
+    return with_atom_shares(_fit(subject, observed, 0.0, given, "The envelope"), subject.basis, 0.0)
 
 
 def fit_spectrum(
@@ -123,10 +128,12 @@ def fit_spectrum(
     adduct: str | None = None,
     sites: int | None = None,
     tolerance_ppm: float | None = None,
+    mz_range: tuple[float, float] | None = None,
 ) -> EnvelopeFit:
     """Fit one to three populations to a spectrum: a file of two columns, or its m/z and intensities.
 
     It may be in profile or centroided, and have a baseline and a mass offset. A file of one column is an envelope.
+    Only the peaks within ``mz_range`` are used, and not those of the compound's other adducts.
     """
     options: dict[str, Any] = {"enrichment": enrichment, "populations": populations, "sites": sites}
     given = checked(options | {"label": label, "tolerance_ppm": tolerance_ppm}, _RULES)
@@ -145,18 +152,73 @@ def fit_spectrum(
     else:
         name, (mz, intensity) = str(spectrum), read_spectrum(Path(spectrum))
     if mz is None:
+        if mz_range is not None:
+            raise InputError(f"{name}: it has no m/z, so no range of them can be chosen. Leave out --mz-range.")
         return fit_envelope(molecule, intensity, label, charge=charge, adduct=adduct, **options)
     subject = make_subject(molecule, charge, adduct, parse_label(label) if label else None, sites)
-    measured, warnings = measure_spectrum(subject, mz, intensity, tolerance_ppm, name)
-    fit = _fit(subject, measured.intensity, measured.noise, given, name, measured.width_mz > 0)
+    outside = _outside(mz_range, mz, name)
+    is_used = ~_within(mz, outside)
+    adducts, warnings = _other_adducts(subject, mz[is_used], intensity[is_used], name)
+    is_used &= ~_within(mz, adducts)
+    measured, doubts = measure_spectrum(subject, mz[is_used], intensity[is_used], tolerance_ppm, name)
+    warnings += doubts
+    centres = subject.channels.typical_mz + measured.offset_mz
+    # Under an adduct the ion counts as absent, or a fit could hide a population there. Only natural ones are unknown.
+    outside += [each for each in adducts if _within(centres[1:2], [each]).any()]
+    observed = np.where(_within(centres, outside), np.nan, measured.intensity * ~_within(centres, adducts))
+    if not np.nansum(observed[1:]):
+        raise InputError(f"{name}: it has no peaks of the molecule in the range that is used. Widen --mz-range.")
+    fit = _fit(subject, observed, measured.noise, given, name, measured.width_mz > 0 or mz_range is not None)
+    fit = with_atom_shares(fit, subject.basis, measured.noise, _within(centres[1:], adducts))
     if (
         not measured.width_mz
+        and not np.isnan(observed[1])
         and fit.labelled_fraction_low > 0.9
         and mz.min() > fit.mz[0] + subject.channels.spacing_mz / 2
     ):
         warnings.append(f"{name}: its peaks start above M0. If M0 was not scanned, natural molecules are not counted.")
     error_ppm = 1e6 * measured.offset_mz / float(np.average(fit.mz, weights=fit.fitted))
     return replace(fit, mass_error_ppm=error_ppm, warnings=(*warnings, *fit.warnings))
+
+
+def _within(mz: FloatArray, ranges: list[tuple[float, float]]) -> NDArray[np.bool_]:
+    inside = np.zeros(len(mz), dtype=bool)
+    for low, high in ranges:
+        inside |= (mz > low) & (mz < high)
+    return inside
+
+
+def _outside(mz_range: tuple[float, float] | None, mz: FloatArray, name: str) -> list[tuple[float, float]]:
+    if mz_range is None:
+        return []
+    try:
+        low, high = map(float, mz_range)
+    except (TypeError, ValueError):
+        low = high = np.nan
+    if not low < high:
+        raise InputError(f"The m/z range is {mz_range}. Give two numbers, the lower first.")
+    if not ((mz >= low) & (mz <= high)).any():
+        raise InputError(f"{name}: it has no points from m/z {low:g} to {high:g}. Check --mz-range.")
+    return [(-np.inf, low), (high, np.inf)]
+
+
+def _other_adducts(
+    subject: Subject, mz: FloatArray, intensity: FloatArray, name: str
+) -> tuple[list[tuple[float, float]], list[str]]:
+    """The ranges of m/z that they take up, and what to say of them."""
+    ranges, warnings = [], []
+    ion = subject.adduct, subject.basis, subject.channels
+    for other in find_other_adducts(mz, intensity, *ion) if subject.charge else ():
+        peaks = f"{name}: the peaks from m/z {other.low_mz:.1f} to {other.high_mz:.1f}"
+        if other.is_certain:
+            ranges.append((other.low_mz, other.high_mz))
+            warnings.append(f"{peaks} are the same compound's {other.name}, and are left out.")
+        else:
+            warnings.append(
+                f"{peaks} are counted, but could be the same compound's {other.name}. "
+                "If they are, leave them out with --mz-range."
+            )
+    return ranges, warnings
 
 
 def measure_spectrum(
@@ -168,7 +230,7 @@ def measure_spectrum(
     order, typical = np.argsort(mz, kind="stable"), subject.channels.typical_mz
     mz, first = np.unique(mz[order], return_index=True)
     measured = measure_channels(mz, np.maximum.reduceat(intensity[order], first), subject.channels)
-    remedy = "Check the formula, and the charge or adduct."
+    remedy = CHECK_MOLECULE
     tallest = float(np.nan_to_num(measured.intensity[1:]).max()) if measured else 0.0
     if measured is None or tallest <= _LEAST_SIGNAL_TO_NOISE * measured.noise:
         raise InputError(
@@ -204,6 +266,12 @@ def _fit(
     fit = report(basis, observed, noise, chosen, scale, subject.channels.typical_mz, subject.charge)
     if count is None:
         check_fit(fit, name)
+    return _with_doubts(fit, basis, enrichment, name, states_range)
+
+
+def _with_doubts(
+    fit: EnvelopeFit, basis: Basis, enrichment: float | None, name: str, states_range: bool
+) -> EnvelopeFit:
     end = int(np.flatnonzero(~np.isnan(fit.observed))[-1])
     if enrichment is None and fit.status == "ok" and end < basis.first[-1] - 1:
         is_cut = len(fit.populations) == 1 and fit.populations[0].natural and states_range
