@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from isotide.arrays import FloatArray
-from isotide.plots.figures import BLACK, SERIES, add_legend, axes, rows_of, set_title
+from isotide.plots.figures import BLACK, SERIES, add_legend, axes, rows_of, say, set_title
 from isotide.plots.patterns import draw_bars
 from isotide.records.populations import EnvelopeFit
 from isotide.records.results import Results
@@ -44,6 +44,9 @@ def plot_fit(fit: EnvelopeFit, *, ax: Axes | None = None) -> Axes:
 
 def plot_populations(results: Results, spectrum: str, *, ax: Axes | None = None) -> Axes:
     """One spectrum of ``exchange``, by its title."""
+    if len(results.exchange.filter(spectrum=spectrum, status="unusable")):
+        set_title(ax := axes(ax), spectrum)
+        return say(ax, "This spectrum could not be used")
     parts = rows_of(results.envelopes, "spectrum", spectrum).partition_by("population")
     shares = results.populations.filter(spectrum=spectrum).select("share", "deuterium").rows()
     names = [f"{share:.0%} with {max(deuterium, 0):.1f} deuterium" for share, deuterium in shares]

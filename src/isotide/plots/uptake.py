@@ -5,6 +5,7 @@ import polars as pl
 from matplotlib.axes import Axes
 
 from isotide.errors import InputError
+from isotide.io.inputs.exchange_spectra import REPLICATE_AND_CHARGE
 from isotide.io.tables.time_column import state_in
 from isotide.plots.figures import (
     BLACK,
@@ -25,15 +26,16 @@ def plot_uptake(results: Results, *, ax: Axes | None = None) -> Axes:
     """Each spectrum's deuterium over time and, where it has several populations, theirs, with area for share."""
     if results.exchange.is_empty():
         raise InputError("These results are not of hydrogen exchange.")
-    ax, spectra = axes(ax), results.exchange.filter(role="sample")
+    ax, spectra = axes(ax), results.exchange.filter(role="sample").drop_nulls("deuterium")
     set_title(ax, f"Uptake of {results.analysis['settings']['peptide']}")
     if spectra.is_empty():
-        return say(ax, "There are only controls")
+        return say(ax, "There are no usable time points")
     if is_timed := not spectra["time_seconds"].null_count():
         spectra = spectra.with_columns(x="time_seconds").sort("x")
     else:
         spectra = spectra.with_row_index("x")
-    spectra = spectra.with_columns(state=pl.Series([state_in(title) * is_timed for title in spectra["spectrum"]]))
+    titles = [REPLICATE_AND_CHARGE.sub("", title) for title in spectra["spectrum"]]
+    spectra = spectra.with_columns(state=pl.Series([state_in(title) * is_timed for title in titles]))
     states = spectra.partition_by("state")
     for number, own in enumerate(states if len(states) <= len(SERIES) else [spectra.with_columns(state=pl.lit(""))]):
         style, means = series_style(number), own.group_by("x", maintain_order=True).agg(pl.col("deuterium").mean())
@@ -53,7 +55,9 @@ def plot_uptake(results: Results, *, ax: Axes | None = None) -> Axes:
         )
     if (control := results.analysis["exchange"]["control_deuterium"]) is not None:
         ax.axhline(control, color=GREY, linestyle="--", linewidth=1, label="Fully deuterated")
-        relative = ax.secondary_yaxis("right", (lambda y: np.asarray(y) / control, lambda y: np.asarray(y) * control))
+        relative = ax.secondary_yaxis(
+            "right", functions=(lambda y: np.asarray(y) / control, lambda y: np.asarray(y) * control)
+        )
         relative.set_ylabel("Relative uptake")
         relative.set_ticks(np.linspace(0, 1, 6))
     x, top = spectra["x"].to_numpy(), max(control or 0.5, *spectra["deuterium"], *parts["deuterium"])

@@ -54,9 +54,10 @@ def exchange(
         rows = []
         for row in results.exchange.iter_rows(named=True):
             own = results.populations.filter(spectrum=row["spectrum"]).select("share", "deuterium").rows()
+            deuterium = "" if row["deuterium"] is None else f"{row['deuterium']:.2f}"
             uptake = "" if row["relative_uptake"] is None else f"{row['relative_uptake']:.3f}"
             parts = ", ".join(f"{share:.0%} at {max(deuterium, 0):.1f}" for share, deuterium in own)
-            rows.append([row["spectrum"], f"{row['deuterium']:.2f}", uptake, parts, row["status"]])
+            rows.append([row["spectrum"], deuterium, uptake, parts, row["status"]])
         print_table(["Spectrum", "Deuterium", "Uptake", "Populations", "Status"], rows, left=[0, 3, 4])
         print()
         print_ending(results)

@@ -1,20 +1,24 @@
 """The spectra of an exchange experiment: titled pairs of columns, as in HX-Express, or a folder of files."""
 
 import re
+from collections.abc import Callable
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
+from warnings import warn
+
+import numpy as np
 
 from isotide.arrays import FloatArray
 from isotide.errors import InputError, excerpt, suggestion
 from isotide.io.inputs.spectrum_table import MZ, read_spectrum, spectrum_in
 from isotide.io.tables.numbers import is_number
-from isotide.io.tables.reader import normal_header, read_grids
+from isotide.io.tables.reader import HEADER_SEARCH_LINES, Grid, normal_header, read_grids
 from isotide.io.tables.time_column import seconds_in
 
 _ROLES = {
     "undeuterated": re.compile(
-        r"(?:^|_)(?:un_?deut[a-z]*|non_?deut[a-z]*|unlabel+ed|un|nd|ud|h2o(?!2)|0_?pct)(?![a-z])"
+        r"(?:^|_)(?:un_?deut[a-z]*|non?_?d(?:eut[a-z]*)?|unlabel+ed|un|nd|ud|h2o(?!2)|0_?pct)(?![a-z])"
     ),
     "fully_deuterated": re.compile(
         r"(?:^|_)(?:td|fd|max_?d|all_?d|inf|(?:full|fully|total|totally|max|maximally)(?:_?d[a-z]*)?|100_?pct)(?![a-z]|_length)"
@@ -22,6 +26,11 @@ _ROLES = {
 }
 _COLUMN_NAMES = {"mz", "m_z", "mass", "intensity", "int", "abundance", "counts", "i", ""}
 _ENDINGS = (".txt", ".csv", ".tsv", ".xy", ".dat", ".xlsx")
+# HDExaminer ends each spectrum's name with these, as in 10s-1-z2.
+REPLICATE_AND_CHARGE = re.compile(r"(?:-[0-9]+)?[-_ ]z([0-9]+)(?: \([0-9]+\))?$", re.IGNORECASE)
+# The tables of DynamX, HDExaminer, HDX Workbench and their like have a column of each of these kinds.
+_PEPTIDE_COLUMN = re.compile(r"(?:peptide_|pep_)?(?:sequence|seq)|peptide")
+_UPTAKE_COLUMN = re.compile(r"(?:.*_)?(?:uptake|deut[a-z]*|percentd|d|cent(?:er|re|roid)?|exposure)(?:_.*)?")
 
 
 class ExchangeSpectrum(NamedTuple):
@@ -37,9 +46,16 @@ class ExchangeSpectrum(NamedTuple):
         return f"{self.path}" if self.path.stem == self.title else f"{self.path}, {excerpt(self.title)}"
 
 
-def read_exchange_spectra(path: Path, undeuterated: str | None, fully_deuterated: str | None) -> list[ExchangeSpectrum]:
+def read_exchange_spectra(
+    path: Path,
+    undeuterated: str | None,
+    fully_deuterated: str | None,
+    charge: int = 0,
+    warn: Callable[[str], None] = warn,
+) -> list[ExchangeSpectrum]:
     """The undeuterated controls, the others in order of time, and the fully deuterated controls."""
     spectra = _from_folder(path) if path.is_dir() else _from_columns(path)
+    spectra = _of_charge(path, spectra, abs(charge), warn) if charge else spectra
     titles = [each.title for each in spectra]
     named = {"undeuterated": undeuterated, "fully_deuterated": fully_deuterated}
     for title in filter(None, named.values()):
@@ -64,12 +80,28 @@ def read_exchange_spectra(path: Path, undeuterated: str | None, fully_deuterated
     return sorted(spectra, key=lambda each: (order.index(each.role), each.time_seconds is None, each.time_seconds or 0))
 
 
+def _of_charge(
+    path: Path, spectra: list[ExchangeSpectrum], charge: int, warn: Callable[[str], None]
+) -> list[ExchangeSpectrum]:
+    charges = [int(found[1]) if (found := REPLICATE_AND_CHARGE.search(each.title)) else charge for each in spectra]
+    if others := " and ".join(map(str, sorted(set(charges) - {charge}))):
+        if charge not in charges:
+            raise InputError(f"{path}: its spectra are titled as of charge {others}, not {charge}. Check --charge.")
+        warn(f"The spectra of charge {others} are left out. Run the command again with that charge for them.")
+    return [each for each, own in zip(spectra, charges, strict=True) if own == charge]
+
+
 def _from_folder(folder: Path) -> list[ExchangeSpectrum]:
     files = [each for each in sorted(folder.iterdir()) if each.suffix.lower() in _ENDINGS and each.name[0] not in ".~"]
+    if not files and any(each.is_dir() for each in folder.iterdir()):
+        raise InputError(f"{folder}: it holds folders, and no spectra. Give the folder of one peptide in one state.")
     if not files:
         raise InputError(f"{folder}: it holds no spectra. Their names must end in {', '.join(_ENDINGS)}.")
     spectra = []
     for path in files:
+        if not path.stat().st_size:  # as is exported for a peptide that was not found in a run
+            spectra.append(ExchangeSpectrum(path.stem, path, np.zeros(0), np.zeros(0)))
+            continue
         mz, intensity = read_spectrum(path)
         if mz is None:
             raise InputError(f"{path}: it has one column. Give m/z and intensity.")
@@ -78,7 +110,11 @@ def _from_folder(folder: Path) -> list[ExchangeSpectrum]:
 
 
 def _from_columns(path: Path) -> list[ExchangeSpectrum]:
+    has_uptake_table = False
     for grid in read_grids(path):
+        if _is_uptake_table(grid):
+            has_uptake_table = True
+            continue
         # The titles stand in the last row above the numbers that is more than the columns' own names.
         start = next(
             (
@@ -104,7 +140,24 @@ def _from_columns(path: Path) -> list[ExchangeSpectrum]:
             pair = (second, first) if MZ.fullmatch(normal_header(names.get(second, ""))) else (first, second)
             spectra.append(ExchangeSpectrum(title, path, *spectrum_in(table, *pair)))
         return _numbered(spectra)
+    if has_uptake_table:
+        raise InputError(
+            f"{path}: this is a table of each peptide's uptake, and exchange needs the spectra themselves. "
+            "Export one peptide's spectra as m/z and intensity, in a workbook or a folder."
+        )
     raise InputError(f"{path}: there are no titled pairs of m/z and intensity columns. Put each title above its m/z.")
+
+
+def _is_uptake_table(grid: Grid) -> bool:
+    """Whether a header names peptides and their uptake, and the column of peptides holds text all the way down."""
+    for at, (_, cells) in enumerate(grid.rows[:HEADER_SEARCH_LINES]):
+        names = list(map(normal_header, cells))
+        if any(map(_UPTAKE_COLUMN.fullmatch, names)):
+            for column in (column for column, name in enumerate(names) if _PEPTIDE_COLUMN.fullmatch(name)):
+                below = ["".join(row[column : column + 1]) for _, row in grid.rows[at + 1 :]]
+                if sum(text[:1].isalpha() for text in below) > len(below) / 2:
+                    return True
+    return False
 
 
 def _is_data(cells: list[str]) -> bool:
