@@ -18,7 +18,7 @@ LAYERS = [
     "reporting",
     "cli",
 ]
-BASE = {"arrays", "compiled", "errors", "notebook", "parallel", "progress", "version"}
+BASE = {"arrays", "compiled", "errors", "notebook", "parallel", "progress", "spare_cache", "version"}
 # A job is a folder within a layer. It may use the files that lie directly in the layer, and these other jobs.
 BUILDS_ON = {
     "inference.robust": {"mixture"},

@@ -10,6 +10,8 @@ import numba
 import numpy as np
 from numba.core import event
 
+from isotide.spare_cache import spare_cache
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _KERNEL_PACKAGES = ("theory", "records", "signal", "inference")
 _NEWEST_SOURCE = max(
@@ -23,9 +25,10 @@ any_int = cast(Callable[[int], int], np.int64)
 
 def kernel(function: _Function) -> _Function:
     """Compile a function on plain arrays when it is first called."""
-    compiled = numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
-    if hasattr(compiled, "stats"):  # absent under NUMBA_DISABLE_JIT
+    compiled = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    if hasattr(compiled, "stats") and _enable_cache(compiled):  # there are no stats under NUMBA_DISABLE_JIT
         _drop_stale_cache(compiled.stats.cache_path)
+        _let_saving_fail(compiled)
     return cast(_Function, compiled)
 
 
@@ -37,6 +40,38 @@ def inner_kernel(function: _Function) -> _Function:
 def inlined_kernel(function: _Function) -> _Function:
     """A long step with one caller. Each real level of calls has all that lies below it optimised again."""
     return cast(_Function, numba.njit(error_model="numpy", inline="always")(function))
+
+
+def _enable_cache(compiled: Any) -> bool:
+    """Where Numba would put it, or else among the temporary files. With none, each process compiles for itself."""
+    with suppress(RuntimeError):  # Numba finds no folder that it can write
+        compiled.enable_caching()
+        return True
+    if folder := spare_cache("numba"):
+        usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        try:
+            with suppress(RuntimeError):
+                compiled.enable_caching()
+                return True
+        finally:
+            numba.config.CACHE_DIR = usual
+    return False
+
+
+def _let_saving_fail(compiled: Any) -> None:
+    """A full disk under the cache must not stop work whose results go elsewhere. Numba has no setting for that."""
+    save = compiled._cache.save_overload
+
+    def save_if_possible(*arguments: Any) -> None:
+        try:
+            save(*arguments)
+        except OSError:
+            # The index is written first, and must not be left to point at older code.
+            for index in Path(compiled.stats.cache_path).glob(f"*.{compiled.__name__}-*.nbi"):
+                with suppress(OSError):
+                    index.unlink()
+
+    compiled._cache.save_overload = save_if_possible
 
 
 def _drop_stale_cache(folder: str) -> None:

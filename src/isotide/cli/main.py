@@ -24,6 +24,7 @@ from isotide.cli.commands import (
     view,
 )
 from isotide.errors import InputError
+from isotide.spare_cache import place_matplotlib_cache
 from isotide.version import __version__
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -72,6 +73,7 @@ def main() -> None:
     gc.set_threshold(200_000, 50, 50)
     # The matrices are small, so OpenBLAS's threads would only spin on the cores that the kernels need.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    place_matplotlib_cache()
     try:
         app(prog_name="isotide")
     except (InputError, OSError) as error:
