@@ -10,7 +10,9 @@ from typing import Any
 from isotide.errors import InputError
 from isotide.io.results import kept_runs
 from isotide.io.results.folder import MANIFEST
-from isotide.io.results.staging import check_replaceable, list_files, write_manifest
+from isotide.io.results.folder_lock import locked
+from isotide.io.results.full_disk import naming_full_disk
+from isotide.io.results.staging import LOCK_FILE, check_replaceable, list_files, write_manifest
 from isotide.version import __version__
 
 _NOTE = f"{kept_runs.FOLDER}/README.txt"
@@ -25,10 +27,35 @@ def earlier_analysis(folder: Path) -> dict[str, Any]:
     return analysis if isinstance(analysis, dict) and analysis.get("product") == "isotide" else {}
 
 
-def open_course_folder(folder: Path, settings: dict[str, Any], runs: Collection[str], overwrite: bool) -> list[str]:
+@contextmanager
+def open_course_folder(
+    folder: Path, settings: dict[str, Any], runs: Collection[str], overwrite: bool
+) -> Iterator[list[str]]:
+    """Keep other commands out of the folder until the block ends. Gives any warning."""
+    kept = folder / kept_runs.FOLDER
+    if not kept.is_dir():  # a folder that is refused gets no lock file
+        _check_earlier(folder, settings, runs, overwrite)
+    with _writing_to(folder):
+        kept.mkdir(parents=True, exist_ok=True)
+    with locked(folder, kept / LOCK_FILE), naming_full_disk(folder):
+        earlier = _check_earlier(folder, settings, runs, overwrite)
+        with _writing_to(folder):
+            (folder / _NOTE).write_text(_NOTE_TEXT, encoding="utf-8")
+        yield _warn_of_version(earlier)
+
+
+@contextmanager
+def _writing_to(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{folder}: nothing can be written there ({error.strerror}). Choose another folder.") from None
+
+
+def _check_earlier(folder: Path, settings: dict[str, Any], runs: Collection[str], overwrite: bool) -> dict[str, Any]:
     """Without ``overwrite``, finished results give way only to those of the same settings and at least their runs.
 
-    Returns any warning. A setting that the earlier version did not have is no change.
+    Returns their analysis. A setting that the earlier version did not have is no change.
     """
     earlier = earlier_analysis(folder)
     if not (folder / _NOTE).is_file():
@@ -46,11 +73,10 @@ def open_course_folder(folder: Path, settings: dict[str, Any], runs: Collection[
             raise InputError(
                 f"{folder}: it holds results {cause}. Add --overwrite to replace them, or choose another folder."
             )
-    try:
-        (folder / kept_runs.FOLDER).mkdir(parents=True, exist_ok=True)
-        (folder / _NOTE).write_text(_NOTE_TEXT, encoding="utf-8")
-    except OSError as error:
-        raise InputError(f"{folder}: nothing can be written there ({error.strerror}). Choose another folder.") from None
+    return earlier
+
+
+def _warn_of_version(earlier: dict[str, Any]) -> list[str]:
     if earlier.get("command") != "turnover" or earlier.get("version") == __version__:
         return []
     return [

@@ -5,6 +5,7 @@ pieces at once, and a kill at any moment loses only what was under way.
 """
 
 import hashlib
+import io
 import json
 import secrets
 import shutil
@@ -30,8 +31,10 @@ def key_of(*dependencies: object) -> str:
 
 
 def write_parquet(table: pl.DataFrame, path: Path) -> None:
-    with path.open("wb") as file:
-        table.write_parquet(file, compression="lz4", statistics=False)
+    # Python writes the file, because Polars would report a full disk as an error of its own.
+    content = io.BytesIO()
+    table.write_parquet(content, compression="lz4", statistics=False)
+    path.write_bytes(content.getbuffer())
 
 
 class KeptRuns:

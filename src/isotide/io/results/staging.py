@@ -8,9 +8,11 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from isotide.errors import InputError
+from isotide.io.results.full_disk import naming_full_disk
 
-# File managers leave these in any folder that they show.
-_LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}
+LOCK_FILE = ".isotide.lock"
+# These are no part of any output. File managers leave the first three in any folder that they show.
+_LITTER = {".DS_Store", "Thumbs.db", "desktop.ini", LOCK_FILE}
 
 
 def list_files(folder: Path) -> list[str]:
@@ -47,6 +49,12 @@ def check_replaceable(folder: Path, manifest: str, overwrite: bool) -> None:
 @contextmanager
 def staged(folder: Path, manifest: str, overwrite: bool) -> Iterator[Path]:
     """A hidden folder beside ``folder``, which takes its place if the block ends without an error."""
+    with naming_full_disk(folder), _staged(folder, manifest, overwrite) as staging:
+        yield staging
+
+
+@contextmanager
+def _staged(folder: Path, manifest: str, overwrite: bool) -> Iterator[Path]:
     try:
         check_replaceable(folder, manifest, overwrite)
         final, token = folder.resolve(), secrets.token_hex(4)

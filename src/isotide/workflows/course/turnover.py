@@ -1,6 +1,7 @@
 """From the runs of a time course to each protein's turnover rate."""
 
 import warnings
+from contextlib import ExitStack, nullcontext
 from dataclasses import asdict, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -11,6 +12,7 @@ import polars as pl
 from isotide.chemistry.labels import parse_label
 from isotide.compiled import when_compiling
 from isotide.errors import InputError
+from isotide.inference.proteins.groups import Groups
 from isotide.io.files import PathLike, describe_input
 from isotide.io.inputs.sample_sheet import read_sample_sheet
 from isotide.io.inputs.settings_file import gather_settings
@@ -25,6 +27,7 @@ from isotide.records.results import Results
 from isotide.records.settings import RULES, make_settings
 from isotide.workflows.course.label_checks import warn_of_filling
 from isotide.workflows.course.plan import Plan
+from isotide.workflows.course.runs import CourseRuns
 from isotide.workflows.course.scheduling import scheduling
 from isotide.workflows.course.tables import group_peptides, write_run_tables
 from isotide.workflows.rates.rates import check_design, fit_fractions
@@ -63,8 +66,8 @@ def turnover(
     """
     if scheduler and output is None:
         raise InputError("A cluster's workers write their results to a folder. Give one as output.")
-    with TemporaryDirectory() as scratch:
-        folder = Path(scratch if output is None else output)
+    with TemporaryDirectory() if output is None else nullcontext(output) as place:
+        folder = Path(place)
         values = gather_settings(settings | {"label": label}, settings_file, RULES | COURSE_RULES)
         analysis = write_turnover(
             CourseFiles(samples, ids, proteins, pool), folder, values, scheduler, overwrite, progress or silent
@@ -97,14 +100,33 @@ def write_turnover(
 
     # While one run is in Python, another can be in a kernel. More at once would only take memory.
     at_once = min(settings.threads or available_threads(), _MOST_RUNS_AT_ONCE)
-    with (
-        scheduling(scheduler, at_once, plan.kept.folder, progress) as schedule,
-        when_compiling(lambda: progress(COMPILING, 0, 0)),
-    ):
-        names = [sample.name for sample in sheet.samples]
-        analysis["warnings"] += open_course_folder(folder, analysis["settings"], names, overwrite)
-        course, keys = plan.measure(schedule, progress)
-    good, precursors = course.good(), plan.precursors
+    with ExitStack() as until_written:
+        with (
+            scheduling(scheduler, at_once, plan.kept.folder, progress) as schedule,
+            when_compiling(lambda: progress(COMPILING, 0, 0)),
+        ):
+            opening = open_course_folder(folder, analysis["settings"], [each.name for each in sheet.samples], overwrite)
+            analysis["warnings"] += until_written.enter_context(opening)
+            course, keys = plan.measure(schedule, progress)
+        _write_rates(plan, course, keys, groups, folder, analysis, progress)
+    return analysis
+
+
+def _write_rates(
+    plan: Plan,
+    course: CourseRuns,
+    keys: set[str],
+    groups: Groups | None,
+    folder: Path,
+    analysis: dict[str, Any],
+    progress: Progress,
+) -> None:
+    good, precursors, kinetics, design = (
+        course.good(),
+        plan.precursors,
+        plan.kinetics,
+        samples_table(plan.sheet.samples),
+    )
     analysis["failed"] = [{"run": name, "error": course.failed[name]} for name in course.tasks if name not in good]
     analysis["inputs"] += {
         each["path"]: each for name in good for each in course.identified[name].about["inputs"]
@@ -123,7 +145,6 @@ def write_turnover(
         tables["samples"] = design.filter(pl.col("run").is_in(good))
         write_tables(staging, tables | ({} if precursors.sites is None else {"d2o_sites": precursors.sites}), analysis)
     progress("Fitting rates", 1, 1)
-    return analysis
 
 
 def _warn_of_course(analysis: dict[str, Any], fits_label_taken_up: bool) -> list[str]:
