@@ -37,6 +37,11 @@ def test_a_known_label_is_recovered_from_a_real_run(reference):
     assert found["within_20pct"] >= 0.65
 
 
+def test_a_known_label_is_recovered_from_a_timstof_run(reference):
+    files = (reference / "data/vendor/bruker" / name for name in ("hela.d", "hela-ids.tsv"))
+    assert 0.9 <= json.loads(run_script(reference, "recovery.py", *files).stdout)["recovery"] <= 1.15
+
+
 def test_the_classic_method(reference, tmp_path):
     run_script(reference, "simulate.py", "n15", tmp_path)
     isotide.quantify(tmp_path / "run.mzML", tmp_path / "run.pep.xml", "15N", method="classic", output=tmp_path / "out")

@@ -5,7 +5,7 @@ import zlib
 from collections.abc import Iterable
 from pathlib import Path
 
-from isotide.arrays import FloatArray
+from isotide.arrays import Float32Array, FloatArray
 from isotide.records.scan import Scan
 from isotide.version import __version__
 
@@ -16,6 +16,7 @@ def _term(accession: int, name: str, value: object = "", unit: str = "") -> str:
 
 _SECONDS = ' unitCvRef="UO" unitAccession="UO:0000010" unitName="second"'
 _MS1 = _term(1000579, "MS1 spectrum")
+_MOBILITY = _term(1003006, "mean inverse reduced ion mobility array") + _term(1000521, "32-bit float")
 _HEADER = f"""<?xml version="1.0" encoding="utf-8"?>
 <mzML xmlns="http://psi.hupo.org/ms/mzml" version="1.1.0">
 <cvList count="2">
@@ -33,7 +34,7 @@ _HEADER = f"""<?xml version="1.0" encoding="utf-8"?>
 """
 
 
-def _array(values: FloatArray, dtype: str, terms: str) -> str:
+def _array(values: FloatArray | Float32Array, dtype: str, terms: str) -> str:
     encoded = base64.b64encode(zlib.compress(values.astype(dtype).tobytes(), 1)).decode()
     return (
         f'<binaryDataArray encodedLength="{len(encoded)}">{terms}{_term(1000574, "zlib compression")}\n'
@@ -46,14 +47,16 @@ def write_mzml(path: Path, scans: Iterable[Scan], count: int) -> None:
         file.write(f'{_HEADER}<spectrumList count="{count}" defaultDataProcessingRef="simulation">\n')
         for index, scan in enumerate(scans):
             polarity = _term(1000129, "negative scan") if scan.polarity < 0 else _term(1000130, "positive scan")
+            mobility = "" if scan.ion_mobility is None else _array(scan.ion_mobility, "<f4", _MOBILITY)
             file.write(
                 f'<spectrum index="{index}" id="scan={index + 1}" defaultArrayLength="{len(scan.mz)}">\n'
                 f"{_term(1000511, 'ms level', 1)}{_MS1}{polarity}{_term(1000127, 'centroid spectrum')}\n"
                 f'<scanList count="1">{_term(1000795, "no combination")}'
                 f"<scan>{_term(1000016, 'scan start time', round(scan.rt_seconds, 4), _SECONDS)}</scan></scanList>\n"
-                '<binaryDataArrayList count="2">\n'
+                f'<binaryDataArrayList count="{2 + bool(mobility)}">\n'
                 + _array(scan.mz, "<f8", _term(1000514, "m/z array") + _term(1000523, "64-bit float"))
                 + _array(scan.intensity, "<f4", _term(1000515, "intensity array") + _term(1000521, "32-bit float"))
+                + mobility
                 + "</binaryDataArrayList></spectrum>\n"
             )
         file.write("</spectrumList></run></mzML>\n")

@@ -143,7 +143,7 @@ def _table_statements(results: Results) -> list[str]:
             f"{len(results.protein_groups):,} protein groups."
         ]
     if analysis["command"] == "exchange":
-        about, spectra = analysis["exchange"], results.exchange.filter(role="sample")
+        about, spectra = analysis["exchange"], results.exchange.filter(role="sample").drop_nulls("deuterium")
         text = f"{(spectra['populations'] > 1).sum()} of {len(spectra)} spectra hold more than one population."
         if about["control_deuterium"] is not None:
             text += f" The fully deuterated control holds {about['control_deuterium']:.2f} deuterium"

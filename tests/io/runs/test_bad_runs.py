@@ -128,7 +128,7 @@ def test_limits_refuse_under_a_memory_cap(tmp_path):
         ("day 1.RAW", "day 1.RAW", False, "Thermo"),
         ("day1.raw", "day1.raw", True, "Waters"),
         ("day1.d", "day1.d", True, "Bruker or Agilent"),
-        ("day1.d/analysis.tdf", "day1.d", False, "Bruker or Agilent"),
+        ("day1.d/analysis.baf", "day1.d", False, "Bruker or Agilent"),
         ("day1.wiff.scan", "day1.wiff", False, "Sciex"),
     ],
 )

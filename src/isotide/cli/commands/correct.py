@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from isotide.cli import options as opt
-from isotide.cli.column_choices import ColumnOption, column_choices
 from isotide.cli.display import showing_progress
+from isotide.cli.options import ColumnOption, column_roles
 
 
 def correct(
@@ -47,7 +47,7 @@ def correct(
             reference_mz=reference_mz,
             metabolites=metabolites,
             derivatives=derivatives,
-            columns=column_choices(column),
+            columns=column_roles(column),
             output=output,
             overwrite=overwrite,
             report=report,

@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 from isotide.cli import options as opt
-from isotide.cli.column_choices import ColumnOption, column_choices
 from isotide.cli.display import print_table, showing_progress
+from isotide.cli.options import ColumnOption, column_roles
 
 
 def detect(
@@ -35,7 +35,7 @@ def detect(
         results = run_detect(
             features,
             label,
-            columns=column_choices(column),
+            columns=column_roles(column),
             output=output,
             overwrite=overwrite,
             report=report,

@@ -12,7 +12,7 @@ from isotide.cli.display import showing_progress
 @opt.measuring_runs
 def quantify(
     context: typer.Context,
-    run: Annotated[Path, typer.Argument(help="An mzML or mzXML file, which may be gzipped.")],
+    run: Annotated[Path, typer.Argument(help="An mzML, an mzXML, a Thermo .raw or a timsTOF .d.")],
     ids: Annotated[
         list[Path],
         typer.Option(metavar="FILE", help="A search engine's results, or a table of targets. Repeat it to merge."),

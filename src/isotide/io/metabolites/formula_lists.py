@@ -7,11 +7,11 @@ from typing import NamedTuple
 from isotide.chemistry.composition import Composition, combine
 from isotide.chemistry.formula import parse_formula
 from isotide.errors import InputError
-from isotide.io.inputs import target_table
+from isotide.io.inputs import target_columns
 from isotide.io.tables.reader import read_table
 
 COMPOUND = ("compound", "metabolite", "compound_name", "name", "molecule_name", "molecule", "compound_id")
-FORMULA = (*target_table.FORMULA, "molecule_formula", "ms_ion_or_ms_ms_product_ion")
+FORMULA = (*target_columns.FORMULA, "molecule_formula", "ms_ion_or_ms_ms_product_ion")
 _SITES = re.compile(r"Lab([A-Z][a-z]?)([0-9]+)")
 
 

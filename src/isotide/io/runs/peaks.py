@@ -8,10 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
+from isotide.arrays import FloatArray
 from isotide.io.runs.spectrum_values import Damaged
 from isotide.parallel import map_in_order
 from isotide.records.scan import Scan
-from isotide.signal.scans.centroiding import centroid, looks_centroided
+from isotide.signal.scans.centroiding import centroid, looks_centroided, looks_like_profile
 from isotide.signal.scans.frames import frame_peaks, has_repeats
 
 _LARGEST_VALUE = 1e30
@@ -38,9 +39,14 @@ def _peaks(path: Path, scan: Scan) -> tuple[Scan, bool]:
     is_profile = False
     if mobility is not None or has_repeats(mz):
         mz, intensity, mobility = frame_peaks(mz, intensity, mobility)
-    elif is_profile := scan.profile and not looks_centroided(mz, intensity):
+    elif is_profile := _is_profile(scan.profile, mz, intensity):
         mz, intensity = centroid(mz, np.maximum(intensity, 0))
     if mobility is None and len(mz) and (intensity.min() <= 0 or mz[0] <= 0):
         real = (intensity > 0) & (mz > 0)
         mz, intensity = mz[real], intensity[real]
     return scan if mz is scan.mz else replace(scan, mz=mz, intensity=intensity, ion_mobility=mobility), is_profile
+
+
+def _is_profile(stated: bool, mz: FloatArray, intensity: FloatArray) -> bool:
+    """Files are wrong in both ways. Only a profile has zeros."""
+    return not looks_centroided(mz, intensity) if stated else not intensity.all() and looks_like_profile(mz)

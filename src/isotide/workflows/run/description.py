@@ -10,8 +10,10 @@ from numpy.typing import NDArray
 from isotide.chemistry.body_water import nearest_table, sites_by_residue
 from isotide.inference.calibration.heavy_supply import LearnedSupply
 from isotide.inference.calibration.run_label import LearnedLabel
+from isotide.inference.mixture.model_search import OVERLAP
 from isotide.inference.response.learning import ResponseLearner
 from isotide.inference.robust_statistics import Z_95
+from isotide.io.runs.scan_store import ScanStore
 from isotide.records.calibration import Calibration
 from isotide.records.measurements import is_broad
 from isotide.records.precursor import Precursor
@@ -74,6 +76,16 @@ def warn_of_sites(settings: Settings, learned: LearnedLabel, targets: Sequence[T
         f"At the given enrichment, the envelopes show about {learned.sites_ratio:.1f} times the heavy-water sites of "
         f"the table in use, so the fractions are wrong. {remedy}. If the table is right, check the enrichment."
     ]
+
+
+def warn_of_frames(store: ScanStore, calibration: Calibration, rows: NDArray[Any]) -> list[str]:
+    label, sites = calibration.label, np.median(rows["weights"] - 1)
+    is_low = label.populations and calibration.supply is None and (1 - label.enrichment) ** sites > OVERLAP
+    text = (
+        "With ion mobility and a label this low, fractions may be about 0.05 too high: that is what an unlabelled "
+        "timsTOF run reads as at 4.6% heavy water. Measure an unlabelled sample to see it on your instrument."
+    )
+    return [text] if store.mobility_range and is_low else []
 
 
 def _warn_of_misfits(settings: Settings, rows: NDArray[Any]) -> list[str]:

@@ -30,7 +30,13 @@ from isotide.records.target import Target
 from isotide.theory.labelling import ion_table
 from isotide.workflows.run import charges
 from isotide.workflows.run.calibrating import Calibrated, calibrate, starting_calibration
-from isotide.workflows.run.description import describe_instrument, describe_label, describe_response, warn_of_sites
+from isotide.workflows.run.description import (
+    describe_instrument,
+    describe_label,
+    describe_response,
+    warn_of_frames,
+    warn_of_sites,
+)
 from isotide.workflows.run.measuring import Batch, Measurer
 from isotide.workflows.run.mobility import find_mobility
 from isotide.workflows.run.other_labels import other_label
@@ -218,6 +224,7 @@ class RunJob:
         store, names = self.measurer.store, list(STATUSES)
         label, warnings = describe_label(self.settings, self.learned, rows, self.measurer.precursor)
         warnings += warn_of_sites(self.settings, self.learned, self.targets)
+        warnings += warn_of_frames(store, self.calibration, rows)
         is_doubtful = not label["found"] or np.isin(rows["status"], (INTERFERENCE, POOR_FIT)).mean() > _MANY_MISFITS
         if is_doubtful and not (self.learner and self.learner.unlabelled) and (other := self._other_label()):
             warnings.insert(0, other)

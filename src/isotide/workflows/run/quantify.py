@@ -50,8 +50,8 @@ def quantify(
 ) -> Results:
     """Measure how much label each identified peptide or listed compound took up.
 
-    ``run`` is an mzML or mzXML file. ``ids`` is a search engine's results or a table of targets, or a list of those to
-    merge. The results are written to the folder ``output`` if it is given.
+    ``run`` is an mzML, mzXML, .raw or .d. ``ids`` is a search engine's results or a table of targets, or a list of
+    those to merge. The results are written to the folder ``output`` if it is given.
     Other keywords are settings, such as ``enrichment=0.046`` or ``method="classic"``;
     they override those of ``settings_file``. ``progress`` is called with a stage's name, its work done and its total.
     """
