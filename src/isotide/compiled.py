@@ -9,6 +9,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import event
+from numba.core.compiler import Compiler
 
 from isotide.spare_cache import spare_cache
 
@@ -34,7 +35,28 @@ def kernel(function: _Function) -> _Function:
 
 def inner_kernel(function: _Function) -> _Function:
     """One that only other kernels call. With no way in from Python and no cache of its own, it compiles faster."""
-    return cast(_Function, numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)(function))
+    options = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(_Function, numba.njit(pipeline_class=_LinkedOnly, **options)(function))
+
+
+class _LinkedOnly(Compiler):  # type: ignore[misc]
+    """Leaves a function as LLVM code for its callers to link.
+
+    Numba would optimise each function with all that it calls, and make machine code of it that nothing ever runs.
+    """
+
+    def compile_extra(self, function: Callable[..., Any]) -> Any:
+        context, flags = self.state.targetctx, self.state.flags
+        library = context.codegen().create_library(function.__qualname__)
+        if not all(hasattr(library, step) for step in ("_optimize_final_module", "_finalize_final_module")):
+            return super().compile_extra(function)  # these steps are private, and a later Numba may rename them
+        library._optimize_final_module = lambda: None
+        library._finalize_final_module = lambda: setattr(library, "_finalized", True)
+        self.state.library, flags.no_compile = library, True
+        # Numba knows a function by its entry point, which must be a built-in method of its own.
+        result = super().compile_extra(function)._replace(entry_point=[].clear)
+        context.insert_user_function(result.entry_point, result.fndesc, [result.library])
+        return result
 
 
 def inlined_kernel(function: _Function) -> _Function:

@@ -15,9 +15,8 @@ def test_extraction_equals_a_plain_search():
     intensity = rng.uniform(1, 100, mz.shape).astype(np.float32)
     block = ScanBlock(np.arange(20.0), np.ones(20), np.arange(21) * 3000, mz.ravel(), intensity.ravel(), 0.0, 19.0)
     low = 500 + 0.5 * np.arange(6)
-    traces = extract(
-        block, 4.5, 15.0, low, low + 0.002, 5.0, first_guess(5.0, 40.0, (0.0, 2000.0))._replace(offset_ppm=3.0)
-    )
+    instrument = first_guess(5.0, 40.0, (0.0, 2000.0))._replace(offset_ppm=3.0)
+    traces = extract(block, 4.5, 15.0, low, low + 0.002, 5.0, instrument, np.nan)
 
     assert traces.rt_seconds.tolist() == list(range(5, 15))
     inside = (mz[5:15] >= (low * (1 - 2e-6))[:, None, None]) & (mz[5:15] <= ((low + 0.002) * (1 + 8e-6))[:, None, None])

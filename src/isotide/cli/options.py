@@ -112,7 +112,7 @@ def column_roles(texts: Sequence[str] | None) -> dict[str, list[str]] | None:
     roles: dict[str, list[str]] = {}
     for role, _, header in (text.partition("=") for text in texts or ()):
         if not header:
-            raise InputError(f"--column {excerpt(role)} names no header. Write it as in --column peptide=Sequence.")
+            raise InputError(f"--column {excerpt(role)} names no header. Write it as ROLE=HEADER, as in ignore=Weight.")
         roles.setdefault(role.strip().lower(), []).append(header)
     return roles or None
 

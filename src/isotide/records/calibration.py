@@ -43,6 +43,8 @@ class Instrument(NamedTuple):
     """Above this height over the floor, ions of nearly one mass move as one, and nothing is lost to that."""
     deuterium_seconds: float
     """How much earlier a molecule elutes for each deuterium."""
+    background_ratio: float
+    """A background is at most this many times that of the emptier channels. What is more is a peak's own tail."""
     blend_ppm: float
     """Peaks closer than this may be recorded as one."""
     lowest_mz: float

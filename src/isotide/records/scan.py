@@ -7,6 +7,9 @@ import numpy as np
 
 from isotide.arrays import Float32Array, FloatArray, IntArray
 
+# A peak in ion mobility reaches this share of its value to either side.
+MOBILITY_WIDTH = 0.022
+
 
 @dataclass(frozen=True, eq=False, slots=True)
 class Scan:

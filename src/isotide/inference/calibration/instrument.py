@@ -47,6 +47,7 @@ def first_guess(tolerance_ppm: float, blend_ppm: float, mz_range: tuple[float, f
         fine_structure_loss_sd=0.0,
         coalescence=math.inf,
         deuterium_seconds=0.0,
+        background_ratio=4.0,
         blend_ppm=blend_ppm,
         lowest_mz=mz_range[0],
         highest_mz=mz_range[1],

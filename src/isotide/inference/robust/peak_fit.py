@@ -162,7 +162,7 @@ def _choose_model(
 @inner_kernel
 def fit_peak(whole: Sought, profile: FloatArray, assumed: Assumptions, log_odds_to_beat: float) -> PeakFit:
     """Fit the envelope and its populations; then again, with the masses and the elution profiles that they give."""
-    raw = less_background(whole, profile, assumed.instrument.peak_width_seconds)
+    raw = less_background(whole, profile, assumed.instrument)
     instrument, run, count = assumed.instrument, assumed.label, raw.basis.channels
     mz, mz_sd_ppm, trust, fitted = np.zeros(count), np.zeros(count), np.zeros(count), np.zeros(count)
     for c in range(count):

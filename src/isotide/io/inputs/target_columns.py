@@ -53,7 +53,7 @@ _LOOKS_LIKE = {
     "rank": re.compile(r"rank"),
     "decoy": re.compile(r"decoy|reverse|^(?:is_?target|target_?match|label)$"),
     "adduct": re.compile(r"adduct|ion_(?:type|species)"),
-    "q_value": re.compile(r"score|(?:^|_)[ep]_?val|expect|confidence|prob|xcorr"),
+    "q_value": re.compile(r"score|(?:^|_)[ep]_?val|expect|confidence|prob"),
 }
 _MEANINGS = {"peptide": "modified peptides", "rt_min": "times", "q_value": "scores", "decoy": "decoy marks"}
 _HARMLESS = re.compile(

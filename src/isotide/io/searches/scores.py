@@ -2,9 +2,11 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache
 from typing import NamedTuple
+
+import polars as pl
 
 # In order of preference. Expectation values are better when lower. OpenMS names some by their accessions.
 _EXPECTATIONS = (
@@ -60,3 +62,19 @@ def read_scores(named: Mapping[str, str]) -> Scores:
         probability if error is None else max(1 - error, 0.0),
         q_value,
     )
+
+
+def score_columns(names: Iterable[str], value: Callable[[str], pl.Expr]) -> dict[str, pl.Expr]:
+    """As ``read_scores``, for many matches at once. ``value`` gives the column of a name."""
+    known = sorted((found, name) for name in names if (found := _kind(name)))
+    expectation, score, q_value, error, probability, percentage = (
+        pl.coalesce(*(value(name) for (own, _), name in known if own == kind), pl.lit(None, pl.Float64))
+        .fill_nan(None)
+        .replace([math.inf, -math.inf], None)
+        for kind in range(len(_KINDS))
+    )
+    return {
+        "score": pl.coalesce(-expectation.clip(lower_bound=1e-300).log10(), score),
+        "probability": pl.coalesce((1 - error).clip(lower_bound=0), probability, percentage / 100),
+        "q_value": q_value,
+    }

@@ -14,7 +14,7 @@ from isotide.io.files import open_input
 Element = etree._Element
 # All that stands between two elements that are wanted is held in memory, at about 200 bytes for each of these.
 MAX_TAGS_AND_ATTRIBUTES = 5_000_000
-_ENTITIES = "it declares XML entities, which are not expanded. Export it again without them."
+ENTITIES = "it declares XML entities, which are not expanded. Export it again without them."
 
 
 def root_name(path: Path, start: bytes) -> str | None:
@@ -23,7 +23,7 @@ def root_name(path: Path, start: bytes) -> str | None:
     if not re.match(r"<[?!A-Za-z]", text):
         return None
     if re.search(r"<!ENTITY", text):
-        raise InputError(f"{path}: {_ENTITIES}")
+        raise InputError(f"{path}: {ENTITIES}")
     found = re.search(r"<(?:[\w.-]+:)?(\w[\w.-]*)[\s>/]", re.sub(r"(?s)<!--.*?-->", "", text))
     if not found:
         raise InputError(f"{path}: the XML is cut off or damaged before its first element. Copy or export it again.")
@@ -37,12 +37,21 @@ class _Counted:
     def read(self, size: int) -> bytes:
         data = self.file.read(size)
         self.held += data.count(b"<") + data.count(b"=")
-        if self.held > MAX_TAGS_AND_ATTRIBUTES:
-            raise InputError(
-                f"{self.path}, near byte {self.file.tell():,}: one match or protein group has more than the limit of "
-                f"{MAX_TAGS_AND_ATTRIBUTES:,} tags and attributes. Export the file again."
-            )
+        check_held(self.path, f"near byte {self.file.tell():,}", self.held)
         return data
+
+
+def check_held(path: Path, place: str, count: int) -> None:
+    if count > MAX_TAGS_AND_ATTRIBUTES:
+        raise InputError(
+            f"{path}, {place}: one match or protein group has more than the limit of "
+            f"{MAX_TAGS_AND_ATTRIBUTES:,} tags and attributes. Export the file again."
+        )
+
+
+def damaged(path: Path, error: etree.XMLSyntaxError) -> InputError:
+    cause = " ".join(str(error.msg).split())
+    return InputError(f"{path}, line {error.lineno}: the XML is cut off or damaged ({cause}). Copy or export it again.")
 
 
 def stream_elements(path: Path, *names: str) -> Iterator[Element]:
@@ -55,17 +64,14 @@ def stream_elements(path: Path, *names: str) -> Iterator[Element]:
             for count, (_, element) in enumerate(events):
                 declared = None if count else element.getroottree().docinfo.internalDTD
                 if declared is not None and declared.entities():
-                    raise InputError(f"{path}: {_ENTITIES}")
+                    raise InputError(f"{path}: {ENTITIES}")
                 yield element
                 element.clear()
                 counted.held = 0
                 while (previous := element.getprevious()) is not None and (parent := element.getparent()) is not None:
                     parent.remove(previous)
         except etree.XMLSyntaxError as error:
-            cause = " ".join(str(error.msg).split())
-            raise InputError(
-                f"{path}, line {error.lineno}: the XML is cut off or damaged ({cause}). Copy or export it again."
-            ) from None
+            raise damaged(path, error) from None
 
 
 def number(element: Element, name: str) -> float:

@@ -8,8 +8,7 @@ from isotide.arrays import FloatArray
 from isotide.compiled import any_int, kernel
 from isotide.records.calibration import Instrument
 from isotide.records.envelope import Traces
-from isotide.records.scan import ScanBlock
-from isotide.signal.scans.frames import MOBILITY_WIDTH
+from isotide.records.scan import MOBILITY_WIDTH, ScanBlock
 
 
 @kernel

@@ -105,6 +105,8 @@ def _first_height(
             if y == 0 and traces.shadow[c, s] == 0:
                 empty_weight, limit = empty_weight + h, min(limit, bounds[others])
             others, other_weight = others + 1, other_weight + h
+    if not seen + others:  # deuterium has moved its profile out of the window
+        return (0.0, np.inf)
     level = quantile(ratios, weights, seen, seen_weight / 2) if seen else 0.0
     contradicted = 0.0
     for i in range(others):

@@ -6,9 +6,8 @@ import numpy as np
 
 from isotide.arrays import FloatArray
 from isotide.compiled import any_int, kernel
-from isotide.records.scan import ScanBlock
+from isotide.records.scan import MOBILITY_WIDTH, ScanBlock
 from isotide.signal.chromatograms.extraction import first_at_least
-from isotide.signal.scans.frames import MOBILITY_WIDTH
 
 _STEP = MOBILITY_WIDTH / 4
 

@@ -6,9 +6,10 @@ import numpy as np
 
 from isotide.arrays import Float32Array, FloatArray
 from isotide.compiled import kernel
+from isotide.records.scan import MOBILITY_WIDTH
 
-# A peak takes the points within this distance in m/z, and within this share of its mobility.
-_PEAK_PPM, MOBILITY_WIDTH = 16.0, 0.022
+# A peak takes the points within this distance in m/z, and within MOBILITY_WIDTH.
+_PEAK_PPM = 16.0
 # Bins are even in the root of m/z, as times of flight are.
 _BINS_PER_ROOT = 6000.0
 # No spectrum of centroids has peaks this close, and a frame has many.

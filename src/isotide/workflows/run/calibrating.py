@@ -48,6 +48,8 @@ _SUPPLY_WEIGHT = 0.3
 def starting_calibration(measurer: Measurer) -> Calibration:
     store, ions, precursor = measurer.store, measurer.ions, measurer.precursor
     instrument = first_guess(measurer.settings.tolerance_ppm, store.blend_ppm, store.mz_range)
+    if store.mobility_range:  # within one mobility, the background is that of single compounds, and is far from even
+        instrument = instrument._replace(background_ratio=np.inf)
     label = known_label(precursor, ions.natural_abundance) if precursor and ions.history.size else UNKNOWN_LABEL
     if not ions.residues.fed:
         return Calibration(instrument, label)
@@ -185,7 +187,7 @@ def _round(
         fine_structure_loss=refined.reading.fine_structure_loss,
         fine_structure_loss_sd=round(refined.loss_sd, 6),
         coalescence=refined.reading.coalescence,
-        deuterium_seconds=learn_deuterium_seconds(samples) if learner.shifts_in_time else 0.0,
+        deuterium_seconds=learn_deuterium_seconds(samples) if learner.shifts_in_time and learned.found else 0.0,
     )
     times, (lowest_mz, highest_mz) = measurer.store.rt_seconds, measurer.store.mz_range
     within = (centres >= times[0]) & (centres <= times[-1]) & (mz >= lowest_mz) & (mz <= highest_mz)

@@ -105,7 +105,7 @@ def wrong_unit(expected_seconds: FloatArray, run_seconds: FloatArray) -> str:
     times = expected_seconds[np.isfinite(expected_seconds)]
     for factor, hint in ((60, "minutes that are named as seconds"), (1 / 60, "seconds that are named as minutes")):
         if len(times) and max(run_seconds[0], 0.2 * run_seconds[-1]) <= factor * times.max() <= 1.1 * run_seconds[-1]:
-            return f"Its times seem to be {hint}. Correct the unit in the column's name."
+            return f"Its times seem to be {hint}. Correct the unit, or if they are of another run, give this one's."
     return ""
 
 

@@ -1,0 +1,71 @@
+"""What a pepXML's summary declares of its search, and the peptides that follow from that."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+from lxml import etree
+
+from isotide.chemistry.searched.notation import SAME_MASS, UNMODIFIED_MASS, Tags, write_proforma
+from isotide.io.xml.stream import number
+
+
+class Declared(NamedTuple):
+    site: str
+    difference: float
+    total: float
+    fixed: bool
+
+
+class Search(NamedTuple):
+    modifications: tuple[Declared, ...] = ()
+    monoisotopic: bool = True
+
+
+def read_summary(text: str, line: int) -> tuple[str, Search]:
+    """With its id. ``text`` starts on this line of its file."""
+    parser = etree.XMLParser(resolve_entities=False, no_network=True, recover=True)
+    summary = etree.fromstring("\n" * min(line - 1, 60_000) + text, parser)
+    declared = tuple(
+        Declared(
+            each.get("aminoacid") or each.get("terminus", "").lower(),
+            number(each, "massdiff"),
+            number(each, "mass"),
+            # One that is fixed only at a protein's or a peptide's end is left to the matches to state.
+            each.get("variable") == "N"
+            and each.get("protein_terminus", "") in (("", "N") if each.get("aminoacid") else ("", "N", "n"))
+            and not each.get("peptide_terminus"),
+        )
+        for each in summary.iterchildren("{*}aminoacid_modification", "{*}terminal_modification")
+    )
+    return summary.get("search_id", "1"), Search(declared, summary.get("precursor_mass_type") != "average")
+
+
+def peptidoform(sequence: str, totals: dict[int, float], declared: tuple[Declared, ...]) -> tuple[str, float]:
+    """ProForma with mass differences, and the mass of any label that the search wrote as modifications."""
+    sites = f"n{sequence}c"
+    tags: Tags = {}
+    for each in declared:
+        position = sites.find(each.site) if each.fixed and len(each.site) == 1 else -1
+        while position >= 0:
+            tags.setdefault(position, []).append(each.difference)
+            position = sites.find(each.site, position + 1)
+    for position, total in totals.items():
+        if 0 <= position < len(sites) and sites[position] in UNMODIFIED_MASS:
+            tags[position] = list(_differences(sites[position], total, tuple(tags.get(position, ())), declared))
+    return write_proforma(sequence, tags)
+
+
+@lru_cache(maxsize=4096)
+def _differences(
+    site: str, total: float, fixed: tuple[float, ...], declared: tuple[Declared, ...]
+) -> tuple[float, ...]:
+    """Split a site's total mass into its modifications."""
+    own = [each for each in declared if each.site == site]
+    if any(each.fixed and abs(each.total - total) < SAME_MASS for each in own):
+        return fixed
+    difference = total - UNMODIFIED_MASS[site]
+    if fixed and any(abs(difference - sum(fixed) - each.difference) < SAME_MASS for each in own):
+        return (*fixed, difference - sum(fixed))
+    # With average masses the total is not a monoisotopic one, but the declared difference still holds.
+    same = tuple(each.difference for each in own if abs(each.total - total) < SAME_MASS and not fixed)
+    return same[:1] or (difference,)

@@ -1,0 +1,83 @@
+"""A large XML file as blocks of text, from which whole columns of attributes are taken at once.
+
+libxml2 still checks every byte, but builds nothing. That is several times faster than visiting each element.
+"""
+
+import html
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import polars as pl
+from lxml import etree
+
+from isotide.errors import InputError, excerpt
+from isotide.io.xml import stream
+from isotide.io.xml.encoding import open_as_utf8
+
+_BLOCK_BYTES = 2 << 20
+_ASIDE = re.compile(rb"<!--.*?-->|<!\[CDATA\[.*?\]\]>|<\?.*?\?>", re.S)
+_OPEN_ASIDE = re.compile(rb"<!--|<!\[CDATA\[|<\?")
+_PREFIX = re.compile(rb"(</?)[\w.-]+:")
+_DECLARATION = re.compile(rb"^(?:\xef\xbb\xbf)?<\?xml[^>]*\?>")
+# A value may hold a ">".
+TAG_REST = r"""(?:[^>"']|"[^"]*"|'[^']*')*>"""
+
+
+class _NoTree:
+    def close(self) -> None:
+        return None
+
+
+def text_blocks(path: Path, repeated: str) -> Iterator[tuple[int, str]]:
+    """Each with its first line. None ends inside a ``repeated`` element, or has comments or prefixes."""
+    checker = etree.XMLParser(target=_NoTree(), resolve_entities=False, no_network=True)  # type: ignore[arg-type]
+    held, line, has_prefixes, closing = b"", 1, None, f"{repeated}>".encode()
+    with open_as_utf8(path) as file:
+        while True:
+            data = file.read(_BLOCK_BYTES)
+            try:
+                if has_prefixes is None:  # the text is UTF-8 by now, whatever it declares
+                    data, has_prefixes = _DECLARATION.sub(b"", data), re.search(rb"<[\w.-]+:", data) is not None
+                checker.feed(data) if data else checker.close()
+            except etree.XMLSyntaxError as error:
+                raise stream.damaged(path, error) from None
+            held += data
+            if b"<!" in held or b"<?" in held:
+                if b"<!ENTITY" in held:
+                    raise InputError(f"{path}: {stream.ENTITIES}")
+                held = _ASIDE.sub(lambda aside: b"\n" * aside[0].count(b"\n"), held)
+                limit = opened.start() if (opened := _OPEN_ASIDE.search(held)) else len(held)
+            else:
+                limit = len(held)
+            end = held.rfind(closing, 0, limit)
+            while end >= 0 and not held.startswith(b"</", held.rfind(b"<", 0, end)):
+                end = held.rfind(closing, 0, end)
+            end = len(held) if not data else end + len(closing) if end >= 0 else 0
+            block, held = held[:end], held[end:]
+            stream.check_held(path, f"after line {line}", held.count(b"<") + held.count(b"="))
+            if block:
+                yield line, (_PREFIX.sub(rb"\1", block) if has_prefixes else block).decode("utf-8", "replace")
+            if not data:
+                return
+            line += block.count(b"\n")
+
+
+def attribute(tags: pl.Expr, name: str) -> pl.Expr:
+    """Null where it is missing or empty."""
+    return tags.str.extract(rf"""\s{name}\s*=\s*("[^"]+"|'[^']+')""").str.strip_chars("\"'")
+
+
+def unescaped(texts: pl.Series) -> pl.Series:
+    written = texts.filter(texts.str.contains("&", literal=True)).unique().to_list()
+    return texts.replace(written, [html.unescape(each) for each in written]) if written else texts
+
+
+def numbers(rows: pl.DataFrame, name: str, required: bool = False) -> pl.Series:
+    """The attribute of this name, which ``rows`` has as text beside its ``line``."""
+    text = rows[name]
+    values = text.str.replace("+-", "-", literal=True).str.strip_chars().cast(pl.Float64, strict=False)
+    is_bad = ~values.is_finite().fill_null(False) & (text.is_not_null() | required)
+    for at in is_bad.arg_true().head(1):
+        raise stream.ElementError(f"line {rows['line'][at]}: {name} is {excerpt(text[at] or '')}, not a number.")
+    return values
