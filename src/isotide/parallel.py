@@ -4,7 +4,8 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import TypeVar
+from contextlib import contextmanager
+from typing import Any, TypeVar
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
@@ -30,3 +31,17 @@ def map_in_order(work: Callable[[_Item], _Result], items: Iterable[_Item], threa
             yield pending.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def working_aside(threads: int | None) -> Iterator[Callable[[Callable[[], Any]], Future[Any]]]:
+    """Starts steps that go on beside the caller's own. With one thread, each is finished before the caller goes on."""
+    with ThreadPoolExecutor(1) as pool:
+
+        def start(step: Callable[[], Any]) -> Future[Any]:
+            started = pool.submit(step)
+            if (threads or available_threads()) == 1:
+                started.result()
+            return started
+
+        yield start

@@ -1,12 +1,16 @@
 """Workflows know nothing of pages, so the report is added to them here, for the API and the command alike."""
 
 import inspect
+import threading
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from functools import wraps
+from importlib import import_module
 from pathlib import Path
 from typing import Any, ParamSpec, Protocol, cast, overload
 
+from isotide.progress import Progress, silent
 from isotide.records.results import Results
 
 _P = ParamSpec("_P")
@@ -30,9 +34,29 @@ def write_report(folder: Path, analysis: dict[str, Any]) -> None:
         warnings.warn(message, RuntimeWarning, stacklevel=3)
 
 
+def preparing_report(progress: Progress) -> Progress:
+    """Imports the report's libraries once measuring has begun, when the kernels leave the interpreter idle."""
+    loader = threading.Thread(target=_import_report)
+
+    def report(stage: str, done: int, total: int) -> None:
+        if stage.startswith("Measuring") and loader.ident is None:
+            with suppress(RuntimeError):  # another thread has just started it
+                loader.start()
+        progress(stage, done, total)
+
+    return report
+
+
+def _import_report() -> None:
+    with suppress(Exception):  # write_report meets the same error, and tells of it
+        import_module("isotide.web.report")
+
+
 def with_report(workflow: Callable[_P, Results]) -> Job[_P]:
     @wraps(workflow)
     def job(*args: Any, report: bool = True, **kwargs: Any) -> Results:
+        if report and kwargs.get("output") and "progress" in signature.parameters:
+            kwargs["progress"] = preparing_report(kwargs.get("progress") or silent)
         results = workflow(*args, **kwargs)
         if report and results.folder:
             write_report(results.folder, results.analysis)

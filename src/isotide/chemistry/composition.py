@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from functools import cache
+from operator import mul
 
 from isotide.chemistry.isotopes import natural_isotopes, split_nuclide
 
@@ -23,7 +24,7 @@ def _commonest_mass(symbol: str) -> float:
 
 def monoisotopic_mass(atoms: Composition) -> float:
     """The mass with every atom as its element's commonest isotope, as search engines give it."""
-    return sum(_commonest_mass(symbol) * count for symbol, count in atoms.items())
+    return float(sum(map(mul, map(_commonest_mass, atoms), atoms.values())))
 
 
 def hill_order(symbols: Collection[str]) -> list[str]:

@@ -10,7 +10,7 @@ from isotide.chemistry.isotopes import NUCLIDES, split_nuclide
 from isotide.chemistry.modifications import UserModifications, define_modifications, recognise, resolve
 from isotide.chemistry.molecule import Molecule
 from isotide.chemistry.proforma import C_TERMINUS, N_TERMINUS, UNLOCATED, parse_proforma
-from isotide.chemistry.residues import RESIDUES, WATER
+from isotide.chemistry.residues import RESIDUES, chain_atoms
 from isotide.errors import InputError, excerpt
 
 
@@ -34,10 +34,10 @@ class Peptide:
         self._residues = RESIDUES | define_residues(residues) if residues else RESIDUES
         self._own_modifications = define_modifications(modifications)
         try:
-            tagged = {at for at, _ in parsed.tags}
-            unknown = [at for at, letter in enumerate(self._sequence) if letter == "X" and "X" not in self._residues]
-            if unknown and tagged.issuperset(unknown):  # ProForma's gap: a residue that is only its modification
-                self._residues = self._residues | {"X": {}}
+            if "X" in self._sequence and "X" not in self._residues:
+                # ProForma's gap is a residue that is only its modification.
+                gaps = {at for at, letter in enumerate(self._sequence) if letter == "X"}
+                self._residues = self._residues | ({"X": {}} if gaps <= {at for at, _ in parsed.tags} else {})
             self._check_symbols()
             resolved = [(at, resolve(tag, self._own_modifications)) for at, tag in parsed.tags]
             self._modifications = [(at, each) for at, each in resolved if each]
@@ -92,12 +92,8 @@ class Peptide:
                 raise InputError(f"{excerpt(symbol)} is not an isotope. Write one as in <15N>.")
 
     def _assemble(self) -> Molecule:
-        atoms = dict(WATER)
-        for letter in sorted(set(self._sequence)):
-            times = self._sequence.count(letter)
-            for symbol, count in self._residues[letter].items():
-                atoms[symbol] = atoms.get(symbol, 0) + count * times
-        reachable, mass_shift = atoms, 0.0
+        atoms = reachable = chain_atoms(self._sequence, self._residues)
+        mass_shift = 0.0
         for _, modification in self._modifications:
             lost = {symbol: count for symbol, count in modification.atoms.items() if count < 0}
             reachable = combine(reachable, modification.atoms if modification.metabolic else lost)
@@ -107,7 +103,7 @@ class Peptide:
             element = split_nuclide(symbol)[1]
             atoms = combine(atoms, {symbol: 1, element: -1}, atoms.get(element, 0))
             reachable = {other: count for other, count in reachable.items() if other != element}
-        if not atoms or min(atoms.values()) < 0 or monoisotopic_mass(atoms) + mass_shift <= 0:
+        if not atoms or min(atoms.values()) < 0 or (mass_shift < 0 and monoisotopic_mass(atoms) + mass_shift <= 0):
             raise InputError("its modifications remove more than it has. Check them.")
         return Molecule(atoms, reachable, mass_shift=mass_shift, sequence=self._sequence, protons=self._charge)
 
@@ -131,6 +127,8 @@ def as_molecule(subject: "str | Peptide") -> Molecule:
 
 def normalised(peptide: Peptide) -> tuple[str, Molecule]:
     """The peptide's ProForma without a charge, and its molecule, once bare masses are matched to known names."""
+    if not (peptide._modifications or peptide._fixed_isotopes):
+        return peptide._sequence, peptide._molecule
     if not any(modification.mass_shift for _, modification in peptide._modifications):
         return peptide._text, peptide._molecule
 

@@ -29,6 +29,8 @@ def parse_proforma(text: str) -> ProForma:
     >>> parse_proforma("[Acetyl]-AM[+15.99]K/2")
     ProForma(sequence='AMK', tags=[(-1, 'Acetyl'), (1, '+15.99')], fixed_isotopes=[], charge=2)
     """
+    if text.isascii() and text.isalpha() and text.isupper():
+        return ProForma(text)
     return _Parser(text.strip()).parse()
 
 

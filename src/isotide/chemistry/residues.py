@@ -1,6 +1,8 @@
 """Amino acid residues: each is its amino acid less one water."""
 
-from isotide.chemistry.composition import Composition
+from collections.abc import Mapping
+
+from isotide.chemistry.composition import Composition, combine
 from isotide.chemistry.formula import parse_formula
 
 WATER: Composition = {"H": 2, "O": 1}
@@ -35,3 +37,26 @@ RESIDUES: dict[str, Composition] = {letter: parse_formula(formula)[0] for letter
 
 _CODES = "Ala Cys Asp Glu Phe Gly His Ile Xle Lys Leu Met Asn Pyl Pro Gln Arg Ser Thr Sec Val Trp Tyr"
 THREE_LETTER_CODES = dict(zip(_CODES.split(), _FORMULAS, strict=True))
+
+
+# Each residue's atoms as the digits of one integer, so that a chain's are one sum.
+_ELEMENTS, _DIGIT_BITS = ("H", "O", "C", "N", "S", "Se"), 40
+_PACKED = {
+    letter: sum(count << _DIGIT_BITS * _ELEMENTS.index(symbol) for symbol, count in atoms.items())
+    for letter, atoms in RESIDUES.items()
+}
+
+
+def chain_atoms(sequence: str, residues: Mapping[str, Composition] = RESIDUES) -> dict[str, int]:
+    """The residues' atoms, and one water's."""
+    atoms = dict(WATER)
+    if residues is not RESIDUES:
+        for letter in sorted(set(sequence)):
+            atoms = combine(atoms, residues[letter], sequence.count(letter))
+        return atoms
+    packed = sum(map(_PACKED.__getitem__, sequence))
+    for symbol in _ELEMENTS:
+        packed, count = divmod(packed, 1 << _DIGIT_BITS)
+        if count:
+            atoms[symbol] = atoms.get(symbol, 0) + count
+    return atoms

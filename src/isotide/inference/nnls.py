@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from isotide.arrays import FloatArray, IntArray
-from isotide.compiled import any_int, kernel
+from isotide.compiled import any_int, kernel, light_kernel
 
 
-@kernel
+@light_kernel
 def _dot(first: FloatArray, second: FloatArray) -> float:
     total = 0.0
     for i in range(first.size):
@@ -16,7 +16,7 @@ def _dot(first: FloatArray, second: FloatArray) -> float:
     return total
 
 
-@kernel
+@light_kernel
 def _orthogonalise(columns: FloatArray, chosen: IntArray, start: int, stop: int, q: FloatArray, r: FloatArray) -> None:
     """Extend the QR factors of the chosen columns, by Gram-Schmidt applied twice."""
     for i in range(start, stop):

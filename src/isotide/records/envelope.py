@@ -17,6 +17,17 @@ class Traces(NamedTuple):
     floor: FloatArray
 
 
+class ChannelPeak(NamedTuple):
+    """One channel in the scans of one elution peak, as in Traces and Sought."""
+
+    profile: FloatArray
+    intensity: FloatArray
+    on_mass: FloatArray
+    mz: FloatArray
+    shadow: FloatArray
+    floor: FloatArray
+
+
 class Sought(NamedTuple):
     """A molecule, and what the run holds round its expected time and masses."""
 

@@ -13,11 +13,11 @@ from isotide.arrays import FloatArray
 from isotide.chemistry.isotopes import NUCLIDES
 from isotide.chemistry.labels import parse_label
 from isotide.chemistry.peptide import Peptide
-from isotide.compiled import when_compiling
+from isotide.compiled.watching import showing_compiling
 from isotide.io.files import PathLike
 from isotide.io.results.folder import write_tsv
 from isotide.io.results.staging import staged, write_manifest
-from isotide.progress import COMPILING, Progress, counting, silent
+from isotide.progress import Progress, counting, silent
 from isotide.simulation.acquisition import FLOOR, Eluting, acquire, scan_times
 from isotide.simulation.heavy_forms import heavy_forms
 from isotide.simulation.mzml_writer import write_mzml
@@ -47,7 +47,7 @@ def simulate(
     """
     simulation, report = make_simulation(settings), progress or silent
     rng = np.random.default_rng(simulation.seed)
-    with staged(Path(output), MANIFEST, overwrite) as folder, when_compiling(lambda: report(COMPILING, 0, 0)):
+    with staged(Path(output), MANIFEST, overwrite) as folder, showing_compiling(report):
         drawn = list(draw_peptides(simulation, rng))
         others = second_charges(drawn[: simulation.peptides], simulation, rng)
         molecules = [part for row in drawn + others if row["height"] for part in eluting(row, simulation)]

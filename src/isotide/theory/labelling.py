@@ -15,7 +15,7 @@ from isotide.arrays import FloatArray, IntArray
 from isotide.chemistry.isotopes import ELECTRON_MASS, NUCLIDES, IsotopeTable, natural_isotopes, split_nuclide
 from isotide.chemistry.labels import Label
 from isotide.chemistry.molecule import Ion
-from isotide.compiled import inner_kernel, kernel
+from isotide.compiled import inner_kernel, kernel, light_kernel
 from isotide.theory.convolution import atom_polynomials, multiply, product
 
 # The usual distance between the peaks of an organic molecule's natural pattern.
@@ -296,19 +296,18 @@ def channel_counts(ions: IonTable, indices: IntArray) -> IntArray:
     return counts
 
 
-@kernel
-def site_distribution(sites: int, enrichment: float, spread: float) -> FloatArray:
+@light_kernel
+def _fill_sites(sites: int, enrichment: float, spread: float, p: FloatArray) -> None:
     """The beta-binomial ``p[k+1] / p[k] = (N-k) / (k+1) * (e + k*s) / (1 - e + (N-k-1)*s)``; binomial at s = 0.
 
     A negative s, down to -1 / N, is narrower than the binomial, as when sites take up label unequally.
     Counts whose factors would be negative are then impossible.
     """
-    p, first = np.zeros(sites + 1), 0
-    if enrichment >= 1:
-        p[sites] = 1.0
-        return p
-    while first < sites and spread < 0 and 1 - enrichment + (sites - first - 1) * spread <= 1e-12:
-        first += 1
+    first = 0
+    while first < sites and (
+        enrichment >= 1 or (spread < 0 and 1 - enrichment + (sites - first - 1) * spread <= 1e-12)
+    ):
+        p[first], first = 0.0, first + 1
     p[first] = total = 1.0
     for k in range(first, sites):
         ratio = (sites - k) * (enrichment + k * spread) / ((k + 1) * (1 - enrichment + (sites - k - 1) * spread))
@@ -321,40 +320,76 @@ def site_distribution(sites: int, enrichment: float, spread: float) -> FloatArra
     scale = 1 / total
     for k in range(sites + 1):
         p[k] *= scale
-    return p
 
 
 @kernel
-def state_distribution(basis: Basis, enrichment: float, spread: float) -> FloatArray:
-    """Each kind of heavy residue is binomial by itself, and has no spread."""
-    if not basis.fed:
-        return site_distribution(basis.sites, enrichment, spread)
-    p = np.zeros(basis.first.size)
-    for kind in range(basis.residues.size):
-        chance = enrichment if kind < basis.fed else enrichment * basis.conversion
-        own = site_distribution(basis.residues[kind], chance, 0.0)
-        for state in range(p.size):
-            p[state] = own[basis.labelled[state, 2 + kind]] * (p[state] if kind else 1.0)
+def site_distribution(sites: int, enrichment: float, spread: float) -> FloatArray:
+    """The chance of each count of labelled sites."""
+    p = np.zeros(sites + 1)
+    _fill_sites(sites, enrichment, spread, p)
     return p
 
 
 @inner_kernel
-def labelled_sites(basis: Basis, enrichment: float, spread: float, fraction: float) -> FloatArray:
-    """The distribution over the states of the new molecules, which are this fraction of all.
+def room_for_states(basis: Basis) -> FloatArray:
+    """Rows in which a distribution over the states is worked out."""
+    size = basis.first.size
+    for count in basis.residues:
+        size = max(size, count + 1)
+    return np.zeros((3, size))
+
+
+@light_kernel
+def _fill_states(basis: Basis, enrichment: float, spread: float, p: FloatArray, own: FloatArray) -> None:
+    """Each kind of heavy residue is binomial by itself, and has no spread."""
+    if not basis.fed:
+        _fill_sites(basis.sites, enrichment, spread, p)
+    for kind in range(basis.residues.size):
+        _fill_sites(basis.residues[kind], enrichment if kind < basis.fed else enrichment * basis.conversion, 0.0, own)
+        for state in range(basis.first.size):
+            p[state] = own[basis.labelled[state, 2 + kind]] * (p[state] if kind else 1.0)
+
+
+@inner_kernel
+def state_distribution(basis: Basis, enrichment: float, spread: float) -> FloatArray:
+    room = room_for_states(basis)
+    _fill_states(basis, enrichment, spread, room[0], room[1])
+    return room[0, : basis.first.size]
+
+
+@light_kernel
+def _fill_labelled(basis: Basis, enrichment: float, spread: float, fraction: float, room: FloatArray) -> None:
+    """Write in the first row the distribution over the states of the new molecules, which are this fraction of all.
 
     Under a pool that changed it is a sum over the pool's steps. As ``1 - fraction`` of all molecules are older than
     the labelling, ``(1 - fraction) ** age`` are older than a share ``age`` of it.
     """
-    history, natural = basis.history, basis.natural_abundance
+    history, natural, p, made = basis.history, basis.natural_abundance, room[0], room[1]
     if not history.size:
-        return state_distribution(basis, enrichment, spread)
-    p, old, older = np.zeros(basis.first.size), min(max(1 - fraction, 5e-4), 0.999), 1.0
+        _fill_states(basis, enrichment, spread, p, room[2])
+    old, older = min(max(1 - fraction, 5e-4), 0.999), 1.0
     for step in range(history.shape[1]):
         younger, older = older, old ** history[0, step]
-        made = state_distribution(basis, natural + history[1, step] * (enrichment - natural), spread)
-        for k in range(p.size):
-            p[k] += made[k] * (younger - older) / (1 - old)
-    return p
+        _fill_states(basis, natural + history[1, step] * (enrichment - natural), spread, made, room[2])
+        for k in range(basis.first.size):
+            p[k] = (p[k] if step else 0.0) + made[k] * (younger - older) / (1 - old)
+
+
+@inner_kernel
+def labelled_sites(basis: Basis, enrichment: float, spread: float, fraction: float) -> FloatArray:
+    """The distribution over the states of the new molecules, which are this fraction of all."""
+    room = room_for_states(basis)
+    _fill_labelled(basis, enrichment, spread, fraction, room)
+    return room[0, : basis.first.size]
+
+
+@light_kernel
+def labelled_envelope(
+    basis: Basis, enrichment: float, spread: float, fraction: float, room: FloatArray, into: FloatArray
+) -> None:
+    """Write the share of those molecules in each channel."""
+    _fill_labelled(basis, enrichment, spread, fraction, room)
+    envelope_of(basis, room[0], into)
 
 
 @kernel
@@ -363,13 +398,13 @@ def population_envelope(basis: Basis, enrichment: float, spread: float, into: Fl
     envelope_of(basis, state_distribution(basis, enrichment, spread), into)
 
 
-@inner_kernel
+@light_kernel
 def envelope_of(basis: Basis, p: FloatArray, into: FloatArray) -> None:
     """Write the share in each channel of molecules with this distribution over the states."""
     probability = basis.probability
     for channel in range(into.size):
         into[channel] = 0.0
-    for k in range(p.size):
+    for k in range(basis.first.size):
         weight = p[k]
         if weight > 1e-12:
             first = basis.first[k]

@@ -12,7 +12,7 @@ from isotide.chemistry.adducts import MAX_CHARGE
 from isotide.chemistry.isotopes import ELECTRON_MASS, Isotopes, UserIsotopes, natural_isotopes
 from isotide.chemistry.labels import parse_label
 from isotide.chemistry.peptide import Peptide
-from isotide.compiled import any_int, kernel
+from isotide.compiled import any_int, is_interpreting, kernel
 from isotide.errors import InputError
 from isotide.notebook import peaks_html
 from isotide.theory.convolution import atom_polynomials, multiply, product
@@ -163,7 +163,7 @@ def pattern(
     6
     """
     plain = type(molecule) is str and type(charge) is int and molecule.isascii() and abs(charge) <= MAX_CHARGE
-    if plain and method == "auto" and not (adduct or labels or sites or isotopes):
+    if plain and method == "auto" and not (adduct or labels or sites or isotopes or is_interpreting()):
         # The commonest call, in a third of the time.
         peaks, mean, variance = _organic_peaks(f"{molecule}\n".encode(), charge, *_organic_powers())
         if mean:

@@ -34,10 +34,9 @@ def correct(
     """Correct isotopologue areas for natural abundance and the tracer's purity."""
     from isotide import correct as run_correct
     from isotide.cli.summary import print_ending, print_result
-    from isotide.compiled import when_compiling
-    from isotide.progress import COMPILING
+    from isotide.compiled.watching import showing_compiling
 
-    with showing_progress() as progress, when_compiling(lambda: progress(COMPILING, 0, 0)):
+    with showing_progress() as progress, showing_compiling(progress):
         results = run_correct(
             table,
             label,

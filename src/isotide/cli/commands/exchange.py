@@ -32,10 +32,9 @@ def exchange(
     """Measure deuterium uptake and its populations, corrected for back-exchange."""
     from isotide import exchange as run_exchange
     from isotide.cli.summary import print_ending, print_result
-    from isotide.compiled import when_compiling
-    from isotide.progress import COMPILING
+    from isotide.compiled.watching import showing_compiling
 
-    with showing_progress() as progress, when_compiling(lambda: progress(COMPILING, 0, 0)):
+    with showing_progress() as progress, showing_compiling(progress):
         results = run_exchange(
             spectra,
             peptide,

@@ -46,8 +46,7 @@ def fit(
 ) -> None:
     """Fit one to three populations to a single spectrum."""
     from isotide.chemistry.peptide import Peptide
-    from isotide.compiled import when_compiling
-    from isotide.progress import COMPILING
+    from isotide.compiled.watching import showing_compiling
     from isotide.workflows.spectra.fit import fit_spectrum
 
     if (peptide is None) == (formula is None):
@@ -57,7 +56,7 @@ def fit(
 
         check_figure(plot, 1)
     molecule = formula or Peptide(peptide or "")
-    with showing_progress() as progress, when_compiling(lambda: progress(COMPILING, 0, 0)):
+    with showing_progress() as progress, showing_compiling(progress):
         found = fit_spectrum(
             molecule,
             spectrum,

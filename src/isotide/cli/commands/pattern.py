@@ -1,14 +1,42 @@
 """``isotide pattern``."""
 
 import sys
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import typer
 
 from isotide.cli.display import showing_progress
 from isotide.cli.options import Format, FormatOption
 from isotide.errors import InputError, excerpt
+
+# Nominal patterns of a few molecules are done in plain Python sooner than the kernels would be loaded.
+_MOST_INTERPRETED, _INTERPRETED_SECONDS = 20, 1.0
+
+
+class _Typed(NamedTuple):
+    """A molecule from the command line. It is as a row of a file, whose readers take long to import."""
+
+    formula: str
+    peptidoform: str
+    name: str = ""
+    charge: int = 0
+    adduct: str = ""
+    place: str = ""
+    problem: str = ""
+
+
+def _read_molecules(path: Path) -> tuple[Sequence[Any], Sequence[str]]:
+    from isotide.io.inputs.calculator_tables import read_molecules
+
+    return read_molecules(path)
+
+
+def _read_isotopes(path: Path) -> Any:
+    from isotide.io.inputs.calculator_tables import read_isotopes
+
+    return read_isotopes(path)
 
 
 def _pairs(option: str, example: str, texts: list[str] | None) -> dict[str, Any]:
@@ -84,17 +112,15 @@ def pattern(
     from isotide.chemistry.exchange_sites import DEFAULT_SITES, DEFAULT_SKIP_RESIDUES
     from isotide.chemistry.peptide import Peptide
     from isotide.cli.pattern_output import plot_calculated, print_calculated
-    from isotide.compiled import when_compiling
-    from isotide.io.inputs.calculator_tables import read_isotopes, read_molecules
-    from isotide.progress import COMPILING
-    from isotide.records.identification import Identification
+    from isotide.compiled import interpreting
+    from isotide.compiled.watching import showing_compiling
     from isotide.workflows.spectra.calculate import Request, calculate
 
     skip = DEFAULT_SKIP_RESIDUES if skip_residues is None else skip_residues
     request = Request(
         labels=_pairs("--label", "15N=0.5", label),
         sites=_pairs("--sites", "18O=2", sites),
-        isotopes=read_isotopes(isotopes) if isotopes else None,
+        isotopes=_read_isotopes(isotopes) if isotopes else None,
         method=method,
         peaks=peaks,
         exchange=None if exchange is None else (exchange, exchange_sites or DEFAULT_SITES, skip),
@@ -102,11 +128,7 @@ def pattern(
         instrument=instrument or None,
         profile=profile,
     )
-    rows, warnings = (
-        read_molecules(file)
-        if file
-        else ([Identification(place="", formula=formula or "", peptidoform=peptide or "")], ())
-    )
+    rows, warnings = _read_molecules(file) if file else ([_Typed(formula or "", peptide or "")], ())
     if not rows:
         raise InputError(f"{file}: there are no molecules in it. Write one formula on each line.")
     if plot:
@@ -114,14 +136,19 @@ def pattern(
 
         check_figure(plot, len(rows))
     results = []
-    with showing_progress() as progress, when_compiling(lambda: progress(COMPILING, 0, 0)):
+    is_small = request.fine is None and request.instrument is None and len(rows) <= _MOST_INTERPRETED
+    with (
+        showing_progress() as progress,
+        showing_compiling(progress),
+        interpreting(_INTERPRETED_SECONDS * is_small),
+    ):
         for row in rows:
             try:
                 if row.problem:
                     raise InputError(row.problem)
                 molecule = Peptide(row.peptidoform) if row.peptidoform else row.formula
-                ion = (row.charge or 0, row.adduct) if row.charge or row.adduct else (charge, adduct)
-                results.append((row.name or str(molecule), calculate(molecule, *ion, request)))
+                own_charge, own_adduct = (row.charge or 0, row.adduct) if row.charge or row.adduct else (charge, adduct)
+                results.append((row.name or str(molecule), calculate(molecule, own_charge, own_adduct, request)))
             except InputError as error:
                 raise InputError(f"{file}, {row.place}: {error}" if file else str(error)) from None
     for warning in warnings:

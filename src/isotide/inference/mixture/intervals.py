@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from isotide.arrays import FloatArray
-from isotide.compiled import inner_kernel, kernel
+from isotide.compiled import inner_kernel, kernel, light_kernel
 from isotide.inference.mixture.model import (
     FREE_FRACTION,
     SPREAD,
@@ -27,7 +27,7 @@ _DRIFT_WEIGHT = 0.5
 _COVERED_WEIGHT = 0.1
 
 
-@inner_kernel
+@light_kernel
 def _set_fraction(model: Model, fraction: float) -> None:
     values, labelled = model.values, 0.0
     for i in range(2, values.size, 2):
@@ -117,7 +117,7 @@ def shared_error(
     return math.hypot(_DRIFT_WEIGHT * drift, _COVERED_WEIGHT * covered)
 
 
-@inner_kernel
+@light_kernel
 def widen(fraction: float, low: float, high: float, log_ratio_sd: float) -> tuple[float, float]:
     """Add an error in ``log(f / (1 - f))`` to an interval, in quadrature."""
     factor = math.exp(math.sqrt(2 * _DROP) * min(log_ratio_sd, 3.0))

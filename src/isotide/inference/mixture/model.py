@@ -15,9 +15,9 @@ from typing import NamedTuple
 import numpy as np
 
 from isotide.arrays import FloatArray
-from isotide.compiled import inner_kernel, kernel
+from isotide.compiled import kernel, light_kernel
 from isotide.records.envelope import Envelope
-from isotide.theory.labelling import Basis, envelope_of, labelled_sites, population_envelope
+from isotide.theory.labelling import Basis, labelled_envelope, population_envelope, room_for_states
 
 SPREAD = 1
 MAX_SPREAD = 1.0
@@ -39,6 +39,8 @@ class Problem(NamedTuple):
     """K in the equation above."""
     natural: FloatArray
     scale: float
+    room: FloatArray
+    """Where the distributions over the states are worked out."""
 
 
 class Model(NamedTuple):
@@ -63,7 +65,7 @@ def pose(basis: Basis, envelope: Envelope) -> Problem:
             per_sd[c] = scale / envelope.sd[c]
             own_odds[c] = envelope.odds[c] * _OWN_DENSITY * envelope.height[c] / envelope.sd[c]
     population_envelope(basis, basis.natural_abundance, 0.0, natural)
-    return Problem(basis, height, per_sd, own_odds, natural, scale)
+    return Problem(basis, height, per_sd, own_odds, natural, scale, room_for_states(basis))
 
 
 @kernel
@@ -98,53 +100,53 @@ def labelled_fraction(values: FloatArray) -> float:
     return labelled / (labelled + values[0]) if labelled > 0 else 0.0
 
 
-@inner_kernel
+@light_kernel
 def fill_patterns(problem: Problem, values: FloatArray, patterns: FloatArray) -> None:
     """Write each population's pattern in the row of its amount."""
+    fraction = labelled_fraction(values)
     for c in range(problem.natural.size):
         patterns[0, c] = problem.natural[c]
     for i in range(2, values.size, 2):
-        p = labelled_sites(problem.basis, values[i + 1], values[SPREAD], labelled_fraction(values))
-        envelope_of(problem.basis, p, patterns[i])
+        labelled_envelope(problem.basis, values[i + 1], values[SPREAD], fraction, problem.room, patterns[i])
 
 
-@inner_kernel
+@light_kernel
 def residual_z(problem: Problem, channel: int, level: float) -> float:
     return float((problem.height[channel] - level) * problem.per_sd[channel])
 
 
-@inner_kernel
+@light_kernel
 def likelihood_ratio(own_odds: float, z: float) -> float:
     t = 125 / (5 + min(z * z, 1e12)) ** 3
-    return own_odds * t + (1.0 if z >= 0 else t)
+    return own_odds * t + max(t, 1.0 * (z >= 0))
 
 
-@inner_kernel
+@light_kernel
 def evidence(problem: Problem, values: FloatArray, patterns: FloatArray, fitted: FloatArray) -> float:
     """The log likelihood ratio. Also writes the fitted envelope."""
     height, per_sd, own_odds = problem.height, problem.per_sd, problem.own_odds
     total, ratio = 0.0, 1.0
+    for c in range(height.size):
+        fitted[c] = values[0] * patterns[0, c]
+    for i in range(2, values.size, 2):
+        for c in range(height.size):
+            fitted[c] += values[i] * patterns[i, c]
     fitted[0] = 0.0
     for c in range(1, height.size):
-        level = 0.0
-        for i in range(0, values.size, 2):
-            level += values[i] * patterns[i, c]
-        fitted[c] = level
-        z = (height[c] - level) * per_sd[c]
-        ratio *= likelihood_ratio(own_odds[c], z)
+        ratio *= likelihood_ratio(own_odds[c], (height[c] - fitted[c]) * per_sd[c])
         if not 1e-200 < ratio < 1e200:  # one logarithm serves many channels
             total, ratio = total + math.log(ratio), 1.0
     return total + math.log(ratio)
 
 
-@inner_kernel
+@light_kernel
 def own_share(own_odds: float, z: float) -> float:
     """The probability that a channel with this residual holds the molecule alone."""
     odds = own_odds * (125 / (5 + z * z) ** 3 if z > 0 else 1.0)
     return odds / (1 + odds)
 
 
-@inner_kernel
+@light_kernel
 def channel_weight(problem: Problem, channel: int, level: float) -> float:
     """The weight with which least squares has the same maximum as the evidence."""
     z = residual_z(problem, channel, level)
@@ -152,7 +154,7 @@ def channel_weight(problem: Problem, channel: int, level: float) -> float:
     return float(own * 6 / (5 + z * z) * problem.per_sd[channel] ** 2)
 
 
-@inner_kernel
+@light_kernel
 def _log_prior(model: Model, values: FloatArray, fraction: float) -> float:
     total = off_fraction = 0.0
     for i in range(values.size):
@@ -163,7 +165,7 @@ def _log_prior(model: Model, values: FloatArray, fraction: float) -> float:
     return total - 0.5 * _CONSTRAINT_WEIGHT * off_fraction**2
 
 
-@inner_kernel
+@light_kernel
 def _solve(curvature: FloatArray, slope: FloatArray, held: FloatArray, work: FloatArray, step: FloatArray) -> None:
     """Gaussian elimination of a positive definite system, with the ``held`` unknowns at 0."""
     size = slope.size
@@ -183,7 +185,7 @@ def _solve(curvature: FloatArray, slope: FloatArray, held: FloatArray, work: Flo
         step[i] /= work[i, i]
 
 
-@inner_kernel
+@light_kernel
 def _fill_slopes(problem: Problem, model: Model, slopes: FloatArray, nudged: FloatArray) -> None:
     """Turn the patterns into the envelope's derivatives by each value. ``nudged`` is room to work in."""
     basis, values, fraction = problem.basis, model.values, labelled_fraction(model.values)
@@ -194,13 +196,13 @@ def _fill_slopes(problem: Problem, model: Model, slopes: FloatArray, nudged: Flo
             if model.prior_sd[moved] > 0:
                 enrichment = values[i + 1] + _DIFFERENCE * (moved != SPREAD)
                 spread = values[SPREAD] + _DIFFERENCE * (moved == SPREAD)
-                envelope_of(basis, labelled_sites(basis, enrichment, spread, fraction), nudged)
+                labelled_envelope(basis, enrichment, spread, fraction, problem.room, nudged)
                 for c in range(nudged.size):
                     change = values[i] * (nudged[c] - slopes[i, c]) * (1 / _DIFFERENCE)
                     slopes[moved, c] = change + (slopes[moved, c] if moved == SPREAD else 0.0)
     if basis.history.size and values.size == 4:
         # Under a pool that changed, the amounts set the fraction and so the shape of the new molecules.
-        envelope_of(basis, labelled_sites(basis, values[3], values[SPREAD], fraction - _DIFFERENCE), nudged)
+        labelled_envelope(basis, values[3], values[SPREAD], fraction - _DIFFERENCE, problem.room, nudged)
         for c in range(nudged.size):
             change = fraction * (slopes[2, c] - nudged[c]) * (1 / _DIFFERENCE)
             slopes[0, c], slopes[2, c] = slopes[0, c] - fraction * change, slopes[2, c] + (1 - fraction) * change
@@ -213,9 +215,15 @@ def climb(problem: Problem, model: Model, fraction: float) -> tuple[float, float
     The labelled fraction is held at ``fraction`` unless that is FREE_FRACTION.
     Returns the evidence plus the log prior, and the standard error of the first enrichment.
     """
+    size = model.values.size
+    return _climb(problem, model, fraction, np.zeros((size + 2, problem.height.size)), np.zeros((2 * size + 6, size)))
+
+
+@light_kernel
+def _climb(problem: Problem, model: Model, fraction: float, rows: FloatArray, room: FloatArray) -> tuple[float, float]:
     values, size, count = model.values, model.values.size, problem.height.size
-    rows, square, vectors = np.zeros((size + 2, count)), np.zeros((2 * size, size)), np.zeros((6, size))
-    slopes, fitted, nudged, curvature, work = rows[:size], rows[size], rows[size + 1], square[:size], square[size:]
+    slopes, fitted, nudged = rows[:size], rows[size], rows[size + 1]
+    curvature, work, vectors = room[:size], room[size : 2 * size], room[2 * size :]
     slope, step, held, trial, low, high = vectors[0], vectors[1], vectors[2], vectors[3], vectors[4], vectors[5]
     for i in range(size):
         low[i] = model.least_spread if i == SPREAD else model.least_enrichment if i % 2 else 0.0

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from isotide.arrays import FloatArray, IntArray
-from isotide.compiled import any_int, inlined_kernel, inner_kernel, kernel
+from isotide.compiled import any_int, inlined_kernel, inner_kernel, kernel, light_kernel
 from isotide.inference.mixture.model import labelled_fraction
 from isotide.inference.robust.candidates import candidate_peaks
 from isotide.inference.robust.peak_fit import TWO_POPULATIONS_LOG_ODDS, fit_peak
@@ -70,7 +70,7 @@ def _seek(
     )
 
 
-@inner_kernel
+@light_kernel
 def _rival_fraction(log_posteriors: FloatArray, fractions: FloatArray, best: int, has_label: bool) -> float:
     rival = fractions[best]
     for other in range(fractions.size):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from isotide.arrays import FloatArray
-from isotide.compiled import any_int, inlined_kernel, inner_kernel
+from isotide.compiled import any_int, inlined_kernel, inner_kernel, light_kernel
 from isotide.inference.mixture.model import (
     SPREAD,
     Model,
@@ -81,7 +81,7 @@ def _site_weights(basis: Basis, values: FloatArray) -> FloatArray:
     return weights
 
 
-@inner_kernel
+@light_kernel
 def _narrow_masses(
     sought: Sought,
     contents: Contents,
@@ -111,7 +111,7 @@ def judge_channels(problem: Problem, values: FloatArray, fitted: FloatArray, tru
         trust[c] = own_share(problem.own_odds[c], z) if fitted[c] > 0.3 * problem.height[c] else 0.0
 
 
-@inner_kernel
+@light_kernel
 def starts_lower(problem: Problem, fitted: FloatArray) -> bool:
     """Whether the natural population looks like the tail of another molecule's pattern."""
     height = problem.height[0]
@@ -120,7 +120,7 @@ def starts_lower(problem: Problem, fitted: FloatArray) -> bool:
     return bool(3 * fitted[1] > height > _MINUS_ONE_SHARE * fitted[1])
 
 
-@inner_kernel
+@light_kernel
 def _log_odds(problem: Problem, natural_amount: float, fitted: FloatArray, mass_z: float) -> float:
     """The evidence of the natural and of the labelled channels, each with its excess discounted, and of the mass."""
     natural = labelled = 0.0

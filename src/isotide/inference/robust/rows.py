@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from isotide.arrays import FloatArray, IntArray
-from isotide.compiled import any_int, inlined_kernel, inner_kernel, kernel
+from isotide.compiled import any_int, inlined_kernel, inner_kernel, kernel, light_kernel
 from isotide.inference.mixture.decomposition import enrichment_weights, heavy_correlation
 from isotide.inference.mixture.intervals import fraction_interval, shared_error, unclipped_fraction, widen
 from isotide.inference.mixture.model import SPREAD, Model, copy_model, labelled_fraction
@@ -92,7 +92,7 @@ def _natural_part(fit: PeakFit) -> FloatArray:
     return part
 
 
-@inner_kernel
+@light_kernel
 def _status(sought: Sought, choice: Choice, assumed: Assumptions, enrichment: float, margin: float) -> int:
     fit, traces, instrument = choice.fit, sought.traces, assumed.instrument
     first, last, apex_seconds, width_seconds, _ = describe_peak(fit.peak.profile, traces.rt_seconds)
@@ -151,7 +151,7 @@ def report_fit(sought: Sought, choice: Choice, assumed: Assumptions, row: Any, b
     _report_peak(sought, fit, row, by_channel)
 
 
-@inner_kernel
+@light_kernel
 def keep_chromatograms(
     traces: Traces,
     profile: FloatArray,

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from isotide.compiled import inner_kernel
+from isotide.compiled import light_kernel
 from isotide.inference.mixture.model import labelled_fraction, residual_z
 from isotide.inference.mixture.model_search import RESOLVED, hump_distance
 from isotide.inference.robust.peak_fit import PeakFit, starts_lower
@@ -62,7 +62,7 @@ class Diagnostics(NamedTuple):
     is_overlaid: bool
 
 
-@inner_kernel
+@light_kernel
 def diagnose(fit: PeakFit) -> Diagnostics:
     problem, fitted, trust = fit.problem, fit.fitted, fit.trust
     total, channels, hidden_channels = 1e-300, 0, 0
@@ -98,12 +98,12 @@ def diagnose(fit: PeakFit) -> Diagnostics:
     )
 
 
-@inner_kernel
+@light_kernel
 def is_found(checks: Diagnostics) -> bool:
     return checks.channels >= _LEAST_CHANNELS
 
 
-@inner_kernel
+@light_kernel
 def may_be_another(choice: Choice, run: RunLabel) -> bool:
     """Whether the peak may well be another molecule's, or a blend with one."""
     fit = choice.fit
@@ -125,7 +125,7 @@ def may_be_another(choice: Choice, run: RunLabel) -> bool:
     return not stands_clear and (is_own_model or abs(values[3] - run.enrichment) > _FURTHEST_Z * run.enrichment_sd)
 
 
-@inner_kernel
+@light_kernel
 def status(
     checks: Diagnostics,
     margin: float,

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from isotide.arrays import FloatArray
-from isotide.compiled import any_int, inner_kernel
+from isotide.compiled import any_int, inner_kernel, light_kernel
 from isotide.records.calibration import Instrument
 from isotide.records.envelope import Traces
 
@@ -94,7 +94,7 @@ def smooth(trace: FloatArray, rt_seconds: FloatArray, peak_width_seconds: float)
     return smoothed
 
 
-@inner_kernel
+@light_kernel
 def _edge(smoothed: FloatArray, apex: int, direction: int) -> int:
     """The last scan of a peak in one direction; -1 if the trace climbs above it before a real valley."""
     lowest, scan = apex, apex + direction
@@ -169,7 +169,7 @@ def add_candidates(
                 profiles[row, scan] = level / top if first <= scan <= last else 0.0
 
 
-@inner_kernel
+@light_kernel
 def describe_peak(profile: FloatArray, rt_seconds: FloatArray) -> tuple[int, int, float, float, float]:
     """The first and last scan, the time of the apex, the width at half height, and the integral over time."""
     first, last, top = profile.size, -1, 0.0

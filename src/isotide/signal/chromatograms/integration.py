@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from isotide.arrays import FloatArray
-from isotide.compiled import any_int, inner_kernel
+from isotide.compiled import any_int, inner_kernel, light_kernel
 from isotide.records.calibration import Instrument
-from isotide.records.envelope import Envelope, Sought, Traces
+from isotide.records.envelope import ChannelPeak, Envelope, Sought, Traces
 from isotide.signal.chromatograms.elution import shifted_profiles
 from isotide.signal.chromatograms.unmixing import unmix
 
@@ -18,7 +18,7 @@ _ON_MASS = 0.4
 # so a shift of its mass measures their share.
 _NEIGHBOUR_PPM = 20.0
 # A channel's odds fall as this power of the share of the peak over which it follows the elution.
-_AGREEMENT_POWER = 5.0
+_AGREEMENT_POWER = 5
 # Squared residuals above 1 are more than noise. They add to the variance, and lower the odds, at these rates.
 _MISFIT_VARIANCE = 3.0
 _MISFIT_DISAGREEMENT = 0.5
@@ -36,6 +36,8 @@ _DYNAMIC_RANGE = 2e-3
 _SMALLEST = 12.0
 # The standard deviation of an empty channel, relative to the least height that would have shown.
 _EMPTY_SD = 0.6
+# A fit ends with a step of less than this many standard errors.
+_SETTLED_Z = 0.15
 
 
 class Channels(NamedTuple):
@@ -51,43 +53,34 @@ class Channels(NamedTuple):
     """At the apex."""
 
 
-@inner_kernel
+@light_kernel
 def _variance(level: float, floor: float, least_noise: float, instrument: Instrument) -> float:
-    relative = max(instrument.relative_noise * (1 + level / floor * instrument.compression), least_noise)
+    compressed = level / floor * instrument.compression if instrument.compression else 0.0
+    relative = max(instrument.relative_noise * (1 + compressed), least_noise)
     return (relative * level) ** 2 + instrument.counting_noise * floor * level + (0.1 * floor) ** 2
 
 
-@inner_kernel
-def _weight(z: float) -> float:
+@light_kernel
+def _weight(z_squared: float, is_too_tall: bool) -> float:
     """A peak that is too tall is soon ignored, since neighbours add; one that is too short only counts for less."""
-    return 1 / (1 + (z * z / _TOO_TALL) ** 2) if z > 0 else min(1.0, 9 / (5 + z * z))
+    return 1 / (1 + (z_squared * (1 / _TOO_TALL)) ** 2 if is_too_tall else max(1.0, (5 + z_squared) * (1 / 9)))
 
 
-@inner_kernel
+@light_kernel
 def quantile(values: FloatArray, weights: FloatArray, count: int, weight_below: float) -> float:
-    """The largest value with no more than this weight below it. Sorts its arguments."""
-    for i in range(1, count):
-        value, weight, at = values[i], weights[i], i
-        while at > 0 and values[at - 1] > value:
-            values[at], weights[at] = values[at - 1], weights[at - 1]
-            at -= 1
-        values[at], weights[at] = value, weight
-    at, below = 0, weights[0]
-    while at + 1 < count and below <= weight_below:
-        at += 1
-        below += weights[at]
-    return float(values[at])
+    """The largest value with no more than this weight below it. For so few, bracketing it is faster than sorting."""
+    best, too_high = -np.inf, np.inf
+    for i in range(count):
+        if best < values[i] < too_high:
+            below = 0.0
+            for j in range(count):
+                below += weights[j] * (values[j] < values[i])
+            best, too_high = (values[i], too_high) if below <= weight_below else (best, values[i])
+    return best
 
 
-@inner_kernel
-def _is_own(traces: Traces, on_mass: FloatArray, channel: int, scan: int) -> bool:
-    return bool(on_mass[channel, scan] > _ON_MASS * traces.intensity[channel, scan])
-
-
-@inner_kernel
-def _first_height(
-    traces: Traces, on_mass: FloatArray, c: int, profile: FloatArray, work: FloatArray
-) -> tuple[float, float]:
+@light_kernel
+def _first_height(peak: ChannelPeak, work: FloatArray) -> tuple[float, float]:
     """The weighted median of intensity over profile among the channel's own peaks, or else the bound that the rest set.
 
     Also gives the variance of a bound, and NaN for a height that is still to be fitted.
@@ -95,14 +88,15 @@ def _first_height(
     ratios, weights, bounds, bound_weights = work[0], work[1], work[2], work[3]
     seen = others = any_int(0)
     seen_weight, other_weight, empty_weight, limit = 0.0, 0.0, 0.0, np.inf
-    for s in range(profile.size):
-        h, y = profile[s], traces.intensity[c, s]
-        if h > 0 and _is_own(traces, on_mass, c, s):
+    for s in range(peak.profile.size):
+        h, y = peak.profile[s], peak.intensity[s]
+        if h > 0 and peak.on_mass[s] > _ON_MASS * y:
             ratios[seen], weights[seen] = y / h, h
             seen, seen_weight = seen + 1, seen_weight + h
         elif h > 0:
-            bounds[others], bound_weights[others] = (max(y, traces.shadow[c, s]) + traces.floor[s]) / h, h
-            if y == 0 and traces.shadow[c, s] == 0:
+            tallest = max(y, peak.shadow[s])
+            bounds[others], bound_weights[others] = (tallest + peak.floor[s]) / h, h
+            if tallest == 0:
                 empty_weight, limit = empty_weight + h, min(limit, bounds[others])
             others, other_weight = others + 1, other_weight + h
     if not seen + others:  # deuterium has moved its profile out of the window
@@ -121,47 +115,96 @@ def _first_height(
     return (level, (_BOUND_SD * level) ** 2)
 
 
-@inner_kernel
+@light_kernel
 def _fit_height(
-    traces: Traces,
-    on_mass: FloatArray,
-    c: int,
-    profile: FloatArray,
-    level: float,
-    profile_error: float,
-    instrument: Instrument,
+    peak: ChannelPeak, level: float, profile_error: float, instrument: Instrument, work: FloatArray
 ) -> tuple[float, float, float, float, float]:
     """Reweighted least squares from ``level``, with empty scans censored at the floor. Gives a row of Channels."""
-    information = following = misfit = precision = mz_sum = seen_weight = profile_sum = 0.0
+    profile, intensity, floor, mz, weights = work[0], work[1], work[2], work[3], work[4]
+    # The channel's own peaks are gathered at the front, and its empty scans at the back.
+    own, empty, profile_sum, seen_weight = 0, profile.size, 0.0, 0.0
+    for s in range(peak.profile.size):
+        h, y = peak.profile[s], peak.intensity[s]
+        profile_sum += h
+        if h > 0 and peak.on_mass[s] > _ON_MASS * y:
+            profile[own], intensity[own], floor[own], mz[own] = h, y, peak.floor[s], peak.mz[s]
+            own, seen_weight = own + 1, seen_weight + h
+        elif h > 0 and y == 0 and peak.shadow[s] == 0:
+            empty -= 1
+            profile[empty], floor[empty] = h, peak.floor[s]
+    information = following = misfit = 0.0
     for _ in range(3):
-        score = information = following = misfit = precision = mz_sum = seen_weight = profile_sum = 0.0
-        for s in range(profile.size):
-            h, y, floor = profile[s], traces.intensity[c, s], traces.floor[s]
-            profile_sum += h
-            if h <= 0 or (not _is_own(traces, on_mass, c, s) if y > 0 else traces.shadow[c, s] > 0):
-                continue
-            per_sd = 1 / math.sqrt(_variance(level * h, floor, profile_error, instrument))
-            if y > 0:
-                z = (y - level * h) * per_sd
-                weight = _weight(z)
-                score += weight * z * h * per_sd
-                information += weight * (h * per_sd) ** 2
-                misfit, seen_weight = misfit + h * min(z * z, 25.0), seen_weight + h
-                mass_weight = weight * y / (instrument.scatter_ppm**2 * y + instrument.weak_scatter_ppm**2 * floor)
-                precision, mz_sum = precision + mass_weight, mz_sum + mass_weight * traces.mz[c, s]
-            else:
-                # A missing peak lay below the floor: this is the slope of log Phi(z), in a close linear form.
-                z = (floor - level * h) * per_sd
-                weight = _weight(min(z, 0.0))
-                if z < 1.6:
-                    score -= weight * max(0.8 - 0.5 * z, -z) * h * per_sd
-                    information += weight * 0.6 * (h * per_sd) ** 2
+        score = information = following = misfit = 0.0
+        for s in range(own):
+            h, residual = profile[s], intensity[s] - level * profile[s]
+            precision = 1 / _variance(level * h, floor[s], profile_error, instrument)
+            weights[s] = weight = _weight(residual**2 * precision, residual > 0)
+            score, information = score + weight * h * precision * residual, information + weight * h * precision * h
+            misfit, following = misfit + h * min(residual**2 * precision, 25.0), following + h * weight
+        for s in range(empty, profile.size):
+            # A missing peak lay below the floor: this is the slope of log Phi(z), in a close linear form.
+            h = profile[s]
+            per_sd = 1 / math.sqrt(_variance(level * h, floor[s], profile_error, instrument))
+            z = (floor[s] - level * h) * per_sd
+            weight = _weight(min(z, 0.0) ** 2, False)
+            score -= (z < 1.6) * weight * max(0.8 - 0.5 * z, -z) * h * per_sd
+            information += (z < 1.6) * weight * 0.6 * (h * per_sd) ** 2
             following += h * weight
         level = min(max(level + score / information, 0.5 * level), 2 * level)
+        if score**2 < _SETTLED_Z**2 * information:
+            break
+    precision = mz_sum = 0.0
+    for s in range(own):
+        variance = instrument.scatter_ppm**2 * intensity[s] + instrument.weak_scatter_ppm**2 * floor[s]
+        weight = weights[s] * intensity[s] / variance
+        precision, mz_sum = precision + weight, mz_sum + weight * mz[s]
     # Scatter beyond the noise means a neighbour, whose error does not average out over scans.
     excess = max(0.0, misfit / seen_weight - 1)
     agreement = (following / profile_sum) ** _AGREEMENT_POWER / (1 + _MISFIT_DISAGREEMENT * excess)
     return level, (1 + excess * _MISFIT_VARIANCE) / information, agreement, mz_sum / precision, 1 / precision
+
+
+@light_kernel
+def _measure_channels(
+    sought: Sought,
+    profiles: FloatArray,
+    profile_error: float,
+    expected_mz: FloatArray,
+    mz_sd_ppm: FloatArray,
+    instrument: Instrument,
+    work: FloatArray,
+    into: Channels,
+) -> None:
+    traces, first, stop = sought.traces, profiles.shape[1], 0
+    for scan in range(profiles.shape[1]):
+        for row in range(len(profiles)):
+            if profiles[row, scan] > 0:
+                first, stop = min(first, scan), scan + 1
+                break
+    for c in range(expected_mz.size):
+        if not instrument.lowest_mz <= expected_mz[c] <= instrument.highest_mz:
+            into.variance[c] = np.inf
+            continue
+        peak = ChannelPeak(
+            profiles[min(c, len(profiles) - 1), first:stop],
+            traces.intensity[c, first:stop],
+            sought.on_mass[c, first:stop],
+            traces.mz[c, first:stop],
+            traces.shadow[c, first:stop],
+            traces.floor[first:stop],
+        )
+        (height, variance), agreement = _first_height(peak, work), 0.0
+        if math.isnan(variance):
+            height, variance, agreement, into.mz[c], into.ppm_variance[c] = _fit_height(
+                peak, height, profile_error, instrument, work
+            )
+        if c > 0 and height > 0 and agreement < _UNMIX_BELOW_AGREEMENT:
+            unmixed = unmix(peak, expected_mz[c], mz_sd_ppm[c], instrument, work)
+            if unmixed[2] > agreement:
+                height, variance, agreement = unmixed
+                # The mass was used to find the height, so it says little more.
+                into.mz[c], into.ppm_variance[c] = expected_mz[c] * (1 + 1e-6 * instrument.offset_ppm), _UNMIXED_PPM**2
+        into.height[c], into.variance[c], into.agreement[c] = height, variance, agreement
 
 
 @inner_kernel
@@ -177,28 +220,12 @@ def regress_channels(
 
     ``profiles`` has a row for each channel, or one for all, and ``profile_error`` is their relative error in a scan.
     """
-    traces, table, work = sought.traces, np.zeros((5, expected_mz.size)), np.zeros((4, profiles.shape[1]))
-    height, variance, agreement, mean_mz, ppm_variance = table[0], table[1], table[2], table[3], table[4]
-    apex = 0
+    table, work, apex = np.zeros((5, expected_mz.size)), np.zeros((5, profiles.shape[1])), 0
     for scan in range(profiles.shape[1]):
         apex = scan if profiles[0, scan] > profiles[0, apex] else apex
-    for c in range(expected_mz.size):
-        if not instrument.lowest_mz <= expected_mz[c] <= instrument.highest_mz:
-            variance[c] = np.inf
-            continue
-        profile = profiles[min(c, len(profiles) - 1)]
-        height[c], variance[c] = _first_height(traces, sought.on_mass, c, profile, work)
-        if math.isnan(variance[c]):
-            height[c], variance[c], agreement[c], mean_mz[c], ppm_variance[c] = _fit_height(
-                traces, sought.on_mass, c, profile, height[c], profile_error, instrument
-            )
-        if c > 0 and height[c] > 0 and agreement[c] < _UNMIX_BELOW_AGREEMENT:
-            own, own_variance, own_agreement = unmix(traces, c, profile, expected_mz[c], mz_sd_ppm[c], instrument)
-            if own_agreement > agreement[c]:
-                height[c], variance[c], agreement[c] = own, own_variance, own_agreement
-                # The mass was used to find the height, so it says little more.
-                mean_mz[c], ppm_variance[c] = expected_mz[c] * (1 + 1e-6 * instrument.offset_ppm), _UNMIXED_PPM**2
-    return Channels(height, variance, agreement, mean_mz, ppm_variance, traces.floor[apex])
+    channels = Channels(table[0], table[1], table[2], table[3], table[4], sought.traces.floor[apex])
+    _measure_channels(sought, profiles, profile_error, expected_mz, mz_sd_ppm, instrument, work, channels)
+    return channels
 
 
 @inner_kernel
@@ -263,6 +290,42 @@ def _channel_profiles(
     return shifted_profiles(profile, traces.rt_seconds, early_seconds, instrument.peak_width_seconds)
 
 
+@light_kernel
+def _refit_profile(
+    sought: Sought,
+    profiles: FloatArray,
+    height: FloatArray,
+    trust: FloatArray,
+    instrument: Instrument,
+    work: FloatArray,
+    profile: FloatArray,
+) -> None:
+    traces, shares, seen, trusts, top = sought.traces, work[0], work[1], work[2], 0.0
+    for scan in range(profile.size):
+        level, floor, count = profile[scan], traces.floor[scan], 0
+        if level <= 0:
+            continue
+        per_level, per_clear = 1 / level, 1 / (3 * floor)
+        for c in range(height.size):
+            shares[count] = height[c] * profiles[min(c, len(profiles) - 1), scan] * per_level
+            seen[count], trusts[count] = traces.intensity[c, scan], trust[c]
+            count += (trust[c] > 0.05) & (sought.on_mass[c, scan] > _ON_MASS * seen[count])
+        for tolerance in (0.3, 0.0):
+            score = information = 0.0
+            for i in range(count):
+                expected = level * shares[i]
+                variance, residual = _variance(expected, floor, 0.0, instrument), seen[i] - expected
+                weight = trusts[i] * _weight(residual**2 / (variance + (tolerance * expected) ** 2), residual > 0)
+                # Near the floor only the peaks that came out high were recorded.
+                weight *= min(1.0, expected * per_clear) ** 2 / variance
+                score, information = score + weight * shares[i] * seen[i], information + weight * shares[i] ** 2
+            if information > 0:
+                level = min(score / information, 3 * profile[scan])
+        profile[scan], top = level, max(top, level)
+    for scan in range(profile.size):
+        profile[scan] /= top
+
+
 @inner_kernel
 def refine_profile(
     sought: Sought,
@@ -273,29 +336,6 @@ def refine_profile(
     instrument: Instrument,
 ) -> FloatArray:
     """Fit the profile again, scan by scan, from the channels that are trusted. Returns each channel's own."""
-    profiles, height = _channel_profiles(sought.traces, profile, channels, label_atoms, instrument), channels.height
-    traces, top = sought.traces, 0.0
-    for scan in range(profile.size):
-        level = profile[scan]
-        if level <= 0:
-            continue
-        for tolerance in (0.3, 0.0):
-            score = information = 0.0
-            for c in range(height.size):
-                y = traces.intensity[c, scan]
-                if trust[c] > 0.05 and _is_own(traces, sought.on_mass, c, scan):
-                    share = height[c] * profiles[min(c, len(profiles) - 1), scan] / profile[scan]
-                    expected = level * share
-                    variance = _variance(expected, traces.floor[scan], 0.0, instrument)
-                    weight = trust[c] * _weight((y - expected) / math.sqrt(variance + (tolerance * expected) ** 2))
-                    # Near the floor only the peaks that came out high were recorded.
-                    weight *= min(1.0, expected / (3 * traces.floor[scan])) ** 2 / variance
-                    score += weight * share * y
-                    information += weight * share**2
-            if information > 0:
-                level = min(score / information, 3 * profile[scan])
-        profile[scan], top = level, max(top, level)
-    for scan in range(profile.size):
-        profile[scan] /= top
-
-    return _channel_profiles(traces, profile, channels, label_atoms, instrument)
+    profiles = _channel_profiles(sought.traces, profile, channels, label_atoms, instrument)
+    _refit_profile(sought, profiles, channels.height, trust, instrument, np.zeros((3, trust.size)), profile)
+    return _channel_profiles(sought.traces, profile, channels, label_atoms, instrument)

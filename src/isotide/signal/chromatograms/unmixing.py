@@ -8,33 +8,36 @@ the blend's intensity, the mass error in each scan is
 So a straight line of error against x crosses zero at ``1 / height``. It takes a neighbour that elutes differently.
 """
 
-import numpy as np
-
 from isotide.arrays import FloatArray
-from isotide.compiled import kernel
+from isotide.compiled import light_kernel
 from isotide.records.calibration import Instrument
-from isotide.records.envelope import Traces
+from isotide.records.envelope import ChannelPeak
 
 _LEAST_SCANS = 4
 # A blend's height and place follow its parts only roughly: this is the error of what is subtracted, relatively.
 _BLEND_ERROR = 0.05
 
 
-@kernel
+@light_kernel
 def unmix(
-    traces: Traces, channel: int, profile: FloatArray, expected_mz: float, mz_sd_ppm: float, instrument: Instrument
+    peak: ChannelPeak, expected_mz: float, mz_sd_ppm: float, instrument: Instrument, work: FloatArray
 ) -> tuple[float, float, float]:
     """The height, its variance, and from 0 to 1 how well the scans bear it out. All are 0 if there is no such line."""
-    points, count = np.zeros((profile.size, 4)), 0
-    for scan in range(profile.size):
-        y = traces.intensity[channel, scan] if traces.intensity[channel, scan] > 0 else traces.shadow[channel, scan]
-        if y > 0 and profile[scan] > 0:
-            weakness = traces.floor[scan] / y
-            points[count, 0] = profile[scan] / y
-            points[count, 1] = (traces.mz[channel, scan] / expected_mz - 1) * 1e6 - instrument.offset_ppm
-            points[count, 2] = instrument.scatter_ppm**2 + instrument.weak_scatter_ppm**2 * weakness
-            points[count, 3] = instrument.relative_noise**2 + instrument.counting_noise * weakness
-            count += 1
+    xs, errors, mass_variances, height_variances, count, per_mz = (
+        work[0],
+        work[1],
+        work[2],
+        work[3],
+        0,
+        1e6 / expected_mz,
+    )
+    for scan in range(peak.profile.size):
+        y = peak.intensity[scan] if peak.intensity[scan] > 0 else peak.shadow[scan]
+        per_y = 1 / y
+        xs[count], errors[count] = peak.profile[scan] * per_y, peak.mz[scan] * per_mz - 1e6 - instrument.offset_ppm
+        mass_variances[count] = instrument.scatter_ppm**2 + instrument.weak_scatter_ppm**2 * peak.floor[scan] * per_y
+        height_variances[count] = instrument.relative_noise**2 + instrument.counting_noise * peak.floor[scan] * per_y
+        count += (y > 0) & (peak.profile[scan] > 0)
     if count < _LEAST_SCANS:
         return 0.0, 0.0, 0.0
 
@@ -42,11 +45,11 @@ def unmix(
     for attempt in range(4):
         total = sum_x = sum_error = sum_xx = sum_x_error = following = purest = 0.0
         for i in range(count):
-            x, error = points[i, 0], points[i, 1]
-            precision = 1 / (points[i, 2] + (slope * x) ** 2 * points[i, 3])
+            x, error = xs[i], errors[i]
+            precision = 1 / (mass_variances[i] + (slope * x) ** 2 * height_variances[i])
             z2 = (error - mean_error - slope * (x - mean_x)) ** 2 * precision if attempt else 0.0
             # Scans with a second neighbour fall off the line. They lose their say step by step.
-            weight = 1 / (1 + z2 / 6) if attempt == 1 else 1 / (1 + (z2 / 8) ** 2)
+            weight = 1 / (1 + (z2 * (1 / 6) if attempt == 1 else (z2 / 8) ** 2))
             following += weight
             purest = max(purest, x if weight > 0.5 else 0.0)
             weight *= precision

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import polars as pl
 
-from isotide.compiled import when_compiling
-from isotide.progress import COMPILING, Progress
+from isotide.compiled.watching import showing_compiling
+from isotide.progress import Progress
 from isotide.records.results import Results
 from isotide.simulation.course import SHEET_FILE, simulate_course
 from isotide.simulation.settings import Simulation
@@ -19,7 +19,7 @@ _DAYS = (0, 1, 3, 7, 14)
 def run_demo(folder: Path, overwrite: bool, progress: Progress) -> tuple[Results, pl.DataFrame]:
     """The results, and their rates with the true ones as ``rate_true``."""
     data = folder / "simulated-data"
-    with when_compiling(lambda: progress(COMPILING, 0, 0)):
+    with showing_compiling(progress):
         truth = simulate_course(data, _DEMO, _DAYS, overwrite, progress)
     results = turnover(data / SHEET_FILE, LABEL, output=folder / "results", overwrite=overwrite, progress=progress)
     return results, results.rates.join(truth, on=["protein", "condition"], suffix="_true", maintain_order="left")

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from isotide.chemistry.labels import parse_label
-from isotide.compiled import when_compiling
+from isotide.compiled.watching import showing_compiling
 from isotide.errors import InputError
 from isotide.inference.proteins.groups import Groups
 from isotide.io.files import PathLike, describe_input
@@ -21,7 +21,7 @@ from isotide.io.results.folder import evidence_paths, load_results, new_analysis
 from isotide.io.results.kept_runs import KeptRuns
 from isotide.io.searches.protxml import read_protein_groups
 from isotide.parallel import available_threads
-from isotide.progress import COMPILING, Progress, silent
+from isotide.progress import Progress, silent
 from isotide.records.course import COURSE_RULES, make_course_settings, samples_table
 from isotide.records.results import Results
 from isotide.records.settings import RULES, make_settings
@@ -103,7 +103,7 @@ def write_turnover(
     with ExitStack() as until_written:
         with (
             scheduling(scheduler, at_once, plan.kept.folder, progress) as schedule,
-            when_compiling(lambda: progress(COMPILING, 0, 0)),
+            showing_compiling(progress),
         ):
             opening = open_course_folder(folder, analysis["settings"], [each.name for each in sheet.samples], overwrite)
             analysis["warnings"] += until_written.enter_context(opening)

@@ -10,7 +10,7 @@ import polars as pl
 
 from isotide.chemistry.isotopes import NUCLIDES, natural_isotopes
 from isotide.chemistry.labels import Label, parse_label
-from isotide.compiled import when_compiling
+from isotide.compiled.watching import showing_compiling
 from isotide.errors import InputError
 from isotide.inference.detection.enrichment_test import Judged, has_true_masses, judge, learn_errors
 from isotide.inference.detection.formula_space import MASS_PER_CARBON, family_names
@@ -20,7 +20,7 @@ from isotide.io.metabolites.feature_table import ROLES
 from isotide.io.results.folder import MANIFEST, finish, new_analysis
 from isotide.io.results.staging import check_replaceable
 from isotide.parallel import available_threads, map_in_order
-from isotide.progress import COMPILING, Progress, silent
+from isotide.progress import Progress, silent
 from isotide.records.cluster import Ladder
 from isotide.records.columns import conform
 from isotide.records.results import Results
@@ -84,7 +84,7 @@ def detect(
     step_defect = NUCLIDES[chosen.nuclide].mass - natural_isotopes(chosen.element)[0].mass - 1
     ladder = Ladder(step_defect, _MASS_PER_SITE[chosen.nuclide], chosen.element == "C")
     warnings: list[str] = []
-    with when_compiling(lambda: report(COMPILING, 0, 0)):
+    with showing_compiling(report):
         samples = read_samples(
             path, ladder, float(tolerance_ppm), floor, time_unit, label if correct_response else None, choices, warnings
         )

@@ -76,7 +76,9 @@ class Measurer:
                 count = int(np.searchsorted(seconds[own[:size]], seconds[own[0]] + span_seconds, side="right"))
                 while count < len(own) and molecules[own[count]] == molecules[own[count - 1]]:
                     count += 1
-                batches.append(Batch(indices[own[:count]], centre_seconds[own[:count]], timed))
+                # Ions of like m/z read the same peaks, which are then still in the processor's cache.
+                taken = own[:count][np.argsort(self.ions.lightest_mz[indices[own[:count]]], kind="stable")]
+                batches.append(Batch(indices[taken], centre_seconds[taken], timed))
                 own = own[count:]
         return batches
 

@@ -1,6 +1,7 @@
 """The labelled fraction of each peptide or compound in a run."""
 
 from collections.abc import Sequence
+from concurrent.futures import wait
 from contextlib import nullcontext
 from dataclasses import asdict
 from pathlib import Path
@@ -9,7 +10,7 @@ from typing import Any
 import polars as pl
 
 from isotide.chemistry.body_water import LEARN
-from isotide.compiled import when_compiling
+from isotide.compiled.watching import showing_compiling
 from isotide.errors import InputError
 from isotide.inference.proteins.fractions import protein_fractions
 from isotide.inference.proteins.groups import assign_peptides, parsimonious_groups, with_groups
@@ -26,7 +27,8 @@ from isotide.io.results.staging import staged
 from isotide.io.runs.loading import load_run
 from isotide.io.runs.reader import Run, read_run
 from isotide.io.searches.reader import read_identifications
-from isotide.progress import COMPILING, Progress, silent
+from isotide.parallel import working_aside
+from isotide.progress import Progress, silent, unless_failed
 from isotide.records.identification import Identifications
 from isotide.records.results import Results
 from isotide.records.settings import Settings, make_settings
@@ -62,15 +64,20 @@ def quantify(
     path, sources = (run if isinstance(run, Run) else read_run(run)).path, _listed(ids, chosen)
     with (
         staged(folder, MANIFEST, overwrite) if folder else nullcontext() as staging,
-        when_compiling(lambda: report(COMPILING, 0, 0)),
+        showing_compiling(report),
+        working_aside(chosen.threads) as aside,
     ):
-        searches = [_read_search(each, chosen) for each in sources]
-        source, evidence = " and ".join(str(each.path) for each in searches), EvidenceParts(staging)
-        with load_run(path, chosen.threads, report, hashed=True) as loaded:
-            found = run_targets(loaded, searches, chosen)
+        reading, evidence = aside(lambda: [_read_search(each, chosen) for each in sources]), EvidenceParts(staging)
+        with load_run(path, chosen.threads, unless_failed(reading, report), hashed=True) as loaded:
+            searches, learning = reading.result(), aside(lambda: learner_for(loaded.store, chosen))
+            try:
+                found = run_targets(loaded, searches, chosen)
+            finally:
+                wait([learning])  # it reads the store
+            source = " and ".join(str(each.path) for each in searches)
             job = RunJob(loaded, found.targets, chosen, report)
             job.check_times(source)
-            job.calibrate(learner_for(loaded.store, chosen), source)
+            job.calibrate(learning.result(), source)
             job.measure(evidence.add)
             analysis = _describe(job, searches, found, evidence.files)
         tables = _tabulate(job)

@@ -1,0 +1,83 @@
+"""How kernels are compiled: once, cached on disk, and run without the interpreter's lock.
+
+Numba is imported only when a kernel first needs it.
+"""
+
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cached_property, update_wrapper
+from typing import Any, TypeVar, cast
+
+import numpy as np
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_making_entry = threading.Lock()
+_interpret_until: list[float] = []
+
+# Numba compiles a kernel once more for each literal integer that it is called with, unless that is passed through this.
+any_int = cast(Callable[[int], int], np.int64)
+
+
+class _Kernel:
+    """Numba takes it for a dispatcher by its ``_numba_type_``, and inlines it by ``targetoptions`` and ``py_func``."""
+
+    def __init__(self, function: Callable[..., Any], is_entry: bool = False, **options: Any) -> None:
+        update_wrapper(self, function)
+        self.py_func, self.targetoptions = function, options
+        self._entry: Callable[..., Any] | None = None if is_entry else function
+
+    def __call__(self, *arguments: Any) -> Any:
+        if self._entry is None:
+            if is_interpreting():
+                return self.py_func(*arguments)
+            from isotide.compiled.dispatchers import entry_dispatcher
+
+            with _making_entry:
+                self._entry = self._entry or entry_dispatcher(self.py_func)
+        return self._entry(*arguments)
+
+    @cached_property
+    def _numba_type_(self) -> Any:
+        from isotide.compiled.dispatchers import linked_dispatcher
+
+        self._linked = linked_dispatcher(self.py_func, self.targetoptions)  # its type holds it only weakly
+        return self._linked._numba_type_
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile a function on plain arrays when it is first called."""
+    return cast(_Function, _Kernel(function, is_entry=True, _nrt=True, fastmath=False))
+
+
+def inner_kernel(function: _Function) -> _Function:
+    """One that only other kernels call. From Python, as in a test, it is interpreted."""
+    return cast(_Function, _Kernel(function, _nrt=True, fastmath=False))
+
+
+def light_kernel(function: _Function) -> _Function:
+    """An inner kernel that neither makes nor returns an array, and so need not count references to any.
+
+    Its sums may be taken in any order, so that they can be vectorised.
+    """
+    return cast(_Function, _Kernel(function, _nrt=False, fastmath={"reassoc", "contract"}))
+
+
+def inlined_kernel(function: _Function) -> _Function:
+    """A long step with one caller, which is compiled as a part of it."""
+    return cast(_Function, _Kernel(function, inline="always"))
+
+
+@contextmanager
+def interpreting(seconds: float) -> Iterator[None]:
+    """For this long, run kernels as plain Python. A small task is then done before Numba would have been imported."""
+    _interpret_until.append(time.monotonic() + seconds)
+    try:
+        yield
+    finally:
+        _interpret_until.pop()
+
+
+def is_interpreting() -> bool:
+    return bool(_interpret_until) and time.monotonic() < _interpret_until[-1]

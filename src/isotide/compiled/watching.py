@@ -1,0 +1,42 @@
+"""Progress while kernels are compiled."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from isotide.progress import COMPILING, Progress
+
+_STAGE = "Compiling"
+_watchers: list[Progress] = []
+_wanted: set[Callable[..., Any]] = set()
+_done: set[Callable[..., Any]] = set()
+
+
+@contextmanager
+def showing_compiling(progress: Progress) -> Iterator[None]:
+    """Nothing is shown if all kernels are loaded from the cache."""
+    _watchers.append(progress)
+    try:
+        yield
+    finally:
+        _watchers.remove(progress)
+
+
+def compiled_one(function: Callable[..., Any], is_done: bool) -> None:
+    """The total is the count of functions that the kernels begun so far can reach."""
+    _reach(function)
+    if is_done:
+        _done.add(function)
+    for progress in _watchers[-1:]:
+        progress(COMPILING, 0, 0)
+        progress(_STAGE, len(_done), len(_wanted))
+
+
+def _reach(function: Any) -> None:
+    if function not in _wanted:
+        _wanted.add(function)
+        for name in function.__code__.co_names:
+            if called := getattr(found := function.__globals__.get(name), "py_func", None):
+                _reach(called)
+                if "inline" in getattr(found, "targetoptions", ()):
+                    _done.add(called)
