@@ -76,6 +76,17 @@ def match(peptides, scan, chance):
     return peptides[scan % len(peptides)] | times | {"scan": scan, "q": q, "probability": 1 - q, "score": 5 - 4 * q}
 
 
+def write_pepxml(path, peptides, megabytes, chance):
+    """Returns its count of matches, and its size."""
+    with path.open("w", encoding="utf-8") as file:
+        size, count = file.write('<msms_pipeline_analysis><msms_run_summary base_name="run">\n'), 0
+        while size < megabytes * 1e6:
+            count += 1
+            size += file.write(QUERY.format_map(match(peptides, count, chance)))
+        file.write("</msms_run_summary></msms_pipeline_analysis>\n")
+    return count, size
+
+
 if __name__ == "__main__":
     rows, megabytes = (*map(int, sys.argv[1:]), *(200_000, 500)[len(sys.argv) - 1 :])
     chance = random.Random(0)
@@ -93,12 +104,7 @@ if __name__ == "__main__":
                 sys.exit(f"{name} was read as {len(ids):,} matches of {ids.format}.")
             (seconds,) = best_seconds(lambda: isotide.read_identifications(path), repeats=3)
             print(f"{name}: {rows:,} rows, {path.stat().st_size / 1e6:.0f} MB, {seconds:.2f} s")
-        with path.open("w", encoding="utf-8") as file:
-            size, count = file.write('<msms_pipeline_analysis><msms_run_summary base_name="run">\n'), 0
-            while size < megabytes * 1e6:
-                count += 1
-                size += file.write(QUERY.format_map(match(peptides, count, chance)))
-            file.write("</msms_run_summary></msms_pipeline_analysis>\n")
+        count, size = write_pepxml(path, peptides, megabytes, chance)
         script = f"import isotide, sys; sys.exit(len(isotide.read_identifications(sys.argv[1])) != {count})"
         seconds, peak = run_command([sys.executable, "-c", script, str(path)])
         print(f"pepXML: {count:,} matches, {size / 1e6:.0f} MB, {seconds:.1f} s, peak memory {peak:.0f} MB")

@@ -34,14 +34,13 @@ def write_report(folder: Path, analysis: dict[str, Any]) -> None:
         warnings.warn(message, RuntimeWarning, stacklevel=3)
 
 
-def preparing_report(progress: Progress) -> Progress:
+def _preparing_report(progress: Progress) -> Progress:
     """Imports the report's libraries once measuring has begun, when the kernels leave the interpreter idle."""
     loader = threading.Thread(target=_import_report)
 
     def report(stage: str, done: int, total: int) -> None:
-        if stage.startswith("Measuring") and loader.ident is None:
-            with suppress(RuntimeError):  # another thread has just started it
-                loader.start()
+        if stage == "Measuring" and loader.ident is None:
+            loader.start()
         progress(stage, done, total)
 
     return report
@@ -56,7 +55,7 @@ def with_report(workflow: Callable[_P, Results]) -> Job[_P]:
     @wraps(workflow)
     def job(*args: Any, report: bool = True, **kwargs: Any) -> Results:
         if report and kwargs.get("output") and "progress" in signature.parameters:
-            kwargs["progress"] = preparing_report(kwargs.get("progress") or silent)
+            kwargs["progress"] = _preparing_report(kwargs.get("progress") or silent)
         results = workflow(*args, **kwargs)
         if report and results.folder:
             write_report(results.folder, results.analysis)

@@ -140,7 +140,7 @@ def test_pattern_in_each_format(command):
 )
 def test_bad_patterns(command, arguments):
     status, _, err = command("pattern", *arguments)
-    assert (status, err.replace(f"{COMPILING}\n", "").count("\n")) == (2, 1)
+    assert (status, err.replace(f"{COMPILING}\nCompiling...\n", "").count("\n")) == (2, 1)
 
 
 @pytest.mark.parametrize(

@@ -1,10 +1,12 @@
 import numpy as np
+import pytest
 from pytest import approx
 
 from isotide.inference.calibration.instrument import first_guess
-from isotide.records.envelope import Traces
+from isotide.records.envelope import ChannelPeak
 from isotide.records.scan import ScanBlock
 from isotide.signal.chromatograms.extraction import extract
+from isotide.signal.chromatograms.integration import quantile
 from isotide.signal.chromatograms.unmixing import unmix
 from isotide.signal.scans.centroiding import centroid
 
@@ -39,7 +41,15 @@ def test_a_blended_neighbour_is_taken_out_by_its_mass():
     profile = np.exp(-0.5 * ((times - 12) / 4) ** 2)
     own, neighbour = 1e6 * profile, 3e6 * np.exp(-0.5 * ((times - 18) / 4) ** 2)
     mz = 600 * (1 + 20e-6 * neighbour / (own + neighbour))
-    traces = Traces((own + neighbour)[None], mz[None], np.zeros((1, 30)), times, np.full(30, 100.0))
-    height, _, backing = unmix(traces, 0, profile, 600.0, 0.0, first_guess(5.0, 50.0, (0.0, 2000.0)))
+    peak = ChannelPeak(profile, own + neighbour, own + neighbour, mz, np.zeros(30), np.full(30, 100.0))
+    height, _, backing = unmix(peak, 600.0, 0.0, first_guess(5.0, 50.0, (0.0, 2000.0)), np.zeros((4, 30)))
     assert height == approx(1e6, rel=1e-6)
     assert backing > 0.8
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_weighted_quantile_is_that_of_sorting(seed):
+    rng = np.random.default_rng(seed)
+    values, weights = rng.integers(0, 12, 25).astype(float), rng.uniform(0.1, 1, 25)
+    order, limit = np.argsort(values), rng.uniform(0, weights.sum())
+    assert quantile(values, weights, 25, limit) == values[order][np.searchsorted(np.cumsum(weights[order]), limit)]

@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cached_property, update_wrapper
+from importlib import import_module
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -21,28 +22,28 @@ any_int = cast(Callable[[int], int], np.int64)
 
 
 class _Kernel:
-    """Numba takes it for a dispatcher by its ``_numba_type_``, and inlines it by ``targetoptions`` and ``py_func``."""
+    """Numba takes it for a dispatcher by its ``_numba_type_``."""
 
     def __init__(self, function: Callable[..., Any], is_entry: bool = False, **options: Any) -> None:
         update_wrapper(self, function)
-        self.py_func, self.targetoptions = function, options
+        self.py_func, self._options = function, options
         self._entry: Callable[..., Any] | None = None if is_entry else function
 
     def __call__(self, *arguments: Any) -> Any:
-        if self._entry is None:
-            if is_interpreting():
-                return self.py_func(*arguments)
-            from isotide.compiled.dispatchers import entry_dispatcher
+        return (self._entry or (self.py_func if is_interpreting() else self.dispatcher()))(*arguments)
 
-            with _making_entry:
-                self._entry = self._entry or entry_dispatcher(self.py_func)
-        return self._entry(*arguments)
+    def dispatcher(self) -> Any:
+        from isotide.compiled.dispatchers import entry_dispatcher
+
+        with _making_entry:
+            self._entry = self._entry or entry_dispatcher(self.py_func)
+        return self._entry
 
     @cached_property
     def _numba_type_(self) -> Any:
         from isotide.compiled.dispatchers import linked_dispatcher
 
-        self._linked = linked_dispatcher(self.py_func, self.targetoptions)  # its type holds it only weakly
+        self._linked = linked_dispatcher(self.py_func, self._options)  # its type holds it only weakly
         return self._linked._numba_type_
 
 
@@ -64,9 +65,16 @@ def light_kernel(function: _Function) -> _Function:
     return cast(_Function, _Kernel(function, _nrt=False, fastmath={"reassoc", "contract"}))
 
 
-def inlined_kernel(function: _Function) -> _Function:
-    """A long step with one caller, which is compiled as a part of it."""
-    return cast(_Function, _Kernel(function, inline="always"))
+def is_on_disk(entry: Callable[..., Any]) -> bool | None:
+    """Whether an earlier process has compiled this kernel; None if there is nowhere to keep it."""
+    from isotide.compiled.cache import has_index
+
+    return has_index(cast(_Kernel, entry).dispatcher())
+
+
+def import_compiler() -> None:
+    """For a caller with time to spare before its first kernel."""
+    import_module("isotide.compiled.dispatchers")
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """Keeping compiled kernels on disk."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -18,6 +19,15 @@ def keep_on_disk(dispatcher: Any) -> None:
         _drop_stale_cache(dispatcher.stats.cache_path)
         _let_saving_fail(dispatcher)
         _load_without_the_compiler(dispatcher._cache)
+
+
+def has_index(dispatcher: Any) -> bool | None:
+    folder = hasattr(dispatcher, "stats") and dispatcher.stats.cache_path
+    return any(_indexes(dispatcher)) if folder else None
+
+
+def _indexes(dispatcher: Any) -> Iterator[Path]:
+    return Path(dispatcher.stats.cache_path).glob(f"*.{dispatcher.__name__}-*.nbi")
 
 
 def _enable_cache(compiled: Any) -> bool:
@@ -45,7 +55,7 @@ def _let_saving_fail(compiled: Any) -> None:
             save(*arguments)
         except OSError:
             # The index is written first, and must not be left to point at older code.
-            for index in Path(compiled.stats.cache_path).glob(f"*.{compiled.__name__}-*.nbi"):
+            for index in _indexes(compiled):
                 with suppress(OSError):
                     index.unlink()
 

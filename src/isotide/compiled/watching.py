@@ -36,7 +36,5 @@ def _reach(function: Any) -> None:
     if function not in _wanted:
         _wanted.add(function)
         for name in function.__code__.co_names:
-            if called := getattr(found := function.__globals__.get(name), "py_func", None):
+            if called := getattr(function.__globals__.get(name), "py_func", None):
                 _reach(called)
-                if "inline" in getattr(found, "targetoptions", ()):
-                    _done.add(called)

@@ -133,7 +133,7 @@ def test_entities_are_refused(tmp_path, padding):
 
 def test_limits_of_xml(tmp_path, monkeypatch):
     with pytest.raises(InputError, match=r"line 3: .*depth"):
-        read(tmp_path, pepxml({"run": [query("<a>" * 300 + "</a>" * 300)]}))
+        read(tmp_path, "<MzIdentML>\n\n" + "<a>" * 300 + "</a>" * 300 + "</MzIdentML>")
     monkeypatch.setattr("isotide.io.xml.stream.MAX_TAGS_AND_ATTRIBUTES", 10_000)
     assert len(read(tmp_path, pepxml({"run": [query(hit("AK"))] * 2000}))) == 2000
     with pytest.raises(InputError, match=r"near byte .* limit of 10,000 tags"):

@@ -24,7 +24,7 @@ _SILAC = (
     ("Label:13C(6)", "Label:13C(6)"),
 )
 _ISOTOPE_STEP = 1.00335
-_SAMPLE = 1000
+_SAMPLE, _SAME_MASS = 1000, 0.012
 _LEAST_WITNESSES = 3
 
 
@@ -99,13 +99,15 @@ def infer_fixed(peptidoforms: Sequence[str], masses: FloatArray, measured: bool)
     if not rows:
         return Inferred((), False, 0.0)
     missing, *columns = np.array(rows).T
+    if np.abs(missing).max() < _SAME_MASS:
+        return Inferred((), False, 1.0)
     count_of, labels = dict(zip(("C", "K", "R", N_TERMINUS), columns, strict=False)), np.array(columns[4:])
     on_cysteine = list(_ON_CYSTEINE)
     if not measured and (count_of["C"] > 0).any():
         each_cysteine = (missing / np.maximum(count_of["C"], 1))[count_of["C"] > 0]
         mass = float(np.median(each_cysteine))
         # Any wrong mass of one peptide could be put down to its cysteine.
-        if (np.abs(each_cysteine - mass) < 0.012).sum() >= _LEAST_WITNESSES:
+        if (np.abs(each_cysteine - mass) < _SAME_MASS).sum() >= _LEAST_WITNESSES:
             on_cysteine.append(recognise(Modification(f"{mass:+.4f}", {}, mass), "C", {}).name)
     others: list[tuple[Fixed, ...]] = [(), *((Fixed(lysine, "K"), Fixed(arginine, "R")) for lysine, arginine in _SILAC)]
     others += [
@@ -120,7 +122,7 @@ def infer_fixed(peptidoforms: Sequence[str], masses: FloatArray, measured: bool)
     left[len(on_cysteine) + 1 :, 1:] = np.inf
     steps = np.clip(np.rint(left / _ISOTOPE_STEP), -1, 3) * measured
     weights = np.where(steps == 0, 1.0, 0.6) * np.array([[1.0], [0.9], [0.9]])
-    for tolerance in (0.012, 0.06, 0.6) if measured else (0.012, 0.02):
+    for tolerance in (_SAME_MASS, 0.06, 0.6) if measured else (_SAME_MASS, 0.02):
         agrees = np.abs(left - steps * _ISOTOPE_STEP) < tolerance
         best = int(np.argmax((agrees * weights).max(axis=1).sum(axis=1)))
         if (agreeing := float(agrees[best].any(axis=0).mean())) > 0.6:

@@ -47,13 +47,12 @@ def turnover(
     from isotide.io.inputs.settings_file import gather_settings
     from isotide.records.course import COURSE_RULES
     from isotide.records.settings import RULES
-    from isotide.reporting import preparing_report, write_report
+    from isotide.reporting import write_report
     from isotide.workflows.course.turnover import CourseFiles, write_turnover
 
     rules = RULES | COURSE_RULES
     values = gather_settings(opt.chosen_settings(context, rules), settings, rules)
     with showing_progress(quiet) as progress:
-        progress = preparing_report(progress) if report else progress
         analysis = write_turnover(
             CourseFiles(samples, ids, proteins, pool), output, values, scheduler, overwrite, progress
         )

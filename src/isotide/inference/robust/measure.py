@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from isotide.arrays import FloatArray, IntArray
-from isotide.compiled import any_int, inlined_kernel, inner_kernel, kernel, light_kernel
+from isotide.compiled import any_int, inner_kernel, kernel, light_kernel
 from isotide.inference.mixture.model import labelled_fraction
 from isotide.inference.robust.candidates import candidate_peaks
 from isotide.inference.robust.peak_fit import TWO_POPULATIONS_LOG_ODDS, fit_peak
@@ -81,7 +81,7 @@ def _rival_fraction(log_posteriors: FloatArray, fractions: FloatArray, best: int
     return float(rival)
 
 
-@inlined_kernel
+@inner_kernel
 def _choose_peak(sought: Sought, assumed: Assumptions) -> Choice | None:
     """The candidate with the highest ``log posterior = log odds + log prior``, of those that show the molecule."""
     profiles, time_prior = candidate_peaks(sought, assumed)

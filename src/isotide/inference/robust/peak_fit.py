@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from isotide.arrays import FloatArray
-from isotide.compiled import any_int, inlined_kernel, inner_kernel, light_kernel
+from isotide.compiled import any_int, inner_kernel, light_kernel
 from isotide.inference.mixture.model import (
     SPREAD,
     Model,
@@ -135,7 +135,7 @@ def _log_odds(problem: Problem, natural_amount: float, fitted: FloatArray, mass_
     return log_odds
 
 
-@inlined_kernel
+@inner_kernel
 def _choose_model(
     problem: Problem, run: RunLabel, is_refined: bool, log_odds_to_beat: float
 ) -> tuple[Model, float, float]:

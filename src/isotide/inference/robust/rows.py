@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from isotide.arrays import FloatArray, IntArray
-from isotide.compiled import any_int, inlined_kernel, inner_kernel, kernel, light_kernel
+from isotide.compiled import any_int, inner_kernel, kernel, light_kernel
 from isotide.inference.mixture.decomposition import enrichment_weights, heavy_correlation
 from isotide.inference.mixture.intervals import fraction_interval, shared_error, unclipped_fraction, widen
 from isotide.inference.mixture.model import SPREAD, Model, copy_model, labelled_fraction
@@ -60,7 +60,7 @@ def _report_populations(model: Model, basis: Basis, has_label: bool, row: Any) -
     return enrichment
 
 
-@inlined_kernel
+@inner_kernel
 def _interval(
     sought: Sought, fit: PeakFit, instrument: Instrument, row: Any, by_channel: FloatArray
 ) -> tuple[float, float]:
@@ -138,7 +138,7 @@ def _report_peak(sought: Sought, fit: PeakFit, row: Any, by_channel: FloatArray)
         row["minus_one_ratio"] = channels.height[m0 - 1] / channels.height[m0]
 
 
-@inlined_kernel
+@inner_kernel
 def report_fit(sought: Sought, choice: Choice, assumed: Assumptions, row: Any, by_channel: FloatArray) -> None:
     fit = choice.fit
     low, high = _interval(sought, fit, assumed.instrument, row, by_channel)

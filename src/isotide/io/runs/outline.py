@@ -1,7 +1,7 @@
 """What a run says besides its MS1 peaks: its names, and its fragment spectra without theirs."""
 
 from collections.abc import Callable, Iterable, Sequence
-from itertools import takewhile
+from itertools import chain, islice, takewhile
 from pathlib import Path
 from typing import NamedTuple
 
@@ -38,17 +38,18 @@ class Outline:
 
     def __init__(self, path: Path, stretches: Iterable[Stretch]) -> None:
         self.path, self.name = path, run_name(path.name)
-        self._stretches = iter(stretches)
-        self._next = next(self._stretches, None)
+        first = list(islice(rest := iter(stretches), 1))
+        self._unread = (row for stretch in chain(first, rest) for row in stretch.fragments())
         self._fragments: list[Fragment] = []
-        self.source_names = self._next.source_names if self._next else []
+        self.source_names = first[0].source_names if first else []
 
     def fragment_scans(self, until_seconds: float | None = None) -> FragmentScans:
         """The spectra of MS level 2 or more: all, or those before the first that is later."""
         rows = self._fragments
-        while self._next and (until_seconds is None or not rows or rows[-1].rt_seconds <= until_seconds):
-            rows += list(self._next.fragments())
-            self._next = next(self._stretches, None)
+        while (until_seconds is None or not rows or rows[-1].rt_seconds <= until_seconds) and (
+            row := next(self._unread, None)
+        ):
+            rows.append(row)
         if until_seconds is not None:
             rows = list(takewhile(lambda row: row.rt_seconds <= until_seconds, rows))
         return FragmentScans(

@@ -18,7 +18,7 @@ from isotide.records.scan import Scan, ScanBlock
 from isotide.signal.scans.cycles import occupancy, windows_alternate
 from isotide.signal.scans.series import Series, split_series
 
-_IN_MEMORY_BYTES = 128 << 20
+_IN_MEMORY_BYTES = 32 << 20
 # A scan with this many peaks has noise in it, so its weakest show the floor and its outermost the m/z range.
 _CROWDED_PEAKS = 50
 _FLOOR_QUANTILE = 0.02

@@ -10,6 +10,7 @@ from isotide.records.results import Results
 from isotide.simulation.course import SHEET_FILE, simulate_course
 from isotide.simulation.settings import Simulation
 from isotide.workflows.course.turnover import turnover
+from isotide.workflows.run.compiling import compile_ahead
 
 LABEL = "15N"
 _DEMO = Simulation(label=LABEL, enrichment=0.9, peptides=160, background=0.5, run_seconds=300.0, cycle_seconds=1.5)
@@ -20,6 +21,7 @@ def run_demo(folder: Path, overwrite: bool, progress: Progress) -> tuple[Results
     """The results, and their rates with the true ones as ``rate_true``."""
     data = folder / "simulated-data"
     with showing_compiling(progress):
+        compile_ahead()
         truth = simulate_course(data, _DEMO, _DAYS, overwrite, progress)
     results = turnover(data / SHEET_FILE, LABEL, output=folder / "results", overwrite=overwrite, progress=progress)
     return results, results.rates.join(truth, on=["protein", "condition"], suffix="_true", maintain_order="left")

@@ -10,6 +10,7 @@ from typing import Any
 import polars as pl
 
 from isotide.chemistry.body_water import LEARN
+from isotide.compiled import import_compiler
 from isotide.compiled.watching import showing_compiling
 from isotide.errors import InputError
 from isotide.inference.proteins.fractions import protein_fractions
@@ -68,6 +69,7 @@ def quantify(
         working_aside(chosen.threads) as aside,
     ):
         reading, evidence = aside(lambda: [_read_search(each, chosen) for each in sources]), EvidenceParts(staging)
+        aside(import_compiler)
         with load_run(path, chosen.threads, unless_failed(reading, report), hashed=True) as loaded:
             searches, learning = reading.result(), aside(lambda: learner_for(loaded.store, chosen))
             try:

@@ -16,7 +16,7 @@ from isotide.records.settings import Settings
 from isotide.workflows.searches.run_check import SAME_MZ, OtherRunError
 
 _LEAST_AGREEING = 0.3
-_FIRST_MATCHES, _SAME_SECONDS = 200, 0.2
+_LEAST_MATCHES, _FIRST_SHARE, _MOST_FIRST, _SAME_SECONDS = 200, 0.15, 200, 0.2
 
 
 def with_scans(
@@ -65,12 +65,12 @@ def with_scans(
 def _times_are_the_runs(matches: pl.DataFrame, run: Outline) -> bool:
     """Whether the earliest of many complete matches have their scans' times. That spares parsing the rest."""
     if (
-        len(matches) < 5 * _FIRST_MATCHES
+        len(matches) < _LEAST_MATCHES
         or matches["rt_seconds"].null_count()
         or not matches["charge"].fill_null(0).ne(0).all()
     ):
         return False
-    first = matches.sort("rt_seconds").head(_FIRST_MATCHES)
+    first = matches.sort("rt_seconds").head(min(int(_FIRST_SHARE * len(matches)), _MOST_FIRST))
     stated = first["rt_seconds"].to_numpy()
     scans = run.fragment_scans(stated[-1] + _SAME_SECONDS)
     at = _find_scans(first, scans)
