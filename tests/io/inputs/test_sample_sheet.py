@@ -85,3 +85,29 @@ def test_bad_sheets(sheet, text, message):
 def test_a_misspelt_column_is_not_passed_over(sheet):
     (warning,) = sheet("run,identifications,time,conditon\na.mzML,a.pep.xml,1,wt\n").warnings
     assert "Did you mean 'condition'" in warning
+
+
+def timed(sheet, header, first, second):
+    read = sheet(f"run\tids\t{header}\na.mzML\ta.pep.xml\t{first}\nb.mzML.gz\tb.pep.xml\t{second}\n")
+    return [each.time for each in read.samples], read.time_unit
+
+
+@pytest.mark.parametrize(
+    ("header", "first", "second", "times", "unit"),
+    [
+        ("time", "day 3", "Day_0.5", [3, 0.5], "days"),
+        ("time", "3 d", "D7", [3, 7], "days"),
+        ("time", "12h", "d3", [12, 72], "hours"),
+        ("time", "0", "week 2", [0, 2], "weeks"),
+        ("day", "12h", "3", [0.5, 3], "days"),
+        ("time_h", "day 1,5", "3", [36, 3], "hours"),
+    ],
+)
+def test_times_as_people_write_them(sheet, header, first, second, times, unit):
+    assert timed(sheet, header, first, second) == (times, unit)
+
+
+@pytest.mark.parametrize("time", ["3", "day 3 h", "1d12h", "T3", "S3", "3 m", "day-3", "3-5 d", "d.5", "-3 d"])
+def test_a_time_that_could_be_misread_is_refused(sheet, time):
+    with pytest.raises(InputError, match=r"line 3: .*time"):
+        timed(sheet, "time", "12 h", time)

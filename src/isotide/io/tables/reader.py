@@ -89,6 +89,8 @@ class Table:
                 remedy = (
                     "Use one decimal mark throughout, and none between thousands."
                     if is_number(text)
+                    else "Write a percentage as a fraction, such as 0.046 for 4.6%."
+                    if text.endswith("%")
                     else "Write a plain number with a decimal point."
                 )
                 raise self.error(line, f"{name} is {excerpt(text)}. {remedy}")

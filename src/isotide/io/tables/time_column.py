@@ -5,7 +5,8 @@ from collections import Counter
 from dataclasses import replace
 
 from isotide.errors import excerpt
-from isotide.io.tables.reader import Table, normal_header
+from isotide.io.tables.numbers import is_number
+from isotide.io.tables.reader import Table, is_missing, normal_header
 
 # No run is this many minutes long, so a retention time beyond it is in seconds.
 ONLY_SECONDS = 600.0
@@ -23,7 +24,9 @@ _HEADER = re.compile(
     r"|(minutes|hours?|days?|weeks?)"
 )
 _IN_TITLE = re.compile(rf"(?<![0-9.,])([0-9]*[.,p]?[0-9]+)[ _]?({_ANY_UNIT}|m|ms)(?![a-z])", re.IGNORECASE)
-_WITH_UNIT = re.compile(rf"(.*?[0-9.])\s*({_ANY_UNIT})\.?", re.IGNORECASE)
+_UNIT_LAST = re.compile(rf"(?P<number>.*?[0-9.])[\s_-]*(?P<unit>{_ANY_UNIT})\.?", re.IGNORECASE)
+# S1 is a sample and not a second. Nor is day-3 read, since its hyphen may be a minus.
+_UNIT_FIRST = re.compile(rf"(?!s[^e])(?P<unit>{_ANY_UNIT})(?:\.\s)?[\s_]*(?P<number>[0-9].*)", re.IGNORECASE)
 
 
 def unit_seconds(word: str) -> float | None:
@@ -67,19 +70,30 @@ def read_times(table: Table, column: int) -> tuple[list[float], str | None]:
     """The times and their unit. Cells in several units are converted to the header's, or else to the commonest."""
     named = _HEADER.fullmatch(normal_header(table.headers[column]))
     unit = _UNIT_OF.get(named[1] or named[2]) if named else None
-    split = {text: _WITH_UNIT.fullmatch(text) for text in set(table.texts(column))}
-    written = [_UNIT_OF[found[2].lower()] if (found := split[text]) else None for text in table.texts(column)]
+    split = {text: _number_and_unit(text) for text in set(table.texts(column))}
+    if unread := {text for text, (number, _) in split.items() if not (is_number(number) or is_missing(number))}:
+        line, text = next((line, row[column]) for line, row in table.rows if row[column] in unread)
+        raise table.error(
+            line, f"time is {excerpt(text)}. Write one number and at most one unit, as in 3, 30 min, 12 h or day 3."
+        )
+    written = [split[text][1] for text in table.texts(column)]
     # The other columns stay, since they may show what a comma means.
-    bare = [(line, [found[1] if (found := split[row[column]]) else row[column], *row]) for line, row in table.rows]
+    bare = [(line, [split[row[column]][0], *row]) for line, row in table.rows]
     numbers = replace(table, headers=[table.headers[column], *table.headers], rows=bare).numbers(0)
     used = Counter(each for each, number in zip(written, numbers, strict=True) if each and number)
-    is_mixed = unit is None and len(used) > 1
+    # Beside 12 h, a bare 3 could as well be days.
+    needs_units = unit is None and bool(used)
     unit = unit or min(used, key=lambda each: (-used[each], _UNITS[each][0]), default=None)
     times = []
     for (line, _), number, own in zip(table.rows, numbers, written, strict=True):
         if number is None or number < 0:
             raise table.error(line, "the time is missing or negative. Give the time since the label changed.")
-        if is_mixed and number and not own:
-            raise table.error(line, "this time has no unit, and the others have several. Add its unit.")
+        if needs_units and number and not own:
+            raise table.error(line, f"this time has no unit, and others are in {' and '.join(used)}. Add its unit.")
         times.append(number * _UNITS[own][0] / _UNITS[unit][0] if own and unit and own != unit else number)
     return times, unit
+
+
+def _number_and_unit(text: str) -> tuple[str, str | None]:
+    found = _UNIT_LAST.fullmatch(text) or _UNIT_FIRST.fullmatch(text)
+    return (found["number"], _UNIT_OF[found["unit"].lower()]) if found else (text, None)
