@@ -102,4 +102,6 @@ def parse_label(text: str) -> Label:
         return Label("".join(map(str, residues)), residues=residues)
     if _NOT_SUPPORTED.match(text.strip()):
         raise InputError(f"{excerpt(text)} is a chemical tag, and is not supported. Name the label that was fed.")
+    if "=" in text:
+        raise InputError(f"The label {excerpt(text)} holds a number. Give that apart, as the enrichment.")
     raise InputError(f"Unknown label {excerpt(text)}. Use one such as {KNOWN_LABELS}.")

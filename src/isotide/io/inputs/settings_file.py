@@ -2,6 +2,7 @@
 
 import tomllib
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,8 @@ from isotide.chemistry.body_water import LEARN, SITE_TABLES
 from isotide.errors import InputError, excerpt
 from isotide.io.files import PathLike, open_input
 from isotide.io.inputs.site_table import read_site_table
-from isotide.records.settings import RULES, Rule, checked
+from isotide.io.tables.numbers import read_number
+from isotide.records.settings import RULES, Rule, checked, within
 
 
 def gather_settings(
@@ -38,11 +40,32 @@ def _read_settings(path: Path, rules: Mapping[str, Rule]) -> dict[str, Any]:
     with open_input(path) as file:
         data = file.read()
     try:
-        values = tomllib.loads(data.decode("utf-8-sig"))
-        return checked({name.replace("-", "_"): value for name, value in values.items()}, rules)
+        values = {name.replace("-", "_"): value for name, value in tomllib.loads(data.decode("utf-8-sig")).items()}
+        for name in (name for name in values if name in rules):
+            _refuse_quoted(name, values[name], rules[name])
+        return checked(values, rules)
     except UnicodeDecodeError:
         raise InputError(f"{path}: this is not UTF-8 text. Save it as UTF-8.") from None
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f'{path}: {error}. Write each setting as in label = "15N".') from None
+        raise InputError(
+            f'{path}: {error}. Write text as in label = "15N", and a number as in enrichment = 0.9, with no %.'
+        ) from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _refuse_quoted(name: str, value: object, rule: Rule) -> None:
+    """The rule's own message would say that '0.9' is no number."""
+    if isinstance(value, dict) and name == "d2o_sites":
+        for letter, sites in value.items():
+            _refuse_quoted(letter, sites, within(0, 100))
+    if not isinstance(value, str) or rule.accepts(value):
+        return
+    text = value.strip().lower()
+    number = read_number(text.removesuffix("%").strip())
+    if number is not None and text.endswith("%"):
+        text = f"{number / 100:g}"
+    with suppress(tomllib.TOMLDecodeError):
+        text = f"{number:g}" if text.startswith(".") and number is not None else text
+        if rule.accepts(tomllib.loads(f"value = {text}")["value"]):
+            raise InputError(f"The setting {name} is in quotation marks, which make it text. Write {name} = {text}")
