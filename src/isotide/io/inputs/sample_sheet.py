@@ -24,6 +24,7 @@ REPLICATE = ("replicate", "biological_replicate", "bioreplicate", "rep", "subjec
 FOLD_CHANGE = ("fold_change", "foldchange", "fc")
 ENRICHMENT = ("enrichment", "label_enrichment", "precursor_enrichment", "body_water", "ria")
 _OPTIONAL = (*CONDITION, *REPLICATE, *FOLD_CHANGE, *ENRICHMENT, "fraction", "growth_rate")
+_FINDINGS = re.compile(".*(?:protein|peptid|sequence|formula|labell?ed|intensity|area).*")
 _MOST_SHOWN = 8
 
 
@@ -38,6 +39,10 @@ def read_sample_sheet(
 
     ``condition`` names the columns that make the condition. Unless it ``has_files``, its runs are only names.
     """
+    if path.is_dir():
+        raise InputError(
+            f"{path}: this is a folder, not a sample sheet. To draft one from its runs, use isotide sheet."
+        )
     table = read_table(path, {"run": (*RUN, sdrf.DATA_FILE)})
     is_sdrf = table.find([sdrf.DATA_FILE]) is not None
     if is_sdrf:
@@ -90,6 +95,17 @@ def read_sample_sheet(
     # An SDRF holds much that is only description.
     warnings = pooled.values() if is_sdrf else warn_of_unused(table, unused, pooled, _OPTIONAL)
     return SampleSheet(path, samples, unit, (*table.warnings, *warnings))
+
+
+def is_sample_sheet(path: Path) -> bool:
+    """Whether it lists runs with their times, and not what was found in them."""
+    try:
+        table = read_table(path, {"run": (*RUN, sdrf.DATA_FILE)})
+        if table.find([sdrf.DATA_FILE]) is None:
+            find_time(table)
+    except InputError:
+        return False
+    return table.matching(_FINDINGS) is None
 
 
 def _beside(sheet: Path, name: str) -> Path:

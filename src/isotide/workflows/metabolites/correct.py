@@ -27,6 +27,7 @@ from isotide.records.columns import conform
 from isotide.records.results import Results
 from isotide.records.settings import FRACTION_RULE, LABEL_RULE, Rule, checked, one_of, within
 from isotide.theory.peak_shapes import RESOLUTION_FALL
+from isotide.workflows.mistaken_files import refuse_run
 
 NOMINAL = "nominal"
 _RULES = {
@@ -68,6 +69,7 @@ def correct(
     path, lists = Path(table), [Path(each) if each else None for each in (metabolites, derivatives)]
     choices = checked_choices(columns, ROLES)
     labels = [each.label for each in tracers]
+    refuse_run(path, "a table of isotopologue areas")
     compounds, samples, warnings = read_isotopologues(path, labels, lists[0], lists[1], choices)
     parts, errors = [], []
     for compound in compounds:

@@ -20,6 +20,7 @@ from isotide.io.tables.column_roles import Columns
 from isotide.records.columns import conform
 from isotide.records.course import CourseSettings, SampleSheet, samples_table
 from isotide.records.settings import RULES, Rule
+from isotide.workflows.mistaken_files import REPORT, SHEET, expecting
 
 _NO_RECYCLING = (
     "The report has no half-heavy peptides to show how much amino acid is recycled, so none is taken to be. "
@@ -46,11 +47,11 @@ def report_fractions(
     """The table of fractions, and what analysis.json says of it."""
     if "label" not in given or not (label := parse_label(given["label"])).residues:
         raise InputError("Light and heavy intensities need a label of heavy amino acids, as in --label K8R10.")
-    sheet, is_chase = (
-        read_sample_sheet(samples, 0.0, None, kinetics.condition, has_files=False),
-        kinetics.model == "chase",
-    )
-    report = read_report(path, label, given.get("fdr", 0.01), columns)
+    is_chase = kinetics.model == "chase"
+    with expecting(REPORT, path):
+        with expecting(SHEET, samples):
+            sheet = read_sample_sheet(samples, 0.0, None, kinetics.condition, has_files=False)
+        report = read_report(path, label, given.get("fdr", 0.01), columns)
     rows = _with_design(path, report, sheet)
     channels = _channel_names(given.get("channels")) or [name for name in CHANNELS[:3] if name in rows.columns][-2:]
     for name in set(channels) - set(rows.columns):

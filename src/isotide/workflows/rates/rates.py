@@ -28,6 +28,7 @@ from isotide.records.course import (
 )
 from isotide.records.results import Results
 from isotide.records.settings import checked
+from isotide.workflows.mistaken_files import expecting
 from isotide.workflows.rates.intensities import REPORT_RULES, report_fractions
 
 
@@ -111,9 +112,10 @@ def _from_table(
 ) -> tuple[pl.DataFrame, CourseSettings, dict[str, Any]]:
     """A row counts for the protein that it names. Only rows that name several need grouping."""
     settings = make_course_settings(given)
-    if is_report(path):
-        raise InputError(f"{path}: this is a report of intensities. Add --samples with its sheet, and --label.")
-    rows, unit, dropped, warnings = read_fraction_table(path, settings.condition, columns)
+    with expecting("a table of labelled fractions", path):
+        if is_report(path):
+            raise InputError(f"{path}: this is a report of intensities. Add --samples with its sheet, and --label.")
+        rows, unit, dropped, warnings = read_fraction_table(path, settings.condition, columns)
     if not rows["protein_group"].count():
         distinct = rows.select(
             "protein", sequence=pl.concat_str("protein", "sequence", separator="\t", ignore_nulls=True)

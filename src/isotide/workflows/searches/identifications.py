@@ -16,6 +16,7 @@ from isotide.io.tables.column_roles import Columns
 from isotide.records.columns import conform
 from isotide.records.results import Results
 from isotide.records.settings import checked
+from isotide.workflows.mistaken_files import SEARCH, expecting
 from isotide.workflows.searches.targets import NoMatchesError, passing_matches
 
 
@@ -35,7 +36,8 @@ def identifications(
     """
     settings = {"fdr": fdr, "decoy_prefix": decoy_prefix, "columns": columns}
     checked(settings)
-    ids = read_identifications(search, decoy_prefix=decoy_prefix, columns=columns)
+    with expecting(SEARCH, Path(search)):
+        ids = read_identifications(search, decoy_prefix=decoy_prefix, columns=columns)
     warnings = list(ids.warnings)
     if ids.lacks_fixed and len(ids):
         warnings.append(f"{ids.format} may leave fixed modifications out of its peptides. They were not added.")

@@ -21,6 +21,7 @@ from isotide.records.columns import conform
 from isotide.records.populations import EnvelopeFit
 from isotide.records.results import Results
 from isotide.records.settings import checked, within
+from isotide.workflows.mistaken_files import refuse_run
 from isotide.workflows.spectra.exchange_envelopes import LEFT_OUT, Envelope, measure_envelopes
 from isotide.workflows.spectra.fit import POPULATIONS_RULE, Subject, check_fit, make_subject
 
@@ -56,6 +57,7 @@ def exchange(
     checked(settings, _RULES)
     peptide, path = Peptide(peptide) if isinstance(peptide, str) else peptide, Path(spectra)
     warnings: list[str] = []
+    refuse_run(path, "a workbook or a folder of spectra")
     read = read_exchange_spectra(path, undeuterated, fully_deuterated, charge, warnings.append)
     amides = exchange_label(peptide, 0.0, "amide", 1)[1]
     # Side chains keep some deuterium too, so the channels reach as far as all but the carbon-bound hydrogens could.

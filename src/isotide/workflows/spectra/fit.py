@@ -29,6 +29,7 @@ from isotide.records.populations import EnvelopeFit
 from isotide.records.settings import RULES, Rule, checked, within
 from isotide.signal.scans.spectrum_envelope import Channels, Measured, measure_channels
 from isotide.theory.labelling import Basis, IonTable, channel_windows, ion_table, label_basis
+from isotide.workflows.mistaken_files import refuse_run
 from isotide.workflows.spectra.other_adducts import find_other_adducts
 
 CHECK_MOLECULE = "Check the formula, and the charge or adduct."
@@ -150,6 +151,7 @@ def fit_spectrum(
         if mz.shape != intensity.shape or np.isnan(mz + intensity).any():
             raise InputError("A spectrum needs an intensity for each m/z, and no NaN.")
     else:
+        refuse_run(Path(spectrum), "a single spectrum as a table of m/z and intensity")
         name, (mz, intensity) = str(spectrum), read_spectrum(Path(spectrum))
     if mz is None:
         if mz_range is not None:
