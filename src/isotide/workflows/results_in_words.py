@@ -1,6 +1,7 @@
 """Findings in plain words."""
 
 import math
+from collections import Counter
 from statistics import median
 from typing import Any
 
@@ -11,6 +12,7 @@ from isotide.records.results import Results
 from isotide.records.status import STATUSES
 
 _ENOUGH_FOR_QUARTILES = 5
+_MOST_RUNS = 30
 # Weak peaks are those at this point of the response, three times the floor.
 _WEAK_KNOT, _NOTABLE_SHARE = 4, 0.95
 
@@ -23,7 +25,33 @@ def findings(results: Results) -> list[str]:
     return statements + response_statements(results.analysis.get("samples", results.analysis["runs"]))
 
 
+def _several_runs_statements(results: Results) -> list[str]:
+    runs, label = results.analysis["runs"], results.analysis["settings"]["label"]
+    kinds = " and ".join(kind for kind in ("peptides", "compounds") if len(getattr(results, kind)))
+    rows = pl.concat(
+        each.select("run", "status", "labelled_fraction") for each in (results.peptides, results.compounds)
+    )
+    ok = rows.filter(status="ok")
+    statements = [f"Measured {len(ok):,} of {len(rows):,} {kinds}, counted over {len(runs):,} runs."]
+    statements += [
+        f"{count:,} {status}: {STATUSES[status]}."
+        for status, count in Counter(rows["status"]).most_common()
+        if status != "ok"
+    ]
+    for run in runs[:_MOST_RUNS]:
+        fractions = ok.filter(run=run["name"])["labelled_fraction"].to_list()
+        text = f"{run['name']}: measured {len(fractions):,} of {run['targets']:,}."
+        if fractions or run["label"]["found"]:
+            text += f" {_describe_label(label, run['label'])}"
+        if len(fractions) >= _ENOUGH_FOR_QUARTILES and run["label"]["found"]:
+            text += f" The median labelled fraction is {median(fractions):.3f}."
+        statements.append(text)
+    return statements + [f"The other {len(runs) - _MOST_RUNS:,} runs are in the tables."] * (len(runs) > _MOST_RUNS)
+
+
 def _quantify_statements(results: Results) -> list[str]:
+    if len(results.analysis["runs"]) > 1:
+        return _several_runs_statements(results)
     (run,), settings = results.analysis["runs"], results.analysis["settings"]
     kinds = " and ".join(kind for kind in ("peptides", "compounds") if len(getattr(results, kind)))
     statements = [f"{run['name']}: measured {run['statuses'].get('ok', 0):,} of {run['targets']:,} {kinds}."]

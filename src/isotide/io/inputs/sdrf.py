@@ -3,17 +3,16 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import NamedTuple
 
 from isotide.io.files import run_name
+from isotide.io.inputs.companions import SEARCH_ENDINGS, named_after
 from isotide.io.inputs.conditions import condition_columns, varies_within
 from isotide.io.tables.reader import Table, is_missing, normal_header
 from isotide.io.tables.time_column import read_times
 
 DATA_FILE = "comment_data_file"
 _RUN_ENDINGS = (".mzml", ".mzml.gz", ".mzxml", ".mzxml.gz")
-_IDENTIFICATION_ENDINGS = (".pep.xml", ".pepxml", ".mzid", ".idxml", ".mztab", ".psms.txt", ".pout")
 _TIME = re.compile(r"(?:factor_value|characteristics|comment)_(?:(?:sampling|label+ing|collection)_)?time(?:_?point)?")
 # Words such as none, null and ND are not among these: they name a control, a mutant or a diet.
 _UNKNOWN, _NOT_APPLICABLE = ("", "not available", "na", "n/a", "nan", "#n/a"), "not applicable"
@@ -53,7 +52,7 @@ def as_sample_sheet(table: Table, condition: Sequence[str] | None) -> Converted:
         condition_columns(table, condition) if condition else [at for at in traits if names[at].startswith("factor")]
     )
     traits = [at for at in traits if at not in factors]
-    beside = {path.name.lower(): path.name for path in table.path.parent.iterdir()}
+    beside = [path.name for path in table.path.parent.iterdir()]
     data_files = table.texts(table.find([DATA_FILE]))
     columns = {name: [_value(text) for text in table.texts(table.find(known))] for name, known in _RENAMED.items()}
     columns["time"] = [_value(text) for text in table.texts(max(times, key=lambda at: names[at].startswith("factor")))]
@@ -69,8 +68,7 @@ def as_sample_sheet(table: Table, condition: Sequence[str] | None) -> Converted:
         for name in data_files
     ]
     if table.find(_RENAMED["identifications"]) is None:
-        endings = (*_IDENTIFICATION_ENDINGS, *(ending + ".gz" for ending in _IDENTIFICATION_ENDINGS))
-        columns["identifications"] = [_find(name, endings, beside) for name in data_files]
+        columns["identifications"] = [_find(name, SEARCH_ENDINGS, beside) for name in data_files]
     rows = [
         (line, [*map(_term, own), *cells]) for (line, own), *cells in zip(table.rows, *columns.values(), strict=True)
     ]
@@ -131,6 +129,5 @@ def _value(text: str) -> str:
     return "" if is_missing(text) or text.lower() in (*_UNKNOWN, _NOT_APPLICABLE) else _term(text)
 
 
-def _find(data_file: str, endings: tuple[str, ...], beside: dict[str, str]) -> str:
-    stem = run_name(Path(data_file).name).lower()
-    return next((beside[stem + ending] for ending in endings if stem + ending in beside), "")
+def _find(data_file: str, endings: tuple[str, ...], beside: list[str]) -> str:
+    return next(iter(named_after(data_file, endings, beside)), "")

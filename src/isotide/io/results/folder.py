@@ -10,6 +10,7 @@ import polars as pl
 
 from isotide.errors import InputError
 from isotide.io.files import PathLike
+from isotide.io.results.kept_runs import FOLDER as KEPT_RUNS
 from isotide.io.results.kept_runs import write_parquet
 from isotide.io.results.spreadsheet_text import FORMULA_START, as_text
 from isotide.io.results.staging import staged, write_json, write_manifest
@@ -47,8 +48,9 @@ def write_tsv(table: pl.DataFrame, destination: Path | IO[bytes], header: bool =
 class EvidenceParts:
     """A run's evidence as it is measured: in files within a folder, or with no folder in memory."""
 
-    def __init__(self, folder: Path | None) -> None:
+    def __init__(self, folder: Path | None, run_number: int = 0) -> None:
         self.folder = folder
+        self._prefix = f"run-{run_number:04d}-" if run_number else ""
         self.files: list[str] = []
         self.parts: list[pl.DataFrame] = []
 
@@ -56,7 +58,7 @@ class EvidenceParts:
         if self.folder is None:
             self.parts.append(part)
             return
-        self.files.append(f"{_EVIDENCE}/part-{len(self.files):05d}.parquet")
+        self.files.append(f"{_EVIDENCE}/{self._prefix}part-{len(self.files):05d}.parquet")
         (self.folder / _EVIDENCE).mkdir(exist_ok=True)
         write_parquet(part, self.folder / self.files[-1])
 
@@ -109,11 +111,20 @@ def add_file(folder: Path, name: str, content: bytes) -> list[str]:
     return list(analysis["files"])
 
 
+def results_folder_of(path: Path) -> Path:
+    """The results folder that holds this file, such as report.html. Any other path is returned as it is."""
+    if path.exists() and not (path / MANIFEST).is_file():
+        for inner in (path, *path.parents):
+            is_part = inner.name in (_EVIDENCE, KEPT_RUNS) or inner.is_file()
+            if is_part and (inner.parent / MANIFEST).is_file():
+                return inner.parent
+    return path
+
+
 def read_analysis(folder: Path) -> dict[str, Any]:
     """The content of analysis.json, with what a folder of an earlier format lacks filled in."""
     if not (folder / MANIFEST).is_file():
-        unfinished = " If the analysis was interrupted, run it again." if folder.is_dir() else ""
-        raise InputError(f"{folder}: there is no {MANIFEST} here. Give the folder that an analysis wrote.{unfinished}")
+        raise InputError(f"{folder}: {_why_no_results(folder)}")
     try:
         analysis: dict[str, Any] = json.loads((folder / MANIFEST).read_text(encoding="utf-8"))
         version = int(analysis["format_version"])
@@ -131,9 +142,18 @@ def read_analysis(folder: Path) -> dict[str, Any]:
     return analysis
 
 
+def _why_no_results(path: Path) -> str:
+    remedy = "Give the folder that an analysis wrote."
+    if not path.is_dir():
+        return f"{'this file is in no results folder' if path.exists() else 'there is no such folder'}. {remedy}"
+    if inner := min(path.glob(f"[!.]*/{MANIFEST}"), default=None):
+        return f"there is no {MANIFEST} here. Did you mean {inner.parent}?"
+    return f"there is no {MANIFEST} here. {remedy} If the analysis was interrupted, run it again."
+
+
 def load_results(folder: PathLike) -> Results:
-    """Open a results folder, of this release or an earlier one."""
-    folder = Path(folder)
+    """Open a results folder, of this release or an earlier one. Any file in it stands for the folder."""
+    folder = results_folder_of(Path(folder))
     analysis = read_analysis(folder)
     tables = {name: read_result_table(folder, analysis, name) for name in TABLES}
     return Results(**tables, analysis=analysis, folder=folder, _evidence=evidence_paths(folder, analysis))

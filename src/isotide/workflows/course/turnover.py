@@ -1,6 +1,5 @@
 """From the runs of a time course to each protein's turnover rate."""
 
-import warnings
 from contextlib import ExitStack, nullcontext
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -30,6 +29,8 @@ from isotide.workflows.course.plan import Plan
 from isotide.workflows.course.runs import CourseRuns
 from isotide.workflows.course.scheduling import scheduling
 from isotide.workflows.course.tables import group_peptides, write_run_tables
+from isotide.workflows.failed_runs import warn_of_failures
+from isotide.workflows.mistaken_files import SEARCH, SHEET, expecting, refuse_run
 from isotide.workflows.rates.rates import check_design, fit_fractions
 
 _MOST_RUNS_AT_ONCE = 2
@@ -72,8 +73,7 @@ def turnover(
         analysis = write_turnover(
             CourseFiles(samples, ids, proteins, pool), folder, values, scheduler, overwrite, progress or silent
         )
-        for failure in analysis["failed"]:
-            warnings.warn(f"The run {failure['run']} failed: {failure['error']}", stacklevel=2)
+        warn_of_failures(analysis)
         results = load_results(folder)
         if output is not None:
             return results
@@ -90,7 +90,10 @@ def write_turnover(
     settings, implied = make_settings(measuring), {"model": "lagging"} if files.pool else {}
     kinetics = make_course_settings(implied | {name: value for name, value in values.items() if name in COURSE_RULES})
     natural, ids = parse_label(settings.label).natural_abundance, Path(files.ids) if files.ids else None
-    sheet = read_sample_sheet(Path(files.samples), natural, ids, kinetics.condition)
+    if ids:
+        refuse_run(ids, SEARCH)
+    with expecting(SHEET, Path(files.samples)):
+        sheet = read_sample_sheet(Path(files.samples), natural, ids, kinetics.condition)
     design, groups = samples_table(sheet.samples), read_protein_groups(Path(files.proteins)) if files.proteins else None
     check_design(design, kinetics)
     inputs = [describe_input(role, Path(path)) for role, path in files._asdict().items() if path and role != "ids"]

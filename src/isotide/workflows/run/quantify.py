@@ -1,18 +1,15 @@
-"""The labelled fraction of each peptide or compound in a run."""
+"""The labelled fraction of each peptide or compound in one run or several."""
 
 from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Any
-
-import polars as pl
 
 from isotide.chemistry.body_water import LEARN
 from isotide.compiled import when_compiling
 from isotide.errors import InputError
-from isotide.inference.proteins.fractions import protein_fractions
-from isotide.inference.proteins.groups import assign_peptides, parsimonious_groups, with_groups
 from isotide.io.files import PathLike, describe_input
 from isotide.io.inputs.settings_file import gather_settings
 from isotide.io.results.folder import (
@@ -21,25 +18,25 @@ from isotide.io.results.folder import (
     evidence_paths,
     new_analysis,
     write_results,
+    write_tsv,
 )
 from isotide.io.results.staging import staged
 from isotide.io.runs.loading import load_run
-from isotide.io.runs.reader import Run, read_run
-from isotide.io.searches.reader import read_identifications
 from isotide.progress import COMPILING, Progress, silent
-from isotide.records.identification import Identifications
 from isotide.records.results import Results
 from isotide.records.settings import Settings, make_settings
 from isotide.workflows.detector import learner_for
+from isotide.workflows.failed_runs import warn_of_failures
+from isotide.workflows.run.combining import MeasuredRun, combined_tables, tables_by_run
 from isotide.workflows.run.job import RunJob
-from isotide.workflows.searches.targets import RunTargets, run_targets
-
-_Search = PathLike | Identifications
+from isotide.workflows.run.run_list import GivenRun, ListedRun, in_turn, list_runs
+from isotide.workflows.searches.pairing import GivenSearch, read_search
+from isotide.workflows.searches.targets import run_targets
 
 
 def quantify(
-    run: PathLike | Run,
-    ids: _Search | Sequence[_Search],
+    run: GivenRun | Sequence[GivenRun],
+    ids: GivenSearch | Sequence[GivenSearch] | None = None,
     label: str | None = None,
     *,
     output: PathLike | None = None,
@@ -50,66 +47,56 @@ def quantify(
 ) -> Results:
     """Measure how much label each identified peptide or listed compound took up.
 
-    ``run`` is an mzML, mzXML, .raw or .d. ``ids`` is a search engine's results or a table of targets, or a list of
-    those to merge. The results are written to the folder ``output`` if it is given.
+    ``run`` is an mzML, mzXML, .raw or .d, a folder of runs, a pattern such as ``"data/*.mzML"``, or a list of those.
+    ``ids`` is a search engine's results or a table of targets, or a list of those to merge. Without it, each run's
+    search is found by its name. The results are written to the folder ``output`` if it is given.
     Other keywords are settings, such as ``enrichment=0.046`` or ``method="classic"``;
     they override those of ``settings_file``. ``progress`` is called with a stage's name, its work done and its total.
+    If one of several runs fails, that gives a warning, and it is listed in ``analysis["failed"]``.
     """
     chosen = make_settings(gather_settings(settings | {"label": label}, settings_file))
     if chosen.d2o_sites == LEARN:
         raise InputError("The sites are learned from a time course. Use isotide turnover, or name a table.")
     report, folder = progress or silent, None if output is None else Path(output)
-    path, sources = (run if isinstance(run, Run) else read_run(run)).path, _listed(ids, chosen)
+    analysis = new_analysis("quantify", asdict(chosen), [])
+    runs = list_runs(run, ids, chosen, analysis["warnings"])
     with (
         staged(folder, MANIFEST, overwrite) if folder else nullcontext() as staging,
         when_compiling(lambda: report(COMPILING, 0, 0)),
     ):
-        searches = [_read_search(each, chosen) for each in sources]
-        source, evidence = " and ".join(str(each.path) for each in searches), EvidenceParts(staging)
-        with load_run(path, chosen.threads, report, hashed=True) as loaded:
-            found = run_targets(loaded, searches, chosen)
-            job = RunJob(loaded, found.targets, chosen, report)
-            job.check_times(source)
-            job.calibrate(learner_for(loaded.store, chosen), source)
-            job.measure(evidence.add)
-            analysis = _describe(job, searches, found, evidence.files)
-        tables = _tabulate(job)
+        measured, analysis["failed"] = in_turn(runs, partial(_measure_run, chosen, staging), report)
+        tables = combined_tables(measured)
+        analysis["runs"] = [each.description for each in measured]
+        analysis["inputs"] = list({own["path"]: own for each in measured for own in each.inputs}.values())
         analysis["rows"] = {name: len(table) for name, table in tables.items()}
         if staging:
+            for name, table in tables_by_run(measured, tables).items():
+                write_tsv(table, staging / f"{name}.tsv")
             write_results(staging, tables, analysis)
-    kept = evidence_paths(folder, analysis) if folder else {loaded.name: evidence.parts}
+    warn_of_failures(analysis)
+    kept = (
+        evidence_paths(folder, analysis) if folder else {each.description["name"]: each.evidence for each in measured}
+    )
     return Results(**tables, analysis=analysis, folder=folder, _evidence=kept)
 
 
-def _listed(ids: _Search | Sequence[_Search], settings: Settings) -> list[_Search]:
-    sources: list[Any] = list(ids) if isinstance(ids, list | tuple) else [ids]
-    if not sources:
-        raise InputError("The list of identifications is empty. Give at least one file.")
-    if any(isinstance(each, Identifications) for each in sources) and (settings.decoy_prefix or settings.columns):
-        raise InputError(
-            "The identifications are already read. Give decoy_prefix and columns to read_identifications instead."
-        )
-    return sources
-
-
-def _read_search(source: _Search, settings: Settings) -> Identifications:
-    if isinstance(source, Identifications):
-        return source
-    return read_identifications(source, decoy_prefix=settings.decoy_prefix, columns=settings.columns)
-
-
-def _tabulate(job: RunJob) -> dict[str, pl.DataFrame]:
-    peptides, compounds = job.tables()
-    peptides = with_groups(peptides, assign_peptides(parsimonious_groups(peptides)))
-    return {"peptides": peptides, "compounds": compounds, "proteins": protein_fractions(peptides)}
-
-
-def _describe(job: RunJob, searches: list[Identifications], found: RunTargets, evidence: list[str]) -> dict[str, Any]:
+def _measure_run(settings: Settings, staging: Path | None, run: ListedRun, report: Progress) -> MeasuredRun:
+    searches = [read_search(each, settings) for each in run.searches]
+    source, evidence = " and ".join(str(each.path) for each in searches), EvidenceParts(staging, run.number)
+    with load_run(run.path, settings.threads, report, hashed=True) as loaded:
+        found = run_targets(loaded, searches, settings)
+        loaded.name = run.name  # only now, because a search knows the run by the name of its file
+        job = RunJob(loaded, found.targets, settings, report)
+        job.check_times(source)
+        job.calibrate(learner_for(loaded.store, settings), source)
+        job.measure(evidence.add)
+        described = job.describe(job.rows)
+    described |= found.description | {"warnings": found.warnings + described["warnings"], "evidence": evidence.files}
+    described["paths"] = {"run": str(run.path), "identifications": [str(each.path) for each in searches]}
     inputs = [
-        describe_input("run", job.run.path, job.run.sha256),
+        describe_input("run", run.path, loaded.sha256),
         *(describe_input("identifications", each.path) for each in searches),
     ]
-    analysis, described = new_analysis("quantify", asdict(job.settings), inputs), job.describe(job.rows)
-    warnings = found.warnings + described["warnings"]
-    analysis["runs"] = [described | found.description | {"warnings": warnings, "evidence": evidence}]
-    return analysis
+    peptides, compounds = job.tables()
+    listed_rt_seconds = [found.targets[number].rt_seconds for number in compounds["target"]]
+    return MeasuredRun(peptides, compounds, listed_rt_seconds, described, inputs, evidence.parts)

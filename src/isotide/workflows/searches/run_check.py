@@ -32,16 +32,20 @@ class OtherRunError(InputError):
     """The identifications hold nothing of this run."""
 
 
+def names_in_searches(run: Outline) -> list[str]:
+    """What a search may call this run, in lower case and the likeliest first."""
+    # The header keeps a run's first name when the file is renamed.
+    own = [run.name.lower(), *(run_name(name).lower() for name in run.source_names)]
+    return own + [name + suffix for name in own for suffix in ("_calibrated", "_uncalibrated", "_edited")]
+
+
 def matches_of_run(ids: Identifications, run: Outline, check: bool, warnings: list[str]) -> pl.DataFrame:
     """The matches that the file gives for this run."""
     named = {name: run_name(name).lower() for name in ids.table["run"].unique()}
     names = set(named.values()) - {""}
     if not names:
         return ids.table
-    # The header keeps a run's first name when the file is renamed.
-    own = [run.name.lower(), *(run_name(name).lower() for name in run.source_names)]
-    own += [name + suffix for name in own for suffix in ("_calibrated", "_uncalibrated", "_edited")]
-    if chosen := next((name for name in own if name in names), None):
+    if chosen := next((name for name in names_in_searches(run) if name in names), None):
         if len(paths := sorted(name for name in named if named[name] == chosen)) > 1:
             warnings.append(
                 f"{ids.path.name} has matches of both {excerpt(paths[0], 120)} and {excerpt(paths[1], 120)}. "
