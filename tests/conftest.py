@@ -11,6 +11,7 @@ from hostile import HOSTILE_NAMES
 from hypothesis import settings
 
 import isotide
+from isotide.cli.main import main
 from isotide.simulation.course import simulate_course
 from isotide.simulation.settings import Simulation
 
@@ -71,3 +72,15 @@ def viewer():
             return addresses[folder]
 
         yield address_of
+
+
+@pytest.fixture
+def command(monkeypatch, capsys, tmp_path):
+    def run(*arguments):
+        monkeypatch.chdir(tmp_path)
+        monkeypatch.setattr(sys, "argv", ["isotide", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return stop.value.code or 0, *capsys.readouterr()
+
+    return run

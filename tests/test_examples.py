@@ -44,6 +44,9 @@ def files(tmp_path_factory, small_run, course_folder):
     shutil.copy(small_run[0], folder / "run.mzML")
     for name in ("search.pep.xml", "light.pep.xml", "heavy.pep.xml", "psms.txt"):  # formats are recognised by content
         shutil.copy(small_run[1], folder / name)
+    (folder / "my-runs").mkdir()
+    for path in folder.glob("*-day2.*"):
+        shutil.copy(path, folder / "my-runs")
     feature_table(60, 0.3)[0].write_csv(folder / "features.tsv", separator="\t")
     fraction_table({"a": spread_rates(6)}).write_csv(folder / "fractions.tsv", separator="\t")
     (folder / "areas.csv").write_text(

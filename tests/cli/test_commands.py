@@ -7,20 +7,7 @@ from builders import hit, mzml, pepxml, probability, query, score, spectrum, wri
 from pytest import approx
 
 import isotide
-from isotide.cli.main import main
 from isotide.progress import COMPILING
-
-
-@pytest.fixture
-def command(monkeypatch, capsys, tmp_path):
-    def run(*arguments):
-        monkeypatch.chdir(tmp_path)
-        monkeypatch.setattr(sys, "argv", ["isotide", *map(str, arguments)])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        return stop.value.code or 0, *capsys.readouterr()
-
-    return run
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """A program written against a release keeps working. The lists in fixtures/ were made by the releases themselves."""
 
+import re
 from pathlib import Path
 
 import pytest
@@ -14,10 +15,21 @@ FILTERS = (
 )
 
 
+def still_holds(line, now):
+    """What was required may have become optional, and nothing else may change."""
+    if line in now:
+        return True
+    name, is_requirement, required = line.partition(" requires ")
+    if is_requirement:
+        present = [each.partition(" requires ")[2] for each in now if each.startswith(f"{name} requires ")]
+        return any(set(re.findall(r"[\w-]+", each)) <= set(re.findall(r"[\w-]+", required)) for each in present)
+    return line.endswith("=)") and any(each.startswith(line[:-1]) for each in now)
+
+
 @pytest.mark.parametrize("path", sorted(FIXTURES.glob("interface-*.txt")), ids=lambda path: path.stem)
 def test_no_name_argument_setting_column_or_option_is_lost(path):
     now = set(interface())
-    assert [line for line in path.read_text(encoding="utf-8").splitlines() if line not in now] == []
+    assert [line for line in path.read_text(encoding="utf-8").splitlines() if not still_holds(line, now)] == []
 
 
 @pytest.mark.parametrize(("kind", "address"), ADDRESSES)

@@ -4,6 +4,8 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
+_MOST_BARS = 7
+
 
 @contextmanager
 def showing_progress(quiet: bool = False) -> Iterator[Callable[[str, int, int], None]]:
@@ -31,6 +33,9 @@ def showing_progress(quiet: bool = False) -> Iterator[Callable[[str, int, int], 
                 print_once(stage, done, total)
                 return
             if stage not in tasks:
+                # With many runs, finished bars would push the current one off the screen.
+                for old in [task for task in bars.tasks[:-_MOST_BARS] if task.finished]:
+                    bars.update(old.id, visible=False)
                 tasks[stage] = bars.add_task(stage)
             bars.update(tasks[stage], completed=done, total=total)
 

@@ -23,11 +23,19 @@ from isotide.cli.commands import (
     turnover,
     view,
 )
+from isotide.cli.examples import EXAMPLES, epilog
 from isotide.errors import InputError
 from isotide.spare_cache import place_matplotlib_cache
 from isotide.version import __version__
 
-app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+    epilog=epilog("demo", "quantify --help"),
+)
 for command in (
     demo.demo,
     pattern.pattern,
@@ -43,7 +51,12 @@ for command in (
     simulate.simulate,
 ):
     # Left to itself, the list of commands cuts each summary off at the end of one line.
-    app.command(short_help=(command.__doc__ or "").partition("\n")[0])(command)
+    app.command(
+        short_help=(command.__doc__ or "").partition("\n")[0],
+        epilog=epilog(*EXAMPLES[command.__name__]),
+        # It is often given runs in place of a sheet, and has a better answer than "unexpected extra arguments".
+        context_settings={"allow_extra_args": command is turnover.turnover},
+    )(command)
 
 
 def _print_version(wanted: bool) -> None:
@@ -75,7 +88,7 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     place_matplotlib_cache()
     try:
-        app(prog_name="isotide")
+        app([*sys.argv[2:], "--help"] if sys.argv[1:2] == ["help"] else None, prog_name="isotide")
     except (InputError, OSError) as error:
         print("Error:", " ".join(str(error).splitlines()), file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

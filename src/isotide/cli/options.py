@@ -8,6 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
+from isotide.cli.shares import share_option, with_label_split
 from isotide.errors import InputError, excerpt
 
 
@@ -23,12 +24,16 @@ OverwriteOption = Annotated[bool, typer.Option("--overwrite", help="Replace an e
 ReportOption = Annotated[bool, typer.Option("--report/--no-report", help="Write report.html in that folder.")]
 QuietOption = Annotated[bool, typer.Option("--quiet", "-q", help="Show no progress.")]
 LabelOption = Annotated[
-    str | None, typer.Option(metavar="LABEL", help="15N, 13C, 18O, 34S, 2H, D2O, or heavy amino acids such as K8R10.")
+    str | None,
+    typer.Option(
+        metavar="LABEL",
+        help="15N, 13C, 18O, 34S, 2H, D2O, or heavy amino acids such as K8R10. 15N=90% gives the enrichment too.",
+    ),
 ]
 SitesOption = Annotated[int | None, typer.Option(help="Sites per molecule, such as 2 for 18O at the C terminus.")]
 
 EnrichmentOption = Annotated[
-    float | None, typer.Option(help="The label's share of its sites in new molecules, 0 to 1. Learned if left out.")
+    float | None, share_option("The label's share of its sites in new molecules, as 0.9 or 90%. Learned if left out.")
 ]
 MethodOption = Annotated[str | None, typer.Option(metavar="robust|classic", help="[default: robust]")]
 WaterSitesOption = Annotated[
@@ -39,7 +44,7 @@ WaterSitesOption = Annotated[
         "or learned from a time course. [default: commerford_1983]",
     ),
 ]
-FdrOption = Annotated[float | None, typer.Option(help="The highest q-value of a match. [default: 0.01]")]
+FdrOption = Annotated[float | None, share_option("The highest q-value of a match. [default: 1%]")]
 DecoyPrefixOption = Annotated[str | None, typer.Option(help="How decoy proteins start, if not as usual.")]
 FixedOption = Annotated[
     list[str] | None,
@@ -61,7 +66,7 @@ ProteinsOption = Annotated[
 ]
 ToleranceOption = Annotated[float | None, typer.Option(help="The largest mass error. [default: 20]")]
 WindowOption = Annotated[float | None, typer.Option(help="How far to look either side of a target's time.")]
-MaxEnrichmentOption = Annotated[float | None, typer.Option(help="The top of the classic method's grid. [default: 1]")]
+MaxEnrichmentOption = Annotated[float | None, share_option("The top of the classic method's grid. [default: 1]")]
 MinusOneOption = Annotated[float | None, typer.Option(help="Flag rows whose M-1 over M0 is higher.")]
 CheckRunOption = Annotated[
     bool | None, typer.Option("--check-run/--no-check-run", help="Refuse identifications of another run.")
@@ -77,7 +82,19 @@ SettingsOption = Annotated[
     Path | None, typer.Option("--settings", "--config", metavar="FILE", help="Settings in TOML; options override them.")
 ]
 
-ChargeOption = Annotated[int, typer.Option("--charge", "-z", help="Protons added, or removed if negative.")]
+
+def _read_charge(value: str | int) -> int:
+    """2, +2 or, as it is written on an ion, 2+."""
+    text = str(value).strip()
+    try:
+        return int(text[-1] + text[:-1] if text.endswith(("+", "-")) else text)
+    except ValueError:
+        raise typer.BadParameter(f"{excerpt(text)} is no charge. Write it as in 2, 2+ or -1.") from None
+
+
+ChargeOption = Annotated[
+    int, typer.Option("--charge", "-z", parser=_read_charge, metavar="Z", help="Protons added, or removed if negative.")
+]
 PopulationsOption = Annotated[str, typer.Option(metavar="1|2|3|auto", help="How many, counting a natural one.")]
 OffsetOption = Annotated[float | None, typer.Option(help="The largest mass offset. [default: 300, or 3 peak widths]")]
 
@@ -105,6 +122,7 @@ def number_or_word(text: str) -> Any:
 def chosen_settings(context: typer.Context, names: Container[str]) -> dict[str, Any]:
     """The command's options that are settings of these names."""
     chosen = {name: value for name, value in context.params.items() if name in names and value != () and value != []}
+    chosen = with_label_split(chosen)
     return chosen | ({"columns": column_roles(chosen["columns"])} if chosen.get("columns") else {})
 
 
@@ -142,6 +160,7 @@ def measuring_runs(command: Callable[..., None]) -> Callable[..., None]:
     signature = inspect.signature(command)
     own = [each for each in signature.parameters.values() if each.kind != each.VAR_KEYWORD]
     required = sum(each.default is each.empty for each in own)
+    required += own[required].name == "ids"  # not required, but the first that a reader looks for
     shared = [
         inspect.Parameter(name, inspect.Parameter.POSITIONAL_OR_KEYWORD, default=None, annotation=annotation)
         for name, annotation in _MEASURING.items()

@@ -12,6 +12,7 @@ import numpy as np
 
 from isotide.cli.display import bar, print_table
 from isotide.cli.options import Format
+from isotide.io.results.full_disk import naming_full_disk
 from isotide.io.results.spreadsheet_text import as_text
 from isotide.workflows.spectra.calculate import Calculated
 
@@ -83,4 +84,5 @@ def plot_calculated(results: Named, path: Path) -> None:
             np.array(each.columns["mz"]), np.array(each.columns["probability"]), each.about["charge"], ax
         )
 
-    save_panels(path, [(name, partial(draw, each)) for name, each in results])
+    with naming_full_disk(path.absolute().parent):
+        save_panels(path, [(name, partial(draw, each)) for name, each in results])

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 import polars as pl
+import typer
 
 from isotide.cli.options import Format
 from isotide.io.results.folder import write_tsv
@@ -23,6 +24,15 @@ def print_result(format: Format, analysis: dict[str, Any], table: pl.DataFrame, 
         write_tsv(table, sys.stdout.buffer)
     else:
         summarise()
+
+
+def exit_if_runs_failed(analysis: dict[str, Any]) -> None:
+    for failure in analysis["failed"]:
+        print(
+            f"Error: the run {failure['run']} failed, and the results leave it out. {failure['error']}", file=sys.stderr
+        )
+    if analysis["failed"]:
+        raise typer.Exit(2)
 
 
 def print_ending(results: Results) -> None:

@@ -8,6 +8,7 @@ import typer
 from isotide.cli import options as opt
 from isotide.cli.display import showing_progress
 from isotide.cli.options import ColumnOption, column_roles
+from isotide.cli.shares import refuse_share, share_option
 
 
 def correct(
@@ -17,7 +18,7 @@ def correct(
     resolution: Annotated[
         str | None, typer.Option(metavar="R|nominal", help="At --reference-mz; nominal for unit resolution.")
     ] = None,
-    purity: Annotated[list[float] | None, typer.Option(help="The tracer's, or each tracer's. [default: 1]")] = None,
+    purity: Annotated[list[float] | None, share_option("The tracer's, or each tracer's. [default: 1]")] = None,
     analyzer: Annotated[
         str, typer.Option(metavar="orbitrap|ft-icr|constant", help="How the resolution falls with m/z.")
     ] = "orbitrap",
@@ -37,6 +38,8 @@ def correct(
     from isotide.compiled import when_compiling
     from isotide.progress import COMPILING
 
+    for each in label:
+        refuse_share(each, "If the number is the tracer's isotopic purity, give it with --purity.")
     with showing_progress() as progress, when_compiling(lambda: progress(COMPILING, 0, 0)):
         results = run_correct(
             table,

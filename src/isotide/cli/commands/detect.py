@@ -8,15 +8,16 @@ import typer
 from isotide.cli import options as opt
 from isotide.cli.display import print_table, showing_progress
 from isotide.cli.options import ColumnOption, column_roles
+from isotide.cli.shares import refuse_share, share_option
 
 
 def detect(
     features: Annotated[Path, typer.Argument(help="A feature table, a table of isotope patterns, or a run.")],
     output: opt.OutputOption,
     label: Annotated[str, typer.Option(metavar="13C|15N|2H", help="The label to look for.")] = "13C",
-    fdr: Annotated[float, typer.Option(help="The highest q-value that is called enriched.")] = 0.05,
+    fdr: Annotated[float, share_option("The highest q-value that is called enriched.")] = 0.05,
     tolerance_ppm: Annotated[float, typer.Option(help="The largest error of a mass.")] = 10.0,
-    noise: Annotated[float | None, typer.Option(help="Relative, per peak. Learned if left out.")] = None,
+    noise: Annotated[float | None, share_option("Relative, per peak. Learned if left out.")] = None,
     floor: Annotated[float | None, typer.Option(help="The weakest peak that is seen. Learned if left out.")] = None,
     time_unit: Annotated[str | None, typer.Option(metavar="seconds|minutes", help="If the table does not say.")] = None,
     correct_response: opt.ResponseOption = None,
@@ -31,6 +32,7 @@ def detect(
     from isotide import detect as run_detect
     from isotide.cli.summary import print_ending, print_result
 
+    refuse_share(label, "Detection needs no enrichment.")
     with showing_progress(quiet) as progress:
         results = run_detect(
             features,

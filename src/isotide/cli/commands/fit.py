@@ -10,6 +10,7 @@ import typer
 
 from isotide.cli import options as opt
 from isotide.cli.display import print_table, showing_progress
+from isotide.cli.shares import with_label_split
 from isotide.errors import InputError
 
 if TYPE_CHECKING:
@@ -56,13 +57,14 @@ def fit(
         from isotide.plots.figures import check_figure
 
         check_figure(plot, 1)
+    stated = with_label_split({"label": label, "enrichment": enrichment})
     molecule = formula or Peptide(peptide or "")
     with showing_progress() as progress, when_compiling(lambda: progress(COMPILING, 0, 0)):
         found = fit_spectrum(
             molecule,
             spectrum,
-            label,
-            enrichment=enrichment,
+            stated["label"],
+            enrichment=stated["enrichment"],
             populations=opt.number_or_word(populations),
             charge=charge,
             adduct=adduct,

@@ -7,7 +7,8 @@ from typing import Annotated, Any
 import typer
 
 from isotide.cli.display import showing_progress
-from isotide.cli.options import Format, FormatOption
+from isotide.cli.options import ChargeOption, Format, FormatOption
+from isotide.cli.shares import number_or_percentage, share_option
 from isotide.errors import InputError, excerpt
 
 
@@ -22,7 +23,7 @@ def _pairs(option: str, example: str, texts: list[str] | None) -> dict[str, Any]
         if name in pairs:
             raise InputError(f"{option} gives {name} twice. Give it once.")
         try:
-            pairs[name] = float(value.removesuffix("%")) / (100 if value.endswith("%") else 1)
+            pairs[name] = number_or_percentage(value)
         except ValueError:
             raise InputError(f"{option} {excerpt(text)} has no number. Write it as in {option} {example}.") from None
     return pairs
@@ -38,7 +39,7 @@ def pattern(
     file: Annotated[
         Path | None, typer.Option("--file", metavar="FILE", help="Formulas, or a table of molecules.")
     ] = None,
-    charge: Annotated[int, typer.Option("--charge", "-z", help="Protons added, or removed if negative.")] = 0,
+    charge: ChargeOption = 0,
     adduct: Annotated[str | None, typer.Option(help="An adduct, such as '[M+Na]+'.")] = None,
     label: Annotated[
         list[str] | None, typer.Option(metavar="15N=0.5", help="A label with its enrichment, or such as K8R10.")
@@ -50,12 +51,10 @@ def pattern(
     fine: Annotated[
         bool, typer.Option("--fine", help="List isotopologues; by default, to a coverage of 0.999.")
     ] = False,
-    coverage: Annotated[float | None, typer.Option(help="List the fewest isotopologues that sum to this.")] = None,
+    coverage: Annotated[float | None, share_option("List the fewest isotopologues that sum to this.")] = None,
     top: Annotated[int | None, typer.Option(help="List the so many most probable isotopologues.")] = None,
-    min_intensity: Annotated[
-        float | None, typer.Option(help="List isotopologues down to this share of the top.")
-    ] = None,
-    exchange: Annotated[float | None, typer.Option(metavar="UPTAKE", help="Deuterium exchange, from 0 to 1.")] = None,
+    min_intensity: Annotated[float | None, share_option("List isotopologues down to this share of the top.")] = None,
+    exchange: Annotated[float | None, share_option("Deuterium exchange, from 0 to 1.", "UPTAKE")] = None,
     exchange_sites: Annotated[str | None, typer.Option(help="amide (default), labile, all, 60% or a number.")] = None,
     skip_residues: Annotated[
         int | None, typer.Option(help="First residues whose amides do not count. [default: 2]")
@@ -123,7 +122,9 @@ def pattern(
                 ion = (row.charge or 0, row.adduct) if row.charge or row.adduct else (charge, adduct)
                 results.append((row.name or str(molecule), calculate(molecule, *ion, request)))
             except InputError as error:
-                raise InputError(f"{file}, {row.place}: {error}" if file else str(error)) from None
+                is_sequence = formula and formula.isalpha() and formula.isupper() and "unknown element" in str(error)
+                hint = " If it is a peptide, put --peptide before it." if is_sequence else ""
+                raise InputError(f"{file}, {row.place}: {error}" if file else f"{error}{hint}") from None
     for warning in warnings:
         print(f"Warning: {warning}", file=sys.stderr)
     if plot:

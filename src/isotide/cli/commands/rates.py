@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from isotide.cli import options as opt
+from isotide.cli.shares import share_option, with_label_split
 
 
 def rates(
@@ -19,7 +20,7 @@ def rates(
     samples: Annotated[Path | None, typer.Option(metavar="SHEET", help="The times of a report's runs.")] = None,
     label: Annotated[str | None, typer.Option(metavar="K8R10", help="A report's heavy amino acids.")] = None,
     enrichment: Annotated[
-        float | None, typer.Option(help="The pool's heavy share, where the report cannot tell. [default: 1]")
+        float | None, share_option("The pool's heavy share, where the report cannot tell. [default: 1]")
     ] = None,
     channels: Annotated[
         str | None, typer.Option(metavar="light,heavy", help="A report's unlabelled and labelled channel.")
@@ -51,6 +52,6 @@ def rates(
         overwrite=overwrite,
         report=report,
         condition=condition or None,
-        **settings,
+        **with_label_split(settings),
     )
     print_course(format, output, results.analysis)

@@ -1,6 +1,5 @@
 """``isotide turnover``."""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -8,6 +7,7 @@ import typer
 
 from isotide.cli import options as opt
 from isotide.cli.display import showing_progress
+from isotide.errors import InputError, excerpt
 
 
 @opt.measuring_runs
@@ -44,12 +44,17 @@ def turnover(
     Run it again after an interruption, or with runs added to the sheet: only what is missing is computed.
     """
     from isotide.cli.course_summary import print_course
+    from isotide.cli.summary import exit_if_runs_failed
     from isotide.io.inputs.settings_file import gather_settings
     from isotide.records.course import COURSE_RULES
     from isotide.records.settings import RULES
     from isotide.reporting import write_report
     from isotide.workflows.course.turnover import CourseFiles, write_turnover
+    from isotide.workflows.mistaken_files import SHEET, refuse_run
 
+    if context.args:
+        refuse_run(samples, SHEET)
+        raise InputError(f"Give one sample sheet. It is not clear what {excerpt(context.args[0])} is for.")
     rules = RULES | COURSE_RULES
     values = gather_settings(opt.chosen_settings(context, rules), settings, rules)
     with showing_progress(quiet) as progress:
@@ -59,9 +64,4 @@ def turnover(
     if report:
         write_report(output, analysis)
     print_course(format, output, analysis)
-    for failure in analysis["failed"]:
-        print(
-            f"Error: the run {failure['run']} failed, and the results leave it out. {failure['error']}", file=sys.stderr
-        )
-    if analysis["failed"]:
-        raise typer.Exit(2)
+    exit_if_runs_failed(analysis)
