@@ -53,7 +53,7 @@ def test_a_small_pattern_needs_no_compiler():
         "assert not {'numba', 'polars'} & sys.modules.keys()"
     )
     printed = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
-    assert json.loads(printed)["peaks"][0]["probability"] == approx(0.9893**6 * 0.999885**12 * 0.99757**6)
+    assert json.loads(printed)["probability"][0] == approx(0.9893**6 * 0.999885**12 * 0.99757**6)
 
 
 def test_an_interpreted_kernel_gives_the_same():
@@ -65,5 +65,5 @@ def test_what_is_compiled_ahead_is_what_a_run_needs(tmp_path):
     compile_largest()
     compile_others()
     isotide.simulate(tmp_path / "run", peptides=10, background=0, run_seconds=100)
-    isotide.quantify(tmp_path / "run" / "run.mzML", tmp_path / "run" / "ids.tsv", "15N")
+    isotide.quantify(tmp_path / "run" / "simulated.mzML", tmp_path / "run" / "ids.tsv", "15N")
     assert [len(each.dispatcher().signatures) for each in (measure_robust, describe_envelopes)] == [1, 1]

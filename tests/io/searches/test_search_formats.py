@@ -135,8 +135,9 @@ def test_limits_of_xml(tmp_path, monkeypatch):
     with pytest.raises(InputError, match=r"line 3: .*depth"):
         read(tmp_path, "<MzIdentML>\n\n" + "<a>" * 300 + "</a>" * 300 + "</MzIdentML>")
     monkeypatch.setattr("isotide.io.xml.stream.MAX_TAGS_AND_ATTRIBUTES", 10_000)
+    monkeypatch.setattr("isotide.io.xml.blocks._BLOCK_BYTES", 20_000)
     assert len(read(tmp_path, pepxml({"run": [query(hit("AK"))] * 2000}))) == 2000
-    with pytest.raises(InputError, match=r"near byte .* limit of 10,000 tags"):
+    with pytest.raises(InputError, match=r"after line .* limit of 10,000 tags"):
         read(tmp_path, gzip.compress(pepxml({"run": [query("<a/>" * 20_000)]}).encode()))
 
 
