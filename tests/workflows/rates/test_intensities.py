@@ -128,3 +128,33 @@ def test_real_reports(reference):
     assert (both["rate"] / both["rate_right"]).median() == approx(1, abs=0.08)
     assert len(maxquant) >= 1500
     assert 3.7 <= maxquant["half_life"].median() <= 4.7
+
+
+@pytest.mark.parametrize(
+    "written",
+    ["{:,.1f}".format, lambda value: f"{value:,.1f}".translate(str.maketrans(",.", ".,")), "{:,.0f}".format],
+    ids=["commas", "points", "whole"],
+)
+def test_marks_between_thousands(fit, written):
+    """The whole numbers run from under a million, such as 12,345, to above it."""
+    table, truth = intensities(8)
+    table = LAYOUTS["plain"](table)
+    scale = 5e6 / table["light"].max()
+    table = table.with_columns(
+        pl.Series(name, [written(scale * value) for value in table[name]]) for name in ("light", "heavy")
+    )
+    assert ratios(fit(table), truth) == approx([1] * 8, rel=2e-3)
+
+
+def test_a_comma_that_could_be_either_is_refused(fit):
+    table = LAYOUTS["plain"](intensities(8)[0]).with_columns(light=pl.lit("12,345"), heavy=pl.lit("987"))
+    with pytest.raises(isotide.InputError, match="12,345"):
+        fit(table)
+
+
+def test_a_report_in_the_code_page_of_windows(fit, tmp_path):
+    fit(LAYOUTS["plain"](intensities(8)[0]).with_columns(protein=pl.col("protein") + "µ"))
+    (path := tmp_path / "report.tsv").write_bytes(path.read_text(encoding="utf-8").encode("cp1252"))
+    assert (
+        isotide.rates(path, samples=tmp_path / "samples.csv", label="K8R10").rates["protein"].str.ends_with("µ").all()
+    )

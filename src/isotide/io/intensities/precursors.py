@@ -31,6 +31,7 @@ def read_precursors(path: Path, texts: list[str], label: Label) -> list[Written]
     for text in texts:
         if _TAGGED.search(text):
             raise InputError(f"{path}: its peptides have TMT or iTRAQ tags, and those are not supported.")
+        text = text.upper() if text.isalpha() and text.islower() else text
         peptide = _CHARGE.sub("", text)
         light = to_proforma(peptide)[0]
         sites = _NAMED_CHANNEL.findall(peptide)

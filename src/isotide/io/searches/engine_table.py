@@ -11,11 +11,13 @@ import polars as pl
 from isotide.chemistry.isotopes import ELECTRON_MASS, NUCLIDES
 from isotide.chemistry.searched.notation import to_proforma
 from isotide.errors import InputError, excerpt
+from isotide.io.tables.numbers import read_number, style_of
 from isotide.io.tables.reader import normal_header
 
 PROTON_MASS = NUCLIDES["1H"].mass - ELECTRON_MASS
 _EXACT = r"^(?:[A-Z]+\[[+-][1-9][0-9]{0,3}\.[0-9]{2}[0-9]{0,4}[1-9]\])*[A-Z]*$"
 _BARE_RESIDUE = r"[ABD-TV-Z](?:[A-Z]|$)"
+_STYLE_ROWS = 1000
 _NO_NUMBER = [
     "",
     "nan",
@@ -62,11 +64,23 @@ class EngineTable:
         text = self.text(*names)
         numbers = text.cast(pl.Float64, strict=False)
         if numbers.null_count() > text.null_count():
-            numbers = text.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
+            numbers = self._as_saved(text, numbers)
             for at in (numbers.is_null() & ~text.str.to_lowercase().is_in(_NO_NUMBER)).arg_true().head(1):
                 name = next(name for name in names if self.has(name))
                 raise self.error(at, f"{name} is {excerpt(text[at])}, not a number. Export the file again.")
         return numbers.set(~numbers.is_finite().fill_null(True), None)
+
+    def _as_saved(self, text: pl.Series, plain: pl.Series) -> pl.Series:
+        """The numbers of a column that a spreadsheet may have given decimal commas, or marks between thousands."""
+        odd = text.filter(plain.is_null() & text.str.contains("[0-9]"))
+        if odd.is_empty():
+            return plain
+        cells = (cell for row in self.frame.head(_STYLE_ROWS).iter_rows() for cell in row if isinstance(cell, str))
+        marks = style_of([*odd.head(_STYLE_ROWS), *text.drop_nulls().head(_STYLE_ROWS)]).marks or style_of(cells).marks
+        if marks == {","} and odd.str.contains(r"^[^.\s'’]*$").all() and not text.str.contains(".", literal=True).any():
+            return text.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
+        mark = "," if marks == {","} else "."
+        return pl.Series([each and read_number(each, mark, len(marks) == 1) for each in text], dtype=pl.Float64)
 
     def whole(self, *names: str) -> pl.Series:
         numbers = self.number(*names)

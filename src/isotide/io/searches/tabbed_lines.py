@@ -30,15 +30,24 @@ def line_blocks(path: Path) -> Iterator[tuple[pl.DataFrame, bool]]:
                 line = data.count(b"\n", 0, at) + first
                 raise InputError(f"{path}, line {line}: there are bytes that are not text. {_AGAIN}")
             lines = pl.read_csv(
-                data,
+                _as_utf8(data),
                 has_header=False,
                 separator="\0",
                 quote_char=None,
                 schema={"line": pl.String},
-                encoding="utf8-lossy",
             )
             yield lines.with_row_index("number", first), data.endswith((b"\n", b"\r"))
             data, first = following, first + len(lines)
+
+
+def _as_utf8(data: bytes) -> bytes:
+    """Engines on Windows write file names in its own code page."""
+    if not data.isascii():
+        try:
+            data.decode()
+        except UnicodeDecodeError:
+            return data.decode("cp1252", "replace").encode()
+    return data
 
 
 def split_cells(
