@@ -25,6 +25,8 @@ FOLD_CHANGE = ("fold_change", "foldchange", "fc")
 ENRICHMENT = ("enrichment", "label_enrichment", "precursor_enrichment", "body_water", "ria")
 _OPTIONAL = (*CONDITION, *REPLICATE, *FOLD_CHANGE, *ENRICHMENT, "fraction", "growth_rate")
 _MOST_SHOWN = 8
+# The apostrophe that keeps a spreadsheet from running a name such as -Fe.
+_GUARD = re.compile(r"^'(?=[=+\-@'])")
 
 
 def read_sample_sheet(
@@ -57,7 +59,7 @@ def read_sample_sheet(
     numbers = [table.numbers(table.find(names)) for names in (ENRICHMENT, FOLD_CHANGE, ["growth_rate"])]
     samples = []
     for at, time in enumerate(times):
-        own_condition, replicate, fraction = (column[at] or None for column in texts)
+        own_condition, replicate, fraction = (_GUARD.sub("", column[at]) or None for column in texts)
         enrichment, fold_change, growth_rate = (column[at] for column in numbers)
         named = [_beside(path, name) for name in searches[at].split(";") if not is_missing(name.strip())]
         samples.append(

@@ -1,0 +1,1 @@
+"""A sample sheet guessed from the names of a folder's files."""
