@@ -34,6 +34,7 @@ BUILDS_ON = {
     "workflows.run": {"searches"},
     "io.intensities": {"searches", "tables"},
     "workflows.course": {"searches", "run", "rates"},
+    "web.app": {"viewer"},
 }
 MOST_FILES = 16
 

@@ -9,6 +9,7 @@ from typing import Annotated
 
 import typer
 
+from isotide.cli.commands import app as app_command
 from isotide.cli.commands import (
     correct,
     demo,
@@ -19,6 +20,7 @@ from isotide.cli.commands import (
     pattern,
     quantify,
     rates,
+    sheet,
     simulate,
     turnover,
     view,
@@ -30,8 +32,10 @@ from isotide.version import __version__
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (
     demo.demo,
+    app_command.app,
     pattern.pattern,
     quantify.quantify,
+    sheet.sheet,
     turnover.turnover,
     rates.rates,
     view.view,

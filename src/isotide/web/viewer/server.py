@@ -54,7 +54,7 @@ def make_app(library: Library) -> Starlette:
     return Starlette(routes=routes, middleware=[hosts], exception_handlers=handlers)
 
 
-def _listen(port: int | None) -> socket.socket:
+def listen(port: int | None) -> socket.socket:
     try:
         return socket.create_server((LOOPBACK, USUAL_PORT if port is None else port))
     except OSError as error:
@@ -67,7 +67,7 @@ def _listen(port: int | None) -> socket.socket:
 
 def serve(folder: Path, port: int | None, when_ready: Callable[[str], None]) -> None:
     """Run until interrupted. ``when_ready`` is given the address."""
-    with closing(Library(folder)) as library, _listen(port) as listener:
+    with closing(Library(folder)) as library, listen(port) as listener:
         config = uvicorn.Config(
             make_app(library),
             log_level="warning",

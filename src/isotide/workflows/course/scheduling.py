@@ -1,5 +1,6 @@
 """Running the steps of a time course here, or on a Dask cluster."""
 
+import logging
 import pickle
 import pkgutil
 from collections.abc import Callable, Iterator, Mapping
@@ -16,6 +17,8 @@ from isotide.parallel import map_in_order
 from isotide.progress import Progress, counting
 from isotide.version import __version__
 
+# Where each run is, which a count of progress does not say. The arguments are the stage, the run and its state.
+_RUN_LOG = logging.getLogger("isotide.runs")
 _CONNECT_SECONDS = 10
 # A question that the standard library answers, so that a machine without isotide can be asked.
 _ASK_VERSION = (pkgutil.resolve_name, "isotide:__version__")
@@ -40,6 +43,14 @@ def _attempt(step: Callable[[], Any]) -> Any:
         return Failure(str(error))
     except Exception as error:  # a fault that one run sets off must not cost the others
         return Failure(f"isotide failed on it with {type(error).__name__}: {error}")
+
+
+def _attempt_and_log(stage: str, named: tuple[str, Callable[[], Any]]) -> Any:
+    name, step = named
+    _RUN_LOG.info("%s: %s %s", stage, name, "started")
+    result = _attempt(step)
+    _RUN_LOG.info("%s: %s %s", stage, name, "failed" if isinstance(result, Failure) else "done")
+    return result
 
 
 def _attempt_on_worker(step: bytes, version: str, folder: Path) -> Any:
@@ -82,8 +93,8 @@ def _check_installations(client: Any) -> None:
 def _run_here(progress: Progress, at_once: int, stage: str, steps: Mapping[str, Callable[[], Any]]) -> dict[str, Any]:
     if steps:
         progress(stage, 0, len(steps))
-    results = counting(map_in_order(_attempt, steps.values(), at_once), stage, len(steps), progress)
-    return dict(zip(steps, results, strict=True))
+    results = map_in_order(partial(_attempt_and_log, stage), steps.items(), at_once)
+    return dict(zip(steps, counting(results, stage, len(steps), progress), strict=True))
 
 
 @contextmanager

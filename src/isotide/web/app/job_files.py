@@ -1,0 +1,12 @@
+"""The files through which the app and a job's process speak, so that neither needs the other to stay alive."""
+
+FOLDER = ".isotide-jobs"
+ABOUT = "job.json"
+OUTPUT, MESSAGES = "output.txt", "messages.txt"
+RUNS = "runs.jsonl"
+"""A line of stage, run and state each time that a run starts or ends a stage."""
+LOCK = "running.lock"
+"""The process holds it. The lock is the operating system's, so it ends with the process, however that ends."""
+CANCEL = "cancel"
+"""The process ends itself when this appears. A stored process number could since have passed to another program."""
+EXIT_STATUS = "exit-status"
