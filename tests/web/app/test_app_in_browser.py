@@ -48,7 +48,7 @@ def test_from_a_folder_of_runs_to_a_proteins_curve(page, start_app, root, demo_r
     expect(page.locator("#live .state")).to_have_text("Finished")
     set_up(page, app)
     expect(page.locator("main")).to_contain_text("read from results-samples.tsv")
-    expect(page.get_by_label("New folder")).to_have_value("runs/results-2")
+    expect(page.get_by_label("New results folder")).to_have_value("runs/results-2")
 
 
 def test_a_job_outlives_the_app_and_is_cancelled_and_resumed(page, start_app, root, tmp_path):

@@ -3,6 +3,8 @@ import sys
 from pathlib import Path
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from isotide import InputError
 from isotide.io.inputs.sample_sheet import read_sample_sheet
@@ -37,6 +39,8 @@ EXPERIMENTS = [
     ("days", "No condition was found", "liver_d1=1 liver_drug_d1=1,drug liver_drug_d3=3,drug"),
     ("hours", "decimal", "WT_0_5h= WT_1_5h= WT_2h=2 WT_5h=5"),
     ("days", "decimal", "WT.d3.1= WT.d7=7"),
+    ("days", "decimal", "WT_d0_5= WT_d1=1 WT_d1_5= WT_d2=2"),
+    (None, "each side", "WT_3_day_1= WT_3_day_2= WT_7_day_1="),
     ("days", "both unlabelled", "unlabelled_d7= d3=3"),
     ("hours", "more than one", "1h_30min= 2h=2"),
     (None, "only number", "t0=0 t1= t2= t3="),
@@ -98,3 +102,31 @@ def test_nothing_is_overwritten_unasked(runs):
         write_guessed_sheet(runs, runs / "WT_d3.ids.tsv", overwrite=True)
     with pytest.raises(InputError, match="no runs"):
         write_guessed_sheet(runs.parent, sheet, overwrite=True)
+
+
+WORDS = [
+    "WT",
+    "d3",
+    "D1",
+    "0",
+    "5h",
+    "t2",
+    "F1",
+    "rep",
+    "1",
+    "A",
+    "day",
+    "unlabelled",
+    "0.5h",
+    "inj2",
+    "M1",
+    "²",
+    "",
+    "İ",
+]
+
+
+@given(st.lists(st.lists(st.sampled_from(WORDS), max_size=5).map("_".join), min_size=1, max_size=6, unique=True))
+def test_any_names_get_a_guess_and_a_gap_is_never_silent(names):
+    design = guess_design(names, notes := Notes())
+    assert len(design.times) == len(names) or notes.doubts

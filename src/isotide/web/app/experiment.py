@@ -94,7 +94,7 @@ def _choose_model(form: Form, is_known: bool, choices: Choices) -> None:
     elif form.label == "D2O" and form.organism in ("human", "plant"):
         choices.cautions.append(
             "The water's enrichment is taken to be level from time 0. If it rose over days, the half-lives will be "
-            "off: choose a table of your measurements under More."
+            "off: choose a table of your measurements under More in the setup."
         )
     elif form.label != "D2O" and form.organism in _FILL_SLOWLY and is_known:
         choices.choose("model", "lagging", "The label takes time to spread. That delay is learned and allowed for.")

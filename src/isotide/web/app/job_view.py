@@ -33,7 +33,11 @@ def _step(stage: str, state: str) -> Step:
     if state == "failed":
         return _FAILED
     if stage.startswith("Survey"):
-        return Step("running", "Taking a first look") if state == "started" else Step("waiting", "Waiting for more")
+        return (
+            Step("running", "Taking a first look")
+            if state == "started"
+            else Step("waiting", "Waiting for a second look")
+        )
     if stage.startswith("Reading"):
         return Step("running", "Reading its search") if state == "started" else _WAITING
     if stage.startswith("Transferring"):
@@ -95,7 +99,7 @@ def job_view(job: Job, state: State) -> dict[str, Any]:
         "measured": sum(step.look == "finished" for step in steps),
         "stage": messages[-1].removesuffix("...") if messages else "Starting",
         "findings": [line for line in summary if line and not line.startswith(("Warning: ", "Results are in"))],
-        "warnings": _after("Warning: ", [*summary, *messages]),
+        "warnings": [*job.cautions, *_after("Warning: ", [*summary, *messages])],
         "errors": errors,
         "log": "\n".join([*messages, output]).strip(),
         "has_results": has_results,

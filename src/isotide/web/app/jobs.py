@@ -37,6 +37,8 @@ class Job(NamedTuple):
     command: str
     form: Form
     output: Path
+    cautions: list[str]
+    """What the setup warned of, which holds for the results too."""
 
     @property
     def id(self) -> str:
@@ -70,10 +72,11 @@ class Jobs:
         try:
             about = json.loads((folder / job_files.ABOUT).read_bytes())
             started, command, form = datetime.fromisoformat(about["started"]), about["command"], about["form"]
+            cautions = list(about["cautions"])
         except (OSError, ValueError, KeyError, TypeError):
             raise InputError("There is no such analysis in this folder.") from None
         form = read_form(form)
-        return Job(folder, started, str(command), form, self.confines.place(form.output).resolve())
+        return Job(folder, started, str(command), form, self.confines.place(form.output).resolve(), cautions)
 
     def is_free(self, output: Path) -> bool:
         # A job that has only just started has no folder yet.
@@ -106,7 +109,8 @@ class Jobs:
                     file.write(plan.sheet.encode())
             folder.mkdir()
             about = {"started": now.isoformat(), "command": as_typed(plan.arguments), "form": asdict(form)}
-            (folder / job_files.ABOUT).write_text(json.dumps(about, indent=2), encoding="utf-8")
+            text = json.dumps(about | {"cautions": plan.choices.cautions}, indent=2)
+            (folder / job_files.ABOUT).write_text(text, encoding="utf-8")
             self._launch(folder, plan)
             return self.find(folder.name)
 

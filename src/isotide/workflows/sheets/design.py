@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
-from isotide.workflows.sheets.name_parts import Kind, Part, parts_of
+from isotide.workflows.sheets.name_parts import Kind, Part, counts_from_one, parts_of
 from isotide.workflows.sheets.notes import Notes, listed
 from isotide.workflows.sheets.times import Parts, guess_times
 
@@ -111,11 +111,6 @@ def _drop_serials(parts: Parts, times: dict[str, float], fractions: _Texts) -> l
     return unused
 
 
-def _counts_from_one(values: Collection[str]) -> bool:
-    numbers = {int(value) if value.isdecimal() else ord(value) - ord("A") + 1 for value in values}
-    return numbers == set(range(1, len(numbers) + 1))
-
-
 def _bare_replicates(parts: Parts, times: dict[str, float], notes: Notes) -> _Texts:
     """From 1, 2, 3 or A, B, C, or else from WT1, WT2, KO1 and KO2."""
     later = {name for name in parts if times.get(name) != 0}
@@ -123,14 +118,14 @@ def _bare_replicates(parts: Parts, times: dict[str, float], notes: Notes) -> _Te
     for slot in slots:
         # A letter that a name starts with is as likely a condition.
         leads = any(part.kind == "letter" and part == parts[name][0] for name, part in slot.items())
-        if later <= slot.keys() and not leads and _counts_from_one([part.value for part in slot.values()]):
+        if later <= slot.keys() and not leads and counts_from_one([part.value for part in slot.values()]):
             notes.guessed.append(f"Replicate: from the {listed(sorted(_remove(parts, slot)))} in the names.")
             return {name: part.value for name, part in slot.items()}
     numbers = defaultdict(set)
     for part in (part for own in parts.values() for part in own):
         if stem := _stem(part):
             numbers[stem].add(part.text[len(stem) :])
-    stems = [stem for stem, own in numbers.items() if len(own) > 1 and _counts_from_one(own)]
+    stems = [stem for stem, own in numbers.items() if len(own) > 1 and counts_from_one(own)]
     slots = _slots(parts, stems, "word")
     if len(slots) != 1 or not later <= slots[0].keys():
         return {}
@@ -142,7 +137,8 @@ def _bare_replicates(parts: Parts, times: dict[str, float], notes: Notes) -> _Te
 
 def _drop_numbers(parts: Parts) -> list[str]:
     """A bare number may be an animal, a dose or a time."""
-    varying = [slot for slot in _slots(parts, [""], "number") if len({part.value for part in slot.values()}) > 1]
+    slots = _slots(parts, [""], "number")
+    varying = [slot for slot in slots if len(slot) < len(parts) or len(set(slot.values())) > 1]
     return [text for slot in varying for text in _remove(parts, slot)]
 
 

@@ -1,6 +1,7 @@
 """The parts of one run's name, and what each looks like on its own."""
 
 import re
+from collections.abc import Collection
 from typing import Literal, NamedTuple
 
 Kind = Literal["time", "unlabelled", "replicate", "fraction", "injection", "ignored", "number", "letter", "word"]
@@ -92,3 +93,9 @@ def _part(text: str) -> Part:
     if plain.isdecimal():
         return Part("number", text, str(int(plain)))
     return Part("letter", text, text.upper()) if re.fullmatch("[a-z]", plain) else Part("word", text)
+
+
+def counts_from_one(values: Collection[str]) -> bool:
+    """Whether they are 1, 2, 3 or A, B, C, with no gap."""
+    numbers = {ord(value) - ord("A") + 1 if value.isalpha() else float(value) for value in values}
+    return numbers == set(range(1, len(numbers) + 1))

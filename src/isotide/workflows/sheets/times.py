@@ -4,11 +4,12 @@ import re
 from collections import Counter
 
 from isotide.io.tables.time_column import unit_seconds
-from isotide.workflows.sheets.name_parts import Part
+from isotide.workflows.sheets.name_parts import Part, counts_from_one
 from isotide.workflows.sheets.notes import Notes, listed
 
 Parts = dict[str, list[Part]]
 """By the name of the run."""
+_DECIMALS = ("5", "25", "75")
 
 
 def guess_times(parts: Parts, notes: Notes) -> tuple[dict[str, float], str | None]:
@@ -86,16 +87,24 @@ def _prefer_series_from_zero(parts: Parts) -> None:
 
 def _one_each(parts: Parts, notes: Notes) -> tuple[dict[str, Part], set[str]]:
     found = {name: _times(own)[0] for name, own in parts.items() if _times(own)}
-    before = {name: (parts[name][: parts[name].index(part)] or [part])[-1] for name, part in found.items()}
-    numbered = [name for name, part in before.items() if part.kind == "number"]
+    before, after = _numbers_beside(parts, found, -1), _numbers_beside(parts, found, 1)
     causes = {
         "holds more than one time": [name for name in found if len(_times(parts[name])) > 1],
-        # As in 0_5h, and in WT.d3.1.
+        # As in 0_5h, d1_5 and WT.d3.1.
         "may or may not have a decimal point in its time": [
             name
             for name, part in found.items()
-            if (name in numbered and re.match(r"[27]?5\D", part.text) and _is_odd_number(name, before, numbered))
+            if (name in before and part.value in _DECIMALS and (len(before) < len(found) or before[name] == "0"))
+            or (after.get(name) in _DECIMALS and part.text[-1].isdigit() and "4" not in after.values())
             or ("." in part.text and re.search(r"\D\.|\.\D", name))
+        ],
+        # In 3_day_1, the 1 is as likely a replicate.
+        "has a number on each side of its unit": [
+            name
+            for name, part in found.items()
+            if name in before
+            and re.fullmatch(r"(?i)(?:day|week|wk)[-_ ]\d+", part.text)
+            and counts_from_one([each.value for each in found.values()])
         ],
         "says both unlabelled and a time": [
             name
@@ -110,15 +119,17 @@ def _one_each(parts: Parts, notes: Notes) -> tuple[dict[str, Part], set[str]]:
     return {name: part for name, part in found.items() if name not in doubtful}, doubtful
 
 
-def _is_odd_number(name: str, before: dict[str, Part], numbered: list[str]) -> bool:
-    return len(numbered) < len(before) or before[name].value == "0"
+def _numbers_beside(parts: Parts, found: dict[str, Part], step: int) -> dict[str, str]:
+    places = {name: parts[name].index(part) + step for name, part in found.items()}
+    beside = {name: parts[name][at] for name, at in places.items() if 0 <= at < len(parts[name])}
+    return {name: part.value for name, part in beside.items() if part.kind == "number"}
 
 
 def _with_meaning(found: dict[str, Part], doubtful: set[str], notes: Notes) -> dict[str, Part]:
     """t1, t2 and t3 count the time points, and say nothing of how far apart they are."""
     bare = {name: part for name, part in found.items() if not part.unit and float(part.value)}
-    values = sorted({float(part.value) for part in bare.values()})
-    if bare and (values == list(range(1, len(values) + 1)) or any(p.unit and float(p.value) for p in found.values())):
+    are_counted = counts_from_one([part.value for part in bare.values()])
+    if bare and (are_counted or any(p.unit and float(p.value) for p in found.values())):
         notes.doubts.append(
             f"{listed(part.text for part in bare.values())} may only number the time points, so those times are "
             "empty. Fill in the real ones."
