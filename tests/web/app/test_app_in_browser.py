@@ -96,3 +96,17 @@ def test_one_run_fails_in_plain_words_and_is_set_up_again(page, start_app, root)
     page.get_by_role("button", name="Start the analysis").click()
     expect_state(page, "Finished")
     assert isotide.load_results(root / "runs/results-2").peptides["labelled_fraction"].median() > 0.5
+
+
+def test_cells_are_pasted_from_a_spreadsheet(page, start_app, root):
+    set_up(page, start_app(root))
+    page.get_by_label("Time of treated-day7.mzML").evaluate(
+        """(cell, text) => {
+            const clipboardData = new DataTransfer();
+            clipboardData.setData("text", text);
+            cell.dispatchEvent(new ClipboardEvent("paste", { clipboardData, bubbles: true }));
+        }""",
+        "8\tfed\r\n16\tfasted\r\n",
+    )
+    cells = page.locator("tbody tr:nth-last-child(-n+2) :is(.time, .condition) input")
+    assert [cell.input_value() for cell in cells.all()] == ["8", "fed", "16", "fasted"]

@@ -14,10 +14,7 @@ def app(
     port: Annotated[int | None, typer.Option(min=0, max=65535, help="[default: 8765, or any that is free]")] = None,
     browser: Annotated[bool, typer.Option("--browser/--no-browser", help="Open the page in your browser.")] = True,
 ) -> None:
-    """Set up, start and watch analyses in your browser.
-
-    Example: isotide app my-data
-    """
+    """Set up, start and watch analyses in your browser."""
     from isotide.web.app.server import serve
 
     def announce(address: str) -> None:

@@ -16,8 +16,6 @@ def sheet(
     """Guess a sample sheet from the names of a folder's runs.
 
     It finds each run's time, condition, replicate and search, and leaves a cell empty where it is in doubt.
-
-    Example: isotide sheet runs -o samples.tsv
     """
     from isotide.workflows.sheets.guess import write_guessed_sheet
 
