@@ -16,8 +16,8 @@ from isotide.web.viewer.library import Library
 from isotide.web.viewer.server import make_app
 
 _KEPT_OPEN = 2
-# The viewer's addresses start at the root. Users' text cannot match, since its quotation marks are escaped.
-_OWN_ADDRESS = re.compile(rb'(<[^<>]*?(?:href|src|action)=")/(?!/)')
+# An address of the viewer that lacks the prefix. Users' text cannot match, since its quotation marks are escaped.
+_OWN_ADDRESS = re.compile(rb'(<[^<>]*?(?:href|src|action)=")/(?!/|results/)')
 
 
 def viewer_address(name: str) -> str:
@@ -54,7 +54,7 @@ class Viewers:
         async def send_moved(message: Message) -> None:
             if message["type"] == "http.response.start":
                 headers = MutableHeaders(scope=message)
-                if headers.get("location", "").startswith("/"):
+                if re.match("/(?!results/)", headers.get("location", "")):
                     headers["location"] = prefix + headers["location"][1:]
                 if headers.get("content-type", "").startswith(("text/html", "image/svg")):
                     start.update(message)  # it waits for the length of the new body
