@@ -9,6 +9,7 @@ from typing import Annotated
 
 import typer
 
+from isotide.cli.commands import app as app_command
 from isotide.cli.commands import (
     correct,
     demo,
@@ -19,6 +20,7 @@ from isotide.cli.commands import (
     pattern,
     quantify,
     rates,
+    sheet,
     simulate,
     turnover,
     view,
@@ -38,8 +40,10 @@ app = typer.Typer(
 )
 for command in (
     demo.demo,
+    app_command.app,
     pattern.pattern,
     quantify.quantify,
+    sheet.sheet,
     turnover.turnover,
     rates.rates,
     view.view,
