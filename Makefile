@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN = .venv/bin
 LOWEST = build/lowest
 
-.PHONY: demo test lint lowest
+.PHONY: demo test lint lowest wheel
 
 demo: .venv/installed
 	$(BIN)/isotide demo --overwrite
@@ -15,6 +15,9 @@ lint: .venv/installed-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict src
+
+wheel: .venv/installed
+	$(BIN)/python -m pip wheel --quiet --disable-pip-version-check --no-deps --wheel-dir dist .
 
 # The oldest versions have wheels only for the Pythons of their time, so this needs Python 3.11 or 3.12.
 lowest:

@@ -12,7 +12,7 @@ PEPTIDE, PEAKS = isotide.Peptide("YGGAVDPTVLGGVK"), 19
 CASES = {
     "30% of the molecules are new,\nmade from 90% 15N": (0.3, 0.9),
     "A higher fraction:\n70% are new, and the hump grows": (0.7, 0.9),
-    "A lower enrichment:\nmade from 50% 15N, and the hump moves": (0.3, 0.5),
+    "A lower enrichment:\nat 50% 15N, the hump moves": (0.3, 0.5),
 }
 
 

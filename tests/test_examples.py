@@ -99,6 +99,11 @@ def test_examples_run(page, files, course_folder, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path if page.stem == "tutorial" else shutil.copytree(files, tmp_path / "files"))
     # The browser tests run the server. Here it is enough that the folder opens.
     monkeypatch.setattr("isotide.web.viewer.server.serve", lambda folder, *_: Library(folder))
+    monkeypatch.setattr("isotide.web.app.server.serve", lambda folder, *_: Path(folder).resolve(strict=True))
+    if page.stem == "tutorial":  # the reader downloads this run, and types the table
+        isotide.simulate("stand-in", label="13C", enrichment=0.37, peptides=20, run_seconds=200)
+        shutil.copy("stand-in/simulated.mzML", "MetaProSIP_1_input.mzML")
+        shutil.copy("stand-in/ids.tsv", "peptides.csv")
     if page.stem == "viewer":
         shutil.copytree(course_folder, "results")
     if page.stem == "turnover":

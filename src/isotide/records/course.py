@@ -1,4 +1,4 @@
-"""The design of a time course, and the settings that turn it into rates. docs/turnover.md describes each."""
+"""The design of a time course, and the settings that turn it into rates. docs/settings.md describes each."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass

@@ -1,4 +1,4 @@
-"""The settings of a quantification. docs/quantify.md describes each."""
+"""The settings of a quantification. docs/settings.md describes each."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field

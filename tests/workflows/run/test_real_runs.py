@@ -1,5 +1,8 @@
 """Public measurements, with default settings. The expected values are their authors' or another tool's."""
 
+import re
+from pathlib import Path
+
 import polars as pl
 import pytest
 from builders import write
@@ -71,3 +74,12 @@ def test_pheophytin_by_flow_injection(reference, tmp_path, name, expected):
 def test_identifications_of_another_run(reference, run, ids):
     with pytest.raises(isotide.InputError, match="another run"):
         isotide.quantify(reference / "data/runs" / run, reference / "data/runs" / ids, "13C")
+
+
+def test_the_tutorials_real_peptide_is_as_it_says(reference, tmp_path):
+    page = (Path(__file__).parents[3] / "docs/tutorial.md").read_text(encoding="utf-8")
+    targets = write(tmp_path / "peptides.csv", re.search(r"```text\n(peptide,.*?)```", page, re.S)[1])
+    (row,) = isotide.quantify(reference / "data/runs/13c-sip/run.mzML", targets, "13C").peptides.to_dicts()
+    told = re.search(r"`labelled_fraction` \| ([.0-9]+), with an interval from ([.0-9]+) to ([.0-9]+)", page).groups()
+    found = [row[f"labelled_fraction{end}"] for end in ("", "_low", "_high")]
+    assert found == approx(list(map(float, told)), abs=0.01)

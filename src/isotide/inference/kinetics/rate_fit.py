@@ -1,4 +1,4 @@
-"""Rates with their variances. docs/turnover.md describes the model.
+"""Rates with their variances. docs/method.md describes the model.
 
 A point's log rate is its series' plus effects of its peptide, its sample and its replicate. Each kind of effect has
 one variance, learned from all series; a series whose members disagree more than that gets a larger one.

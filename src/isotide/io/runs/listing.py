@@ -45,6 +45,20 @@ def runs_at(place: Path, warnings: list[str]) -> list[Path]:
     )
 
 
+def entries(folder: Path) -> list[Path]:
+    """Without what is hidden."""
+    try:
+        return sorted(path for path in folder.iterdir() if not path.name.startswith("."))
+    except OSError as error:
+        raise InputError(f"{folder}: it cannot be listed ({error.strerror}). Give a folder of runs.") from None
+
+
+def runs_among(paths: Sequence[Path]) -> list[Path]:
+    """One file for each run that can be read without converting it, judged by its name alone."""
+    readable = (path for path in paths if path.is_dir() == (path.suffix.lower() == ".d"))
+    return sorted(path for path in _one_file_each(readable, []) if path.suffix.lower() != _ENDINGS[-1])
+
+
 def distinct_names(runs: Sequence[Path]) -> list[str]:
     """Runs that share a name get as many of their folders, or else their endings, as tell them apart.
 

@@ -4,7 +4,7 @@ import os
 from pathlib import Path, PureWindowsPath
 
 from isotide.errors import InputError, excerpt
-from isotide.workflows.sheets.listing import entries
+from isotide.io.runs.listing import entries
 
 
 class OutsideError(InputError):

@@ -18,6 +18,7 @@ from starlette.responses import HTMLResponse, JSONResponse, Response
 from isotide.errors import InputError
 from isotide.io.files import run_name
 from isotide.io.results.folder import MANIFEST, REPORT
+from isotide.io.runs.listing import entries, runs_among
 from isotide.web.app import experiment
 from isotide.web.app.confines import Confines, OutsideError
 from isotide.web.app.drafts import make_draft, other_runs, sheets_among
@@ -27,7 +28,6 @@ from isotide.web.app.jobs import Jobs
 from isotide.web.app.plan import as_typed
 from isotide.web.app.viewers import viewer_address
 from isotide.web.templating import static_text
-from isotide.workflows.sheets.listing import entries, runs_among
 from isotide.workflows.sheets.notes import Notes
 
 _STATIC = {"style.css": "text/css", "icon.svg": "image/svg+xml", "app.css": "text/css", "app.js": "text/javascript"}

@@ -8,8 +8,8 @@ from typing import NamedTuple
 from isotide.errors import InputError
 from isotide.io.files import run_name
 from isotide.io.inputs.companions import searches_named_after
+from isotide.io.runs.listing import entries, runs_among
 from isotide.workflows.sheets.design import guess_design
-from isotide.workflows.sheets.listing import entries, runs_among
 from isotide.workflows.sheets.notes import Notes, listed
 from isotide.workflows.sheets.sheet_text import Row, sheet_text
 
