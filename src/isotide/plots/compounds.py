@@ -45,7 +45,7 @@ def _errors(results: Results, row: dict[str, Any]) -> Any:
 
 
 def cluster_name(row: dict[str, Any]) -> str:
-    return row["name"] or f"m/z {row['mz'] or 0:.4f}"
+    return row["name"] or f"{row['feature_id']}, " * bool(row["feature_id"]) + f"m/z {row['mz'] or 0:.4f}"
 
 
 def plot_cluster(results: Results, cluster: int, *, sample: str | None = None, ax: Axes | None = None) -> Axes:

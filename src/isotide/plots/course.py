@@ -8,23 +8,22 @@ from matplotlib.axes import Axes
 
 from isotide.errors import InputError
 from isotide.plots.figures import (
-    BLUE,
     GREY,
-    ORANGE,
+    MOST_POINTS,
     add_legend,
     axes,
+    condition_styles,
+    name_points,
     plain,
     plain_log_ticks,
     rows_of,
     say,
-    series_style,
     set_title,
 )
 from isotide.records.course import SIGNIFICANT_Q, kinetics_of, per_time
 from isotide.records.results import Results
 from isotide.workflows.rates.curves import fitted_courses
 
-_MOST_POINTS = 3000
 _MOST_IN_A_COLUMN, _MOST_IN_LEGEND = 3, 12
 # The share of the axes that a line of the legend takes.
 _LEGEND_LINE = 0.07
@@ -33,15 +32,20 @@ _LEGEND_LINE = 0.07
 def plot_time_course(results: Results, protein: str, *, ax: Axes | None = None) -> Axes:
     """The peptides' fractions in each condition, the fitted curve, and the band of the rate's 95% interval."""
     courses, unit = fitted_courses(results, rows_of(results.rates, "protein", protein)), results.analysis["time_unit"]
-    ax, conditions = axes(ax), results.rates["condition"].unique().sort().to_list()
+    ax, styles = axes(ax), condition_styles(results)
     is_crowded = len(courses) > _MOST_IN_A_COLUMN
     for at, course in enumerate(courses):
-        style = series_style(conditions.index(course.rate["condition"]))
-        points = course.points.gather_every(1 + len(course.points) // _MOST_POINTS)
+        style = styles[course.rate["condition"]]
+        points = course.points.gather_every(1 + len(course.points) // MOST_POINTS)
         colour = style["color"]
         name = _describe(course.rate, is_crowded) if at < _MOST_IN_LEGEND else None
         ax.plot(
             points["time"], points["labelled_fraction"], style["marker"], color=colour, mfc="none", ms=4.5, label=name
+        )
+        known = points.drop_nulls(["sequence", "labelled_fraction"])
+        notes = [f"{value:.3f}" + f" in {run}" * bool(run) for value, run in known["labelled_fraction", "run"].rows()]
+        name_points(
+            ax, known["time"].to_numpy(), known["labelled_fraction"].to_numpy(), known["sequence"].to_list(), notes
         )
         if course.band is not None:
             ax.fill_between(course.time, *course.band, color=colour, alpha=0.2, linewidth=0)
@@ -90,15 +94,22 @@ def plot_comparison(results: Results, condition: str | None = None, *, ax: Axes 
     x, y, q_value = both.select(pl.col("rate_reference", "rate", "q_value")).to_numpy().T
     ends, differs = (min(x.min(), y.min()) / 1.4, max(x.max(), y.max()) * 1.4), q_value < SIGNIFICANT_Q
     ax.plot(ends, ends, color=GREY, linewidth=0.8)
+    # A protein that differs takes the colour of the condition in which it is faster.
+    styles, shown = condition_styles(results), [plain(name, 20) for name in names]
     kinds = [
         ("No difference shown", GREY, "o", ~differs),
-        (f"Faster, q < {SIGNIFICANT_Q}", ORANGE, "^", differs & (y > x)),
-        (f"Slower, q < {SIGNIFICANT_Q}", BLUE, "v", differs & (y <= x)),
+        (f"Faster in {shown[1]}, q < {SIGNIFICANT_Q}", styles[names[1]]["color"], "^", differs & (y > x)),
+        (f"Faster in {shown[0]}, q < {SIGNIFICANT_Q}", styles[names[0]]["color"], "v", differs & (y <= x)),
     ]
+    notes = [
+        f"{ratio:.2f} times the rate" + ("" if q is None else f", q = {q:.2g}")
+        for ratio, q in both["ratio", "q_value"].rows()
+    ]
+    name_points(ax, x, y, both["protein"].to_list(), notes)
     if not both["q_value"].count():
         kinds = [("Not tested: no replicates", GREY, "o", ~differs)]
     for name, colour, marker, chosen in kinds:
-        label, many = f"{name} ({chosen.sum():,})", len(x) > _MOST_POINTS
+        label, many = f"{name} ({chosen.sum():,})", len(x) > MOST_POINTS
         ax.plot(x[chosen], y[chosen], marker, color=colour, markersize=4, alpha=0.7, label=label, rasterized=many)
     ax.set(xscale="log", yscale="log", xlim=ends, ylim=ends)
     ax.set(xlabel=f"Rate in {plain(names[0], 24)} ({per})", ylabel=f"Rate in {plain(names[1], 24)} ({per})")

@@ -1,10 +1,12 @@
 """What all figures share."""
 
 import math
+import textwrap
 from collections.abc import Callable, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import polars as pl
@@ -13,7 +15,9 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
+from isotide.arrays import FloatArray
 from isotide.errors import InputError, excerpt, suggestion
+from isotide.records.results import Results
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, PINK, SKY, AMBER = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#56B4E9", "#E69F00"
@@ -22,7 +26,29 @@ BLACK, GREY, PALE = "#222222", "#8C8C8C", "#C4C4C4"
 _MARKERS, _DASHES = "os^Dv", ("-", "--", ":")
 _FORMATS = (".png", ".svg", ".pdf")
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_TITLE_LETTERS = 105
 MAX_PANELS = 12
+# Beyond this many, points are thinned or drawn as one image, which keeps a vector file small.
+MOST_POINTS = 3000
+
+
+class NamedPoints(NamedTuple):
+    x: FloatArray
+    y: FloatArray
+    names: Sequence[str]
+    notes: Sequence[str]
+
+
+_NAMED: WeakKeyDictionary[Axes, list[NamedPoints]] = WeakKeyDictionary()
+
+
+def name_points(ax: Axes, x: FloatArray, y: FloatArray, names: Sequence[str], notes: Sequence[str]) -> None:
+    """Record what these points stand for. A page shows that under the pointer; the figure itself is unchanged."""
+    _NAMED.setdefault(ax, []).append(NamedPoints(x, y, names, notes))
+
+
+def named_points(ax: Axes) -> list[NamedPoints]:
+    return _NAMED.get(ax, [])
 
 
 def axes(ax: Axes | None) -> Axes:
@@ -47,6 +73,13 @@ def set_title(ax: Axes, text: str) -> None:
     ax.set_title(plain(text), loc="left", y=1.0, fontsize="medium", fontweight="bold")
 
 
+def set_figure_title(figure: Figure, text: str) -> None:
+    """A long one takes two lines, so that a sequence with its modifications stays whole."""
+    lines = textwrap.wrap(text, _TITLE_LETTERS) or [""]
+    rest = [plain(" ".join(lines[1:]), _TITLE_LETTERS)] * (len(lines) > 1)
+    figure.suptitle("\n".join([plain(lines[0], _TITLE_LETTERS), *rest]), fontsize="medium")
+
+
 def add_legend(ax: Axes, **options: Any) -> None:
     spacing = {"handlelength": 1.4, "handletextpad": 0.5, "columnspacing": 1.2, "borderaxespad": 0.1}
     ax.legend(**{"frameon": False, "fontsize": "small", "loc": "upper left", **spacing, **options})
@@ -63,6 +96,19 @@ def series_style(number: int) -> dict[str, Any]:
     """Series differ in marker too, so that they survive printing in grey, and in dashes once the colours run out."""
     turn, colour = divmod(number, len(SERIES))
     return {"color": SERIES[colour], "marker": _MARKERS[number % len(_MARKERS)], "linestyle": _DASHES[turn % 3]}
+
+
+def condition_styles(results: Results) -> dict[str | None, dict[str, Any]]:
+    """The one style of each condition, for every figure and table. The reference comes first.
+
+    They are taken from the design where there is one, so that a filter which empties a condition moves no colour.
+    """
+    design = results.samples.filter(pl.col("time") > 0) if len(results.samples) else results.rates
+    names = {*design["condition"].unique(), *results.rates["condition"].unique()}
+    stated = results.analysis.get("settings", {}).get("reference")
+    reference = stated or results.analysis.get("rates", {}).get("reference")
+    order = sorted(names, key=lambda name: (name is None, name != reference, name or ""))
+    return {name: series_style(number) for number, name in enumerate(order)}
 
 
 def power_of_ten(largest: float) -> tuple[float, str]:

@@ -1,11 +1,11 @@
 """The four panels behind one peptide's or compound's labelled fraction."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
 from matplotlib.ticker import FuncFormatter
 
 from isotide.arrays import BoolArray, FloatArray
@@ -20,21 +20,33 @@ from isotide.plots.figures import (
     PINK,
     add_legend,
     axes,
-    plain,
     power_of_ten,
     rows_of,
     say,
+    set_figure_title,
     set_title,
 )
 from isotide.plots.patterns import draw_bars
 from isotide.records.results import Results
+from isotide.workflows.status_words import status_in_words
 
-_TITLES = ("Chromatograms", "Regression of each channel", "Weights over enrichment", "Envelope and fit")
-# Channels below this share of the tallest are left out of the chromatograms.
+_TITLES = ("Envelope and fit", "Chromatograms, summed", "Regression of the sums", "Weights over enrichment")
+# Channels below this share of the tallest are left out of the sums.
 _VISIBLE = 0.01
 _HEADROOM = 1.35
+_COVERED, _MINUS_ONE = "With a neighbour", "M−1"
 # The regressions use the scans where the profile is above this share of its top; for a Gaussian, that is 2 sd.
 _IN_PEAK = 0.135
+
+
+class _Sum(NamedTuple):
+    """Of channels: their chromatograms, and their lines against the elution profile."""
+
+    name: str
+    colour: str
+    trace: FloatArray
+    slope: float
+    intercept: float
 
 
 class _Evidence(NamedTuple):
@@ -49,28 +61,36 @@ class _Evidence(NamedTuple):
     def chromatograms(self) -> FloatArray:
         return self.values["intensity"].reshape(len(self.values["mz"]), -1)
 
-    def kinds(self) -> list[tuple[str, str, BoolArray]]:
-        """The name, colour and channels of each kind of chromatogram, in the order of drawing."""
+    def sums(self) -> list[_Sum]:
+        """The kinds of chromatogram, in the order of drawing. A channel is divided as the fit divides it."""
         fitted, natural, envelope = (
             np.nan_to_num(self.values[name]) for name in ("fitted", "natural_part", "envelope")
         )
-        if not fitted.any():
-            return [("Channels", GREY, np.arange(len(fitted)) != self.m0 - 1)]
-        shown = np.fmax(fitted, envelope * self.is_classic) > _VISIBLE * fitted.max()
-        shown[self.m0 - 1] = False
-        own, is_natural = shown & ~self.is_covered, natural > np.fmax(fitted, envelope * self.is_classic) / 2
-        kinds = [
-            ("With a neighbour", PALE, shown & self.is_covered),
-            ("Labelled", ORANGE, own & ~is_natural),
-            ("Natural", BLUE, own & is_natural),
+        is_minus_one = np.arange(len(fitted)) == self.m0 - 1
+        parts: list[tuple[str, str, Any]] = [("All channels", GREY, ~is_minus_one)]
+        if fitted.any():
+            whole = np.fmax(fitted, envelope * self.is_classic)
+            shown = (whole > _VISIBLE * fitted.max()) & ~is_minus_one
+            own, share = shown & ~self.is_covered, np.clip(natural / np.where(shown, whole, np.inf), 0, 1)
+            parts = [
+                (_COVERED, PALE, shown & self.is_covered),
+                ("Labelled", ORANGE, own * (1 - share)),
+                ("Natural", BLUE, own * share),
+            ]
+        traces, slope, intercept = (
+            np.nan_to_num(each) for each in (self.chromatograms(), self.values["slope"], self.values["intercept"])
+        )
+        return [
+            _Sum(name, colour, weights @ traces, float(weights @ slope), float(weights @ intercept))
+            for name, colour, weights in [*parts, (_MINUS_ONE, PINK, is_minus_one)]
+            if weights.max() > _VISIBLE / 10
         ]
-        return [kind for kind in kinds if kind[2].any()]
 
 
 def plot_peptide(
     results: Results, peptide: str | int, *, run: str | None = None, charge: int | None = None, ax: Any = None
 ) -> Any:
-    """Chromatograms, regressions, weights and envelope of a row of ``peptides`` or ``compounds``.
+    """Envelope, chromatograms, regressions and weights of a row of ``peptides`` or ``compounds``.
 
     ``peptide`` is its peptidoform, sequence or name, or its number in the column ``target``. Of several charges or
     forms, the largest is drawn. ``ax`` is four axes, or one to divide in four.
@@ -80,25 +100,35 @@ def plot_peptide(
         from matplotlib import pyplot
 
         figure, ax = pyplot.subplots(2, 2, figsize=(10, 7), layout="constrained")
-        figure.suptitle(plain(describe_row(row), 120), fontsize="medium")
+        set_figure_title(figure, describe_row(row))
     panels = _divided(ax) if isinstance(ax, Axes) else list(np.ravel(ax))
     if len(panels) != len(_TITLES):
         raise InputError(f"This figure has four panels, and {len(panels)} axes were given. Give four, or one.")
+    draw_evidence(results, row, panels)
+    return ax
+
+
+def draw_evidence(results: Results, row: dict[str, Any], panels: Sequence[Axes]) -> None:
+    """As many of the four panels as there are axes."""
     evidence = _read_evidence(results, row)
-    for panel, title, draw in zip(panels, _TITLES, (_chromatograms, _regressions, _weights, _envelope), strict=True):
+    for panel, title, draw in zip(panels, _TITLES, (_envelope, _chromatograms, _regressions, _weights), strict=False):
         set_title(axes(panel), title)
         if evidence and evidence.values["intensity"].any() and (row["area"] or draw is _chromatograms):
             draw(panel, evidence)
         else:
             say(panel, "No signal" if draw is _chromatograms else "Nothing was fitted")
-    return ax
+
+
+def row_name(row: dict[str, Any]) -> str:
+    name = row.get("peptidoform") or row.get("name") or row.get("formula") or ""
+    charge = f" {abs(row['charge'])}{'+' if row['charge'] > 0 else '−'}" if row["charge"] else ""
+    return f"{name}{charge} in {row['run']}"
 
 
 def describe_row(row: dict[str, Any]) -> str:
-    name = row.get("peptidoform") or row.get("name") or row.get("formula") or ""
-    charge = f" {abs(row['charge'])}{'+' if row['charge'] > 0 else '−'}" if row["charge"] else ""
-    fraction = "" if row["labelled_fraction"] is None else f"{row['labelled_fraction']:.1%} labelled, "
-    return f"{name}{charge} in {row['run']}: {fraction}{row['status']}"
+    fraction = "" if row["labelled_fraction"] is None else f"{row['labelled_fraction']:.1%} labelled"
+    status = "" if row["status"] == "ok" else status_in_words(row["status"])
+    return f"{row_name(row)}: {', '.join(filter(None, (fraction, status)))}"
 
 
 def _find_row(results: Results, wanted: str | int, run: str | None, charge: int | None) -> dict[str, Any]:
@@ -131,56 +161,47 @@ def _read_evidence(results: Results, row: dict[str, Any]) -> _Evidence | None:
     return _Evidence(row, values, settings, settings["method"] == "classic", m0, is_covered)
 
 
-def _tallest_own(evidence: _Evidence) -> float:
-    """The height at the apex of the tallest channel that is the molecule's own."""
-    values, is_own = evidence.values, ~evidence.is_covered
-    is_own[evidence.m0 - 1] = False
-    heights = np.nan_to_num(values["slope"] * values["profile"].max() + np.nan_to_num(values["intercept"]))
-    return float(heights[is_own].max(initial=0))
+def _tallest_own(evidence: _Evidence, sums: list[_Sum]) -> float:
+    """The height at the apex of the taller sum that is the molecule's own."""
+    apex = np.nan_to_num(evidence.values["profile"]).max()
+    own = [each.slope * apex + each.intercept for each in sums if each.name not in (_COVERED, _MINUS_ONE)]
+    return float(max([0.0, *own]))
 
 
-def _intensity_axis(ax: Axes, evidence: _Evidence) -> float:
+def _intensity_axis(ax: Axes, evidence: _Evidence, sums: list[_Sum]) -> float:
     """Scale the axis to the molecule's own channels, however tall its neighbours are. Returns the divisor."""
-    own = _tallest_own(evidence) or evidence.chromatograms().max()
+    own = _tallest_own(evidence, sums) or max(each.trace.max() for each in sums) or 1.0
     scale, factor = power_of_ten(own)
     ax.set(ylim=(0, 1.08 * _HEADROOM * own / scale), ylabel=f"Intensity ({factor})" if factor else "Intensity")
+    ax.locator_params(nbins=5)
     return scale
 
 
-def _lines(x: FloatArray, rows: FloatArray, **style: Any) -> LineCollection:
-    return LineCollection([np.column_stack([x, y]) for y in rows], **style)
-
-
 def _chromatograms(ax: Axes, evidence: _Evidence) -> None:
-    seconds, profile, scale = evidence.values["rt_seconds"], evidence.values["profile"], _intensity_axis(ax, evidence)
-    traces = evidence.chromatograms() / scale
-    for name, colour, chosen in evidence.kinds():
-        ax.add_collection(_lines(seconds, traces[chosen], color=colour, linewidth=1, label=name))
-    ax.plot(seconds, traces[evidence.m0 - 1], ":", color=PINK, linewidth=2, label="M−1")
-    if evidence.row["area"]:
-        tallest = 1.0 if evidence.is_classic else _tallest_own(evidence)
-        name = "Gaussian on M0" if evidence.is_classic else "Elution profile"
-        ax.plot(seconds, profile * tallest / scale, "--", color=BLACK, linewidth=1.3, label=name)
+    seconds, profile, sums = evidence.values["rt_seconds"], evidence.values["profile"], evidence.sums()
+    scale = _intensity_axis(ax, evidence, sums)
+    for each in sums:
+        dashes = ":" if each.name == _MINUS_ONE else "-"
+        ax.plot(seconds, each.trace / scale, dashes, color=each.colour, linewidth=1.8, label=each.name)
+    if evidence.row["area"] and profile.max() > 0:
+        name, shape = "Gaussian of M0" if evidence.is_classic else "Elution profile", profile / profile.max()
+        ax.plot(seconds, shape * _tallest_own(evidence, sums) / scale, "--", color=BLACK, linewidth=1, label=name)
     ax.set(xlabel="Retention time (s)", xlim=(seconds[0] - 0.5, seconds[-1] + 0.5))
-    ax.locator_params(nbins=6)
     add_legend(ax, ncols=3, frameon=True, edgecolor="none")
 
 
 def _regressions(ax: Axes, evidence: _Evidence) -> None:
-    values, scale = evidence.values, _intensity_axis(ax, evidence)
-    traces, profile = evidence.chromatograms() / scale, values["profile"]
-    inside = profile - profile.min() >= _IN_PEAK * np.ptp(profile)
-    x = (traces[evidence.m0] if evidence.is_classic else profile)[inside]
+    profile, sums = evidence.values["profile"], evidence.sums()
+    scale = _intensity_axis(ax, evidence, sums)
+    inside, x_scale = profile - profile.min() >= _IN_PEAK * np.ptp(profile), scale if evidence.is_classic else 1.0
+    x = (evidence.chromatograms()[evidence.m0] if evidence.is_classic else profile)[inside]
     ends = np.array([0, x.max()])
-    slopes = values["slope"] if evidence.is_classic else values["slope"] / scale
-    lines = slopes[:, None] * ends + np.nan_to_num(values["intercept"])[:, None] / scale
-    for _, colour, chosen in [*evidence.kinds(), ("", PINK, np.arange(len(traces)) == evidence.m0 - 1)]:
-        ax.add_collection(_lines(ends, lines[chosen & ~np.isnan(slopes)], color=colour, linewidth=0.8))
-        ax.plot(np.tile(x, chosen.sum()), traces[chosen][:, inside].ravel(), ".", color=colour, markersize=4)
+    for each in sums:
+        ax.plot(ends / x_scale, (each.slope * ends + each.intercept) / scale, color=each.colour, linewidth=1)
+        ax.plot(x / x_scale, each.trace[inside] / scale, ".", color=each.colour, markersize=5)
     factor = ax.get_ylabel().removeprefix("Intensity")
     ax.set_xlabel(f"Intensity of M0{factor}" if evidence.is_classic else "Elution profile (1 at the apex)")
-    ax.set_xlim(0, 1.04 * x.max() or 1)
-    ax.locator_params(nbins=6)
+    ax.set_xlim(0, 1.04 * x.max() / x_scale or 1)
 
 
 def _weights(ax: Axes, evidence: _Evidence) -> None:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from isotide.inference.robust_statistics import Z_95
 from isotide.plots.figures import BLUE, GREY, add_legend, axes, plain_log_ticks, set_title
 
 _MOST_RUNS = 40
@@ -20,7 +21,7 @@ def plot_response(responses: list[dict[str, Any]], ax: Axes) -> Axes:
         if not at:
             name = "95% interval" + " of the first" * (len(responses) > 1)
             ax.fill_between(
-                x, *(100 * y * np.exp(z * sd) for z in (-1.96, 1.96)), color=BLUE, alpha=0.2, lw=0, label=name
+                x, *(100 * y * np.exp(z * sd) for z in (-Z_95, Z_95)), color=BLUE, alpha=0.2, lw=0, label=name
             )
     tallest = max(2.0, *(response["over_floor"][-1] for response in responses))
     ax.axhline(100, color=GREY, linewidth=0.8, linestyle="--")

@@ -133,6 +133,7 @@ TABLES: dict[str, Schema] = {
         **dict.fromkeys(("fraction", "intensity", "corrected_intensity", "residual"), pl.Float64),
         **dict.fromkeys(("mean_enrichment", "mean_enrichment_2"), pl.Float64),
         "status": pl.String,
+        "feature_id": pl.String,
     },
     "enriched": {
         "sample": pl.String,
@@ -150,12 +151,14 @@ TABLES: dict[str, Schema] = {
         "excess_peaks": pl.String,
         **dict.fromkeys(("excess_fraction", "least_enrichment", "least_fraction"), pl.Float64),
         "cluster": pl.Int64,
+        "feature_id": pl.String,
     },
     "clusters": {
         "sample": pl.String,
         "cluster": pl.Int64,
         "peak": pl.Int64,
         **dict.fromkeys(("mz", "observed", "natural", "excess"), pl.Float64),
+        "feature_id": pl.String,
     },
 }
 

@@ -1,19 +1,20 @@
-"""Tables as people read them: headings, meanings and rounded cells."""
+"""Columns as people read them: headings, meanings and rounded values."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from importlib.resources import files
 from typing import Any, NamedTuple
 
 import polars as pl
 
-from isotide.records.course import RATE_STATUSES, per_time
+from isotide.records.course import per_time
 from isotide.records.status import STATUSES
+from isotide.workflows.status_words import status_in_words
 
-_SHORT_CELL, _LONGEST_CELL = 14, 80
 # As in 1.5e+06, 1.5e-06, 150. and -0.00
-_PADDING = re.compile(r"(?<=e)\+0?|(?<=e-)0|\.$|^-(?=0\.0*$)")
+_PADDING = re.compile(r"(?<=e)\+0?|(?<=e-)0|\.$|^-(?=0\.0*$)", re.MULTILINE)
+_SHARE = re.compile(r"M\+\d+ ([\d.e-]+)%")
 
 
 class Column(NamedTuple):
@@ -23,59 +24,49 @@ class Column(NamedTuple):
     """That of a number; empty for text."""
     meaning: str
 
-    def show(self, value: Any, longest: int = _LONGEST_CELL) -> str:
-        if value is None:
-            return ""
+    def show(self, value: Any) -> str:
         if isinstance(value, bool):
             return "yes" if value else "no"
-        if isinstance(value, str):
-            return value if len(value) <= longest else value[: longest - 1] + "…"
-        return _PADDING.sub("", format(value, self.format))
+        if not isinstance(value, str):
+            return self.numbers([value])[0]
+        if self.name == "excess_peaks":
+            return "; ".join(largest_first(value))
+        return status_in_words(value) if self.name in ("status", "verdict") else value
+
+    def numbers(self, values: Iterable[float | None]) -> list[str]:
+        style = self.format
+        texts = ["" if value is None else format(value, style) for value in values]
+        joined = "\n".join(texts)
+        return _PADDING.sub("", joined).split("\n") if texts and ("g" in style or "-" in joined) else texts
 
 
-class Shown(NamedTuple):
-    columns: list[Column]
-    rows: list[tuple[Any, ...]]
-    statuses: dict[str, str]
-    """The meanings of those in the rows."""
+def largest_first(excess_peaks: str) -> list[str]:
+    """The file lists them by mass, which can put a trace in front of the main peak.
 
-    def cells(self, row: tuple[Any, ...]) -> list[tuple[str, str, str]]:
-        """Each one's kind, its text, and a tip where a narrow page may cut that off."""
-        cells = []
-        for column, value in zip(self.columns, row, strict=True):
-            is_long = isinstance(value, str) and len(value) > _SHORT_CELL
-            # Runs and samples often differ only at their ends.
-            kind = "wrap" if is_long and column.name in ("run", "sample") else "n" if column.format else ""
-            kind = "status" if column.name in ("status", "verdict") else kind
-            cells.append((kind, column.show(value), value[: 2 * _LONGEST_CELL] if is_long else ""))
-        return cells
+    >>> largest_first("M+3 0.25%; M+5 92%")
+    ['M+5 92%', 'M+3 0.25%']
+    """
+    return sorted(excess_peaks.split("; "), key=lambda peak: -float(found[1]) if (found := _SHARE.match(peak)) else 0)
 
 
 @cache
 def _known() -> dict[str, Column]:
     lines = files("isotide.web").joinpath("columns.tsv").read_text(encoding="utf-8").splitlines()[1:]
-    statuses = {name: Column(name, name, ",d", meaning.capitalize()) for name, meaning in STATUSES.items()}
+    statuses = {
+        name: Column(name, status_in_words(name).capitalize(), ",d", meaning.capitalize())
+        for name, meaning in STATUSES.items()
+    }
     return statuses | {(cells := line.split("\t"))[0]: Column(*cells) for line in lines}
 
 
 def describe(table: str, name: str, analysis: Mapping[str, Any]) -> Column:
     column, unit = _known().get(f"{table}.{name}") or _known()[name], analysis.get("time_unit")
     heading = column.heading.format(in_time=f" ({unit})" if unit else "", per_time=per_time(unit))
-    if name in ("rate", "half_life") and analysis["rates"]["less_growth"]:
+    if name in ("rate", "half_life", "half_life_reference") and analysis["rates"]["less_growth"]:
         heading = f"Degradation {heading[0].lower()}{heading[1:]}"
     return column._replace(name=name, heading=heading)
 
 
-def shown(table: str, rows: pl.DataFrame, names: Sequence[str], analysis: Mapping[str, Any]) -> Shown:
-    meanings = RATE_STATUSES if table.endswith("rates") else STATUSES if table in ("peptides", "compounds") else {}
-    present = set(rows["status"]) if "status" in names else set()
-    return Shown(
-        [describe(table, name, analysis) for name in names],
-        rows.select(names).rows(),
-        {status: meaning for status, meaning in meanings.items() if status in present},
-    )
-
-
 def filled_columns(rows: pl.DataFrame, names: Sequence[str]) -> list[str]:
-    """Less those that are empty in every row."""
-    return [name for name in names if rows[name].count() or rows.is_empty()]
+    """Less those that are empty in every row. A half-life may still have a limit to show."""
+    return [name for name in names if rows[name].count() or rows.is_empty() or name == "half_life"]

@@ -5,32 +5,42 @@ import textwrap
 import threading
 import warnings
 from base64 import b64encode
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from typing import Any, NamedTuple
 
 import matplotlib
+import numpy as np
 import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from isotide import plots
 from isotide.plots.compounds import LONGEST_SAMPLE
-from isotide.plots.figures import plain, say
-from isotide.plots.overview import plot_spread
-from isotide.plots.precursor import plot_pools, plot_sites
-from isotide.plots.response import plot_response
+from isotide.plots.figures import named_points, plain, say, set_figure_title
+from isotide.plots.peptide import draw_evidence
 from isotide.records.results import Results
-from isotide.web.columns import describe
 
 MEDIA_TYPES = {"svg": "image/svg+xml", "png": "image/png", "pdf": "application/pdf"}
 # In inches: a panel with its labels, and its margins on the left, right, bottom and top.
 _PANEL, _MARGINS = (5.6, 3.4), (0.72, 0.18, 0.55, 0.35)
-_LARGEST_EMBEDDED_SVG, _MOST_COMPARISONS = 400_000, 5
+_LABEL_BELOW, _LABEL_BESIDE = 0.3, 0.49
+_LARGEST_EMBEDDED_SVG = 1_000_000
 # Text stays text, which can be searched in a page and edited in a PDF.
 _STYLE: Any = {"svg.fonttype": "none", "pdf.fonttype": 42, "svg.hashsalt": "isotide"}
 # Matplotlib's settings and fonts are shared by all threads.
 _DRAWING = threading.Lock()
+
+
+Points = dict[str, list[Any]]
+"""``names``, and ``points``: across and down in ten-thousandths of the figure, the number of a name, and a note."""
+
+
+class Embedded(NamedTuple):
+    address: str
+    """Of an image that needs no file."""
+    points: Points
 
 
 class Drawing(NamedTuple):
@@ -47,54 +57,8 @@ def side_by_side(panels: Sequence[Callable[..., object]]) -> Drawing:
     return Drawing(lambda axes: [panel(ax=ax) for panel, ax in zip(panels, axes, strict=True)], len(panels))
 
 
-def overview(results: Results) -> Drawing | None:
-    """The experiment as a whole."""
-    panels: list[Callable[..., object]] = []
-    title = ""
-    if len(results.exchange):
-        return Drawing(lambda axes: plots.plot_uptake(results, ax=axes[0]), scale=1.3, side_margins=(0.72, 0.72))
-    if len(results.rates):
-        half_lives, label = (
-            results.rates.filter(status="ok")["half_life"],
-            describe("rates", "half_life", results.analysis).heading,
-        )
-        panels.append(
-            partial(plot_spread, half_lives, "Half-lives", label, "Proteins, in each condition", logarithmic=True)
-        )
-        conditions = results.comparisons["condition"].unique(maintain_order=True)
-        panels += [partial(plots.plot_comparison, results, each) for each in conditions.head(_MOST_COMPARISONS)]
-        if len(conditions) > _MOST_COMPARISONS:
-            title = f"The first {_MOST_COMPARISONS} of {len(conditions)} comparisons"
-    elif len(results.enriched):
-        shares = results.enriched.filter(verdict="enriched")["excess_fraction"]
-        if len(shares):
-            panels.append(
-                partial(plot_spread, shares, "Enriched clusters", "Share of the intensity in excess", "Clusters")
-            )
-    elif results.analysis["command"] == "quantify":
-        values = ["labelled_fraction", "label_enrichment"]
-        ok = pl.concat(table.filter(status="ok").select(values) for table in (results.peptides, results.compounds))
-        titles = (
-            ("Labelled fractions", "Share of molecules"),
-            ("Enrichments", "Atom fraction in the labelled molecules"),
-        )
-        panels += [
-            partial(plot_spread, ok[name], *words, "Rows that are ok")
-            for name, words in zip(values, titles, strict=True)
-            if ok[name].count()
-        ]
-    if results.analysis.get("pools"):
-        panels.append(partial(plot_pools, results.analysis["pools"], results.analysis["time_unit"]))
-    if len(results.d2o_sites):
-        panels.append(partial(plot_sites, results.d2o_sites))
-    parts = results.analysis.get("samples", results.analysis["runs"])
-    if responses := [part["response"] for part in parts if part.get("response")]:
-        panels.append(partial(plot_response, responses))
-    return side_by_side(panels)._replace(title=title) if panels else None
-
-
-def of_target(results: Results, run: str, target: int, title: str = "") -> Drawing:
-    return Drawing(lambda axes: plots.plot_peptide(results, target, run=run, ax=axes), 4, title=title)
+def of_target(results: Results, row: dict[str, Any], panels: int = 4, title: str = "") -> Drawing:
+    return Drawing(partial(draw_evidence, results, row), panels, title=title)
 
 
 def of_cluster(results: Results, sample: str, cluster: int) -> Drawing:
@@ -114,7 +78,8 @@ def of_message(text: str) -> Drawing:
     return Drawing(lambda axes: say(axes[0], lines).set_axis_off())
 
 
-def render(drawing: Drawing, format: str) -> bytes:
+@contextmanager
+def _drawn(drawing: Drawing) -> Iterator[Figure]:
     """The margins are fixed, as a layout engine would double the time."""
     columns, rows = min(drawing.panels, 2), (drawing.panels + 1) // 2
     (width, height), (left, right), (bottom, top) = (
@@ -122,24 +87,57 @@ def render(drawing: Drawing, format: str) -> bytes:
         drawing.side_margins,
         _MARGINS[2:],
     )
-    whole_width, whole_height = columns * width, rows * height + 0.4 * bool(drawing.title)
+    whole_width, whole_height = columns * width, rows * height + 0.5 * bool(drawing.title)
     with _DRAWING, matplotlib.rc_context(), warnings.catch_warnings():
         matplotlib.rcdefaults()  # the user's own settings could break the margins, or need LaTeX
         matplotlib.rcParams.update(_STYLE)
         warnings.filterwarnings("ignore", "Glyph")  # a browser has the characters that Matplotlib's font lacks
-        figure, file = Figure(figsize=(whole_width, whole_height)), io.BytesIO()
+        figure = Figure(figsize=(whole_width, whole_height))
         corners = [(at % 2 * width + left, (rows - 1 - at // 2) * height + bottom) for at in range(drawing.panels)]
-        size = (width - left - right) / whole_width, (height - bottom - top) / whole_height
-        drawing.draw([figure.add_axes((x / whole_width, y / whole_height, *size)) for x, y in corners])
+        inner_width, inner_height = width - left - right, height - bottom - top
+        size = inner_width / whole_width, inner_height / whole_height
+        panels = [figure.add_axes((x / whole_width, y / whole_height, *size)) for x, y in corners]
+        for ax in panels:
+            # Stated places spare Matplotlib from measuring every tick's label to find them.
+            ax.xaxis.set_label_coords(0.5, -_LABEL_BELOW / inner_height)
+            ax.yaxis.set_label_coords(-_LABEL_BESIDE / inner_width, 0.5)
+        drawing.draw(panels)
         if drawing.title:
-            figure.suptitle(plain(drawing.title, 120), fontsize="medium")
-        figure.savefig(file, format=format, dpi=130, metadata={"Date": None} if format == "svg" else None)
+            set_figure_title(figure, drawing.title)
+        yield figure
+
+
+def _saved(figure: Figure, format: str) -> bytes:
+    figure.savefig(file := io.BytesIO(), format=format, dpi=130, metadata={"Date": None} if format == "svg" else None)
     return file.getvalue()
 
 
-def embedded(drawing: Drawing) -> str:
-    """As the address of an image that needs no file."""
-    format, image = "svg", render(drawing, "svg")
-    if len(image) > _LARGEST_EMBEDDED_SVG:
-        format, image = "png", render(drawing, "png")
-    return f"data:{MEDIA_TYPES[format]};base64,{b64encode(image).decode()}"
+def _points(figure: Figure) -> Points:
+    numbers: dict[str, int] = {}
+    points: list[tuple[int, int, int, str]] = []
+    for ax in figure.axes:
+        for each in named_points(ax):
+            ax.get_xlim()  # settles limits that were left to the data
+            x, y = (ax.transData - figure.transFigure).transform(np.column_stack([each.x, each.y])).T
+            across, down = (np.rint(10_000 * share).astype(int).tolist() for share in (x, 1 - y))
+            names = [numbers.setdefault(name, len(numbers)) for name in each.names]
+            points += zip(across, down, names, each.notes, strict=True)
+    return {"names": list(numbers), "points": points}
+
+
+def render(drawing: Drawing, format: str) -> bytes:
+    with _drawn(drawing) as figure:
+        return _saved(figure, format)
+
+
+def points_of(drawing: Drawing) -> Points:
+    with _drawn(drawing) as figure:
+        return _points(figure)
+
+
+def embedded(drawing: Drawing) -> Embedded:
+    with _drawn(drawing) as figure:
+        format, image = "svg", _saved(figure, "svg")
+        if len(image) > _LARGEST_EMBEDDED_SVG:
+            format, image = "png", _saved(figure, "png")
+        return Embedded(f"data:{MEDIA_TYPES[format]};base64,{b64encode(image).decode()}", _points(figure))

@@ -1,11 +1,14 @@
 """The fits that a summary shows. They are chosen by rank, so that they are typical and not the best."""
 
+from collections.abc import Sequence
 from functools import partial
+from typing import Any
 
 import polars as pl
+from matplotlib.axes import Axes
 
 from isotide import plots
-from isotide.plots.peptide import describe_row
+from isotide.plots.peptide import describe_row, draw_evidence
 from isotide.records.results import Results
 from isotide.web import drawings
 from isotide.web.drawings import Drawing
@@ -27,21 +30,38 @@ def example_proteins(rates: pl.DataFrame) -> list[str]:
     return _at_rank(_usable(rates), "residual")["protein"].unique(maintain_order=True).to_list()
 
 
+def _envelopes(results: Results, rows: list[dict[str, Any]]) -> Drawing:
+    """Two side by side, or one with its chromatograms. The viewer has all four panels of every row."""
+
+    def draw(axes: Sequence[Axes]) -> None:
+        for at, row in enumerate(rows):
+            draw_evidence(results, row, axes[at : at + 2 // len(rows)])
+
+    return Drawing(draw, 2)
+
+
 def examples(results: Results) -> list[tuple[str, Drawing]]:
     """Each with its caption."""
     chosen, peptides = [], results.peptides
-    kinds = {"A typical fit, with the median residual": _TYPICAL, "A poor one, at the 95th percentile": _POOR}
+    kinds = {
+        "A typical fit, with the median residual": _TYPICAL,
+        "On the right a poor one, at the 95th percentile": _POOR,
+    }
     if proteins := example_proteins(results.rates):
         caption = "A protein with the median residual" + ", and one at the 95th percentile" * (len(proteins) > 1)
         caption += ". Points are peptides; the band is the rate's 95% interval."
         chosen.append(
             (caption, drawings.side_by_side([partial(plots.plot_time_course, results, each) for each in proteins]))
         )
-        middling, kinds = pl.col("labelled_fraction").is_between(0.2, 0.8), {"One of those points": _TYPICAL}
+        middling, kinds = (
+            pl.col("labelled_fraction").is_between(0.2, 0.8),
+            {"One of those points, chosen for its median residual": _TYPICAL},
+        )
         peptides = peptides.filter(pl.col("protein_group").is_in(proteins)).filter(middling | ~middling.any())
     measured = _usable(peptides if len(peptides) else results.compounds)
-    for row, kind in zip(_at_rank(measured, "residual", tuple(kinds.values())).to_dicts(), kinds, strict=False):
-        chosen.append((f"{kind}. {describe_row(row)}.", drawings.of_target(results, row["run"], row["target"])))
+    if rows := _at_rank(measured, "residual", tuple(kinds.values())).to_dicts():
+        caption = " ".join(f"{kind}, is {describe_row(row)}." for row, kind in zip(rows, kinds, strict=False))
+        chosen.append((caption, _envelopes(results, rows)))
     several = pl.col("peaks") > 2
     for verdict in ("enriched", "natural"):
         for row in _at_rank(

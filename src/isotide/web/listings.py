@@ -22,13 +22,13 @@ class Listing(NamedTuple):
 
 
 _FRACTION = "labelled_fraction labelled_fraction_low labelled_fraction_high"
-_MEASURED = f"status {_FRACTION} label_enrichment area heavy_correlation minus_one_ratio residual q_value"
-_RATE = "rate rate_low rate_high half_life"
+_MEASURED = f"status {_FRACTION} label_enrichment mz area heavy_correlation minus_one_ratio residual q_value"
+_RATE = "status half_life half_life_low half_life_high rate rate_low rate_high"
 _OF_PROTEIN = ("protein", ("protein",), "peptides")
 _OF_TARGET = ("peptide", ("run", "target"))
 
 LISTINGS = {
-    "rates": Listing("Proteins", f"protein condition {_RATE} peptides points residual status", "-points", *_OF_PROTEIN),
+    "rates": Listing("Proteins", f"protein condition {_RATE} peptides points residual", "-points", *_OF_PROTEIN),
     "comparisons": Listing(
         "Comparisons",
         "protein condition reference ratio ratio_low ratio_high p_value q_value status",
@@ -38,14 +38,15 @@ LISTINGS = {
     "proteins": Listing("Proteins", f"protein run peptides {_FRACTION}", "-peptides", *_OF_PROTEIN),
     "peptides": Listing("Peptides", f"peptidoform charge protein run {_MEASURED}", "-area", *_OF_TARGET, "peptides"),
     "peptide_rates": Listing(
-        "Peptide rates", f"protein sequence condition {_RATE} points residual status", "-points", *_OF_PROTEIN
+        "Peptide rates", f"protein sequence condition {_RATE} points residual", "-points", *_OF_PROTEIN
     ),
     "compounds": Listing(
         "Compounds", f"name formula adduct run {_MEASURED} mean_enrichment", "-area", *_OF_TARGET, "compounds"
     ),
     "enriched": Listing(
-        "Compounds",
-        "name mz rt_seconds sample verdict p_value q_value carbons peaks intensity excess_fraction excess_peaks",
+        "Clusters",
+        "name feature_id mz rt_seconds sample verdict excess_fraction excess_peaks "
+        "p_value q_value carbons peaks intensity",
         "p_value",
         "cluster",
         ("sample", "cluster"),
@@ -59,7 +60,8 @@ LISTINGS = {
     ),
     "corrected": Listing(
         "Isotopologues",
-        "compound sample labelled_atoms labelled_atoms_2 fraction mean_enrichment mean_enrichment_2 residual status",
+        "compound feature_id sample labelled_atoms labelled_atoms_2 fraction "
+        "mean_enrichment mean_enrichment_2 residual status",
         page="compound",
         key=("compound",),
     ),
@@ -80,7 +82,8 @@ def listed_tables(results: Results) -> dict[str, str]:
         _MAIN.get(results.analysis["command"], "enriched")
     ]
     titles = {name: LISTINGS[name].title for name in names}
-    return titles | {"proteins": "Proteins by run"} if {"rates", "proteins"} <= set(names) else titles
+    has_runs = "proteins" in names and ("rates" in names or len(results.analysis["runs"]) > 1)
+    return titles | {"proteins": "Protein fractions"} if has_runs else titles
 
 
 def listed_columns(results: Results, name: str) -> list[str]:

@@ -3,7 +3,6 @@
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import polars as pl
 
@@ -17,13 +16,25 @@ from isotide.io.results.folder import (
     read_rows_where,
 )
 from isotide.records.results import Results
-from isotide.web.columns import shown
 from isotide.web.examples import example_proteins
 from isotide.web.listings import LISTINGS, foremost_rows, listed_columns, listed_tables
-from isotide.web.summary import example_images, in_words, overview_image
+from isotide.web.overview import condition_colours
+from isotide.web.summary import (
+    Section,
+    by_sample_section,
+    example_images,
+    in_words,
+    leading_tables,
+    overview_image,
+    response_image,
+)
+from isotide.web.tables import shown
 from isotide.web.templating import fill, static_text
+from isotide.workflows.by_sample import tables_by_sample
 
-_MOST_ROWS, _MOST_BYTES = 1500, 9_000_000
+# Proteins are what a reader searches for, so more of them are listed.
+_MOST_ROWS, _MOST_PROTEINS, _MOST_BYTES = 1500, 5000, 9_000_000
+_OF_PROTEINS = ("rates", "proteins", "protein_groups")
 _OF_A_COURSE = ("rates", "comparisons", "samples", "compounds", "d2o_sites")
 
 
@@ -32,16 +43,18 @@ def add_report(folder: Path) -> list[str]:
     results = _load(folder)
     with ThreadPoolExecutor(1) as background:
         with_peptides = background.submit(_with_drawn_peptides, results, folder)
-        content = in_words(results) | {"overview": overview_image(results)}
+        overview = overview_image(results)
+        content = in_words(results) | {"response": response_image(results.analysis)}
         content["examples"] = example_images(with_peptides.result())
-    content |= {"style": static_text("style.css"), "script": static_text("report.js"), "folder": folder.resolve().name}
-    titles = listed_tables(results)
-    names = [name for name in titles if name in ("rates", "comparisons")] if len(results.rates) else list(titles)
-    for count in (_MOST_ROWS, _MOST_ROWS // 5, 0):
-        tables = [_table(results, name, titles[name], count) for name in names]
-        page = fill("report.html", tables=tables, **content).encode(errors="replace")
+    script = static_text("points.js") + static_text("report.js")
+    content |= {"style": static_text("style.css"), "script": script, "folder": folder.resolve().name}
+    for shortening in (1, 5, _MOST_PROTEINS + 1):
+        page = fill("report.html", tables=_tables(results, shortening), overview=overview, **content).encode(
+            errors="replace"
+        )
         if len(page) <= _MOST_BYTES:
             break
+        overview = overview and overview._replace(points={"names": [], "points": []})
     return add_file(folder, REPORT, page)
 
 
@@ -60,7 +73,19 @@ def _with_drawn_peptides(results: Results, folder: Path) -> Results:
     return replace(results, peptides=read_rows_where(folder, results.analysis, "peptides", "protein_group", drawn))
 
 
-def _table(results: Results, name: str, title: str, count: int) -> dict[str, Any]:
+def _tables(results: Results, shortening: int) -> list[Section]:
+    """With only one row in ``shortening`` of the usual number."""
+    titles, count = listed_tables(results), _MOST_ROWS // shortening
+    names = [name for name in titles if name in ("rates", "comparisons")] if len(results.rates) else list(titles)
+    wide = [by_sample_section(table, results, _MOST_PROTEINS // shortening) for table in tables_by_sample(results)]
+    long = [
+        _table(results, name, titles[name], _MOST_PROTEINS // shortening if name in _OF_PROTEINS else count)
+        for name in names
+    ]
+    return [*leading_tables(results, count), *wide, *long]
+
+
+def _table(results: Results, name: str, title: str, count: int) -> Section:
     table: pl.DataFrame = getattr(results, name)
     rows, by = foremost_rows(table, name, count), LISTINGS[name].foremost
     chosen = (
@@ -68,9 +93,10 @@ def _table(results: Results, name: str, title: str, count: int) -> dict[str, Any
         if by is None
         else f"those with the {'highest' if by[0] == '-' else 'lowest'} {by.lstrip('-').replace('_', '-')}"
     )
-    cut = f"This shows {len(rows):,} of {len(table):,} rows: {chosen}. All are in {name}.tsv."
-    return {
-        "title": title,
-        "note": cut if len(rows) < len(table) else f"{len(table):,} rows, also in {name}.tsv.",
-        "shown": shown(name, rows, listed_columns(results, name), results.analysis),
-    }
+    cut, is_cut = (
+        f"This shows {len(rows):,} of {len(table):,} rows: {chosen}. All are in {name}.tsv.",
+        len(rows) < len(table),
+    )
+    note = cut if is_cut else f"{len(table):,} row{'s' * (len(table) != 1)}, also in {name}.tsv."
+    cells = shown(name, rows, listed_columns(results, name), results.analysis, condition_colours(results))
+    return Section(name, title, note, cells, None, is_cut)

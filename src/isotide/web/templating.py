@@ -6,11 +6,17 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from isotide.web.tables import badge, meanings_html, table_html
+
 
 @cache
 def _environment() -> Environment:
     loader = PackageLoader("isotide.web")
-    return Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
+    environment = Environment(
+        loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.globals.update(table=table_html, badge=badge, meanings=meanings_html)
+    return environment
 
 
 def fill(template: str, **values: Any) -> str:

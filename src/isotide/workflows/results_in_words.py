@@ -1,57 +1,149 @@
 """Findings in plain words."""
 
 import math
-from statistics import median
-from typing import Any
+from collections import Counter
+from collections.abc import Mapping
+from statistics import median, quantiles
+from typing import Any, NamedTuple
 
 import polars as pl
 
 from isotide.records.course import POSSIBLE_FRACTIONS, RATE_STATUSES, SIGNIFICANT_Q, per_time
 from isotide.records.results import Results
 from isotide.records.status import STATUSES
+from isotide.workflows.status_words import status_in_words
 
 _ENOUGH_FOR_QUARTILES = 5
+_MOST_RUNS = 30
 # Weak peaks are those at this point of the response, three times the floor.
 _WEAK_KNOT, _NOTABLE_SHARE = 4, 0.95
+_SOURCES = {
+    "given": "as given",
+    "learned": "learned from the runs",
+    "median": "the median of the labelled rows",
+    "pool": "that of the precursor pool",
+}
+
+
+class Statements(NamedTuple):
+    answer: list[str]
+    """What the experiment showed: the label, and then what changed."""
+    details: list[str]
+    """How much was measured, and what was left out or corrected on the way."""
+
+
+def statements_of(results: Results) -> Statements:
+    analysis = results.analysis
+    if analysis["command"] in ("turnover", "rates"):
+        return _course_statements(analysis, results.rates, results.comparisons)
+    answer, details = (
+        _quantify_statements(results) if analysis["command"] == "quantify" else (_table_statements(results), [])
+    )
+    return Statements(answer, details + response_statements(analysis.get("samples", analysis["runs"])))
 
 
 def findings(results: Results) -> list[str]:
-    command = results.analysis["command"]
-    if command in ("turnover", "rates"):
-        return course_statements(results.analysis, results.rates, results.comparisons)
-    statements = _quantify_statements(results) if command == "quantify" else _table_statements(results)
-    return statements + response_statements(results.analysis.get("samples", results.analysis["runs"]))
+    """For a terminal, where the last lines are the ones that are read."""
+    answer, details = statements_of(results)
+    has_runs = results.analysis["command"] == "quantify" and len(results.analysis["runs"]) > 1
+    return details + (_each_run(results) if has_runs else []) + answer
 
 
-def _quantify_statements(results: Results) -> list[str]:
-    (run,), settings = results.analysis["runs"], results.analysis["settings"]
-    kinds = " and ".join(kind for kind in ("peptides", "compounds") if len(getattr(results, kind)))
-    statements = [f"{run['name']}: measured {run['statuses'].get('ok', 0):,} of {run['targets']:,} {kinds}."]
-    statements += [
-        f"{count:,} {status}: {STATUSES[status]}." for status, count in run["statuses"].items() if status != "ok"
+def course_statements(analysis: dict[str, Any], rates: pl.DataFrame, comparisons: pl.DataFrame) -> list[str]:
+    answer, details = _course_statements(analysis, rates, comparisons)
+    return details + answer
+
+
+def measured_fractions(results: Results) -> dict[str, list[float]]:
+    """Those of each run's rows that are ok."""
+    tables = (table.select("run", "status", "labelled_fraction") for table in (results.peptides, results.compounds))
+    found = dict(pl.concat(tables).filter(status="ok").group_by("run").agg("labelled_fraction").rows())
+    return {run["name"]: found.get(run["name"], []) for run in results.analysis["runs"]}
+
+
+def _not_ok(counts: Mapping[str, int], meanings: Mapping[str, str]) -> list[str]:
+    return [
+        f"{status_in_words(status).capitalize()}: {count:,} ({meanings[status]})."
+        for status, count in counts.items()
+        if status != "ok"
     ]
-    if run["dropped"]["decoys"] or run["dropped"]["above_fdr"]:
-        statements.append(
-            f"Left out of {run['identifications']:,} matches: {run['dropped']['decoys']:,} decoys, "
-            f"and {run['dropped']['above_fdr']:,} above {100 * settings['fdr']:g}% FDR."
-        )
-    if run["targets"] == sum(run["statuses"].get(each, 0) for each in ("not_found", "invalid", "no_site")):
-        return [*statements, "Nothing was found, so there is no enrichment."]
-    if not run["statuses"].get("ok") and not run["label"]["found"]:
-        return [*statements, "No row is ok, so it is not known whether there is label."]
-    statements.append(_describe_label(settings["label"], run["label"]))
-    ok = pl.concat(table.filter(status="ok")["labelled_fraction"] for table in (results.peptides, results.compounds))
-    if len(ok) >= _ENOUGH_FOR_QUARTILES and run["label"]["found"]:
-        low, middle, high = (ok.quantile(share, "linear") for share in (0.25, 0.5, 0.75))
-        statements.append(f"The median labelled fraction is {middle:.3f}, and half lie from {low:.3f} to {high:.3f}.")
-    return statements
+
+
+def _quantify_statements(results: Results) -> Statements:
+    runs, settings = results.analysis["runs"], results.analysis["settings"]
+    kinds = " and ".join(kind for kind in ("peptides", "compounds") if len(getattr(results, kind)))
+    statuses = sum((Counter(run["statuses"]) for run in runs), Counter[str]())
+    count = f"{statuses['ok']:,} of {sum(run['targets'] for run in runs):,} {kinds}"
+    measured = (
+        f"{runs[0]['name']}: measured {count}."
+        if len(runs) == 1
+        else f"Measured {count}, counted over {len(runs):,} runs."
+    )
+    details = _not_ok(dict(statuses.most_common()), STATUSES)
+    decoys, above = (sum(run["dropped"].get(why, 0) for run in runs) for why in ("decoys", "above_fdr"))
+    if decoys or above:
+        # One search may serve several runs, so their counts of matches cannot be added.
+        among = f" of {runs[0]['identifications']:,} matches" * (len(runs) == 1)
+        details.append(f"Left out{among}: {decoys:,} decoys, and {above:,} above {100 * settings['fdr']:g}% FDR.")
+    if not set(statuses) - {"not_found", "invalid", "no_site"}:
+        return Statements(["Nothing was found, so there is no enrichment.", measured], details)
+    if not statuses["ok"] and not any(run["label"]["found"] for run in runs):
+        return Statements(["No row is ok, so it is not known whether there is label.", measured], details)
+    if len(runs) > 1:
+        return Statements([_label_of_runs(settings["label"], runs), measured], details)
+    answer, (ok,) = [_describe_label(settings["label"], runs[0]["label"])], measured_fractions(results).values()
+    if len(ok) >= _ENOUGH_FOR_QUARTILES and runs[0]["label"]["found"]:
+        low, middle, high = quantiles(ok, n=4, method="inclusive")
+        answer.append(f"The median labelled fraction is {middle:.3f}, and half lie from {low:.3f} to {high:.3f}.")
+    return Statements([*answer, measured], details)
+
+
+def _each_run(results: Results) -> list[str]:
+    runs, label, fractions = (
+        results.analysis["runs"],
+        results.analysis["settings"]["label"],
+        measured_fractions(results),
+    )
+    statements = []
+    for run in runs[:_MOST_RUNS]:
+        ok = fractions[run["name"]]
+        text = f"{run['name']}: measured {len(ok):,} of {run['targets']:,}."
+        if ok or run["label"]["found"]:
+            text += f" {_describe_label(label, run['label'])}"
+        if len(ok) >= _ENOUGH_FOR_QUARTILES and run["label"]["found"]:
+            text += f" The median labelled fraction is {median(ok):.3f}."
+        statements.append(text)
+    return statements + [f"The other {len(runs) - _MOST_RUNS:,} runs are in the tables."] * (len(runs) > _MOST_RUNS)
+
+
+def _label_of_runs(name: str, runs: list[dict[str, Any]]) -> str:
+    labels = [run["label"] for run in runs if run["label"]["found"]]
+    if not labels:
+        return f"No {name} label was found in any run."
+    text = f"{name} label was found in {len(labels):,} of {len(runs):,} runs"
+    if heavy := [label for label in labels if "heavy_residues" in label]:
+        return f"{text}. {_describe_heavy_residues(name, heavy)}"
+    if not (known := [label for label in labels if label["enrichment"] is not None]):
+        return f"{text}, but its enrichment could not be learned."
+    ends = dict.fromkeys(f"{end(label['enrichment'] for label in known):.3f}" for end in (min, max))
+    sources = " or ".join(dict.fromkeys(_SOURCES[label["source"]] for label in known))
+    text += f", at an enrichment of {' to '.join(ends)} ({sources})."
+    text += f" In {len(labels) - len(known):,} of them it could not be learned." * (len(known) < len(labels))
+    if two := sum(label.get("shape") == "two" for label in known):
+        text += f" There are two labelled populations in {two:,} of them."
+    return text
+
+
+def corrected_responses(parts: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Of these runs or samples, the responses that changed an intensity."""
+    responses = (part["response"] for part in parts if part.get("response"))
+    return [each for each in responses if any(share != 1 for share in each["read_share"]) or each.get("fine_structure")]
 
 
 def response_statements(parts: list[dict[str, Any]]) -> list[str]:
     """What was learned of the detector in these runs or samples, and how much its correction changed."""
     responses = [part["response"] for part in parts if part.get("response")]
-    bent = [each for each in responses if any(share != 1 for share in each["read_share"]) or each.get("fine_structure")]
-    if not bent:
+    if not (bent := corrected_responses(parts)):
         linear = responses and all(each["verdict"] == "linear" for each in responses)
         return ["The detector is linear, so no intensity was corrected."] if linear else []
     weak, tall = (median(_share_at(each, place) for each in bent) for place in (_WEAK_KNOT, -2))
@@ -163,7 +255,7 @@ def _table_statements(results: Results) -> list[str]:
     ]
 
 
-def course_statements(analysis: dict[str, Any], rates: pl.DataFrame, comparisons: pl.DataFrame) -> list[str]:
+def _course_statements(analysis: dict[str, Any], rates: pl.DataFrame, comparisons: pl.DataFrame) -> Statements:
     statements = _run_statements(analysis) if analysis["runs"] else []
     if "intensities" in analysis:
         statements += _intensity_statements(analysis["intensities"])
@@ -180,7 +272,15 @@ def course_statements(analysis: dict[str, Any], rates: pl.DataFrame, comparisons
             "mostly_impossible": "more of peptides whose fractions are mostly impossible",
         }
         statements.append(f"Rows left out: {', '.join(f'{count:,} {words[why]}' for why, count in dropped.items())}.")
-    unit = analysis["time_unit"] or "units of time"
+    label = analysis["settings"].get("label")
+    answer = [_label_of_runs(label, analysis["runs"])] if analysis["runs"] else [f"The label is {label}."] * bool(label)
+    answer += _label_statements(analysis) + _pool_statements(analysis)
+    answer += _change_statements(analysis, comparisons) + _rate_statements(analysis, rates)
+    return Statements(answer, statements + _not_ok(analysis["rates"]["statuses"], RATE_STATUSES))
+
+
+def _rate_statements(analysis: dict[str, Any], rates: pl.DataFrame) -> list[str]:
+    statements, unit = [], analysis["time_unit"] or "units of time"
     kind = "degradation rate" if analysis["rates"]["less_growth"] else "rate"
     for (condition,), own in rates.group_by("condition", maintain_order=True):
         ok = own.filter(status="ok")
@@ -189,16 +289,25 @@ def course_statements(analysis: dict[str, Any], rates: pl.DataFrame, comparisons
             rate, half_life = ok.select(pl.col("rate", "half_life").median()).row(0)
             per = per_time(analysis["time_unit"])
             text += f" The median {kind} is {rate:.3g} {per}, a half-life of {half_life:.3g} {unit}."
+        # These are missing from one end of the range, so the median of the rest leans the other way.
+        limits = [(own["status"] == status).sum() for status in ("too_slow", "too_fast")]
+        if beyond := [f"{count:,} too {way}" for count, way in zip(limits, ("slow", "fast"), strict=True) if count]:
+            text += f" That leaves out {' and '.join(beyond)} to measure."
         statements.append(text)
-    statements += [
-        f"{count:,} {status}: {RATE_STATUSES[status]}."
-        for status, count in analysis["rates"]["statuses"].items()
-        if status != "ok"
-    ]
+    return statements
+
+
+def _pool_statements(analysis: dict[str, Any]) -> list[str]:
+    statements = []
     for pool in analysis["rates"].get("pools", ()):
         where = f" in {pool['condition']}" if pool["condition"] else ""
         fills = f"fills at a rate of {pool['pool_rate']:.3g}" if pool["pool_rate"] else "shows no lag"
         statements.append(f"The precursor pool{where} {fills}.")
+    return statements
+
+
+def _change_statements(analysis: dict[str, Any], comparisons: pl.DataFrame) -> list[str]:
+    statements = []
     for (condition, reference), own in comparisons.group_by("condition", "reference", maintain_order=True):
         if untested := len(own.filter(status="unreplicated")):
             statements.append(
@@ -211,6 +320,9 @@ def course_statements(analysis: dict[str, Any], rates: pl.DataFrame, comparisons
             f"Of {own['q_value'].count():,} proteins compared, {(changed > 1).sum():,} turn over faster in {condition} "
             f"than in {reference} and {(changed < 1).sum():,} slower (q < {SIGNIFICANT_Q})."
         )
+        # The largest changes can take a rate out of the range that the times can measure.
+        if apart := len(own.filter((pl.col("ratio_low") > 1) | (pl.col("ratio_high") < 1), status="bounded")):
+            statements[-1] += f" Another {apart:,} have only a limit and so no test, but that limit points to a change."
     if comparisons["q_value"].count() and analysis["rates"].get("replicated") is False:
         statements.append("With no replicates, the tests hold only if each time is another animal or culture.")
     return statements
@@ -259,7 +371,7 @@ def _run_statements(analysis: dict[str, Any]) -> list[str]:
             f"Of {groups['peptides']:,} peptides, {groups['shared_left_out']:,} are shared between protein groups and "
             f"{groups['in_no_group']:,} are in none; these count for no protein."
         )
-    return statements + _label_statements(analysis) + response_statements(runs)
+    return statements + response_statements(runs)
 
 
 def _label_statements(analysis: dict[str, Any]) -> list[str]:
@@ -271,10 +383,6 @@ def _label_statements(analysis: dict[str, Any]) -> list[str]:
         if "slow_share" in pool:
             text += f", but for {pool['slow_share']:.0%} of it that fills at {pool['slow_rate']:.3g}"
         statements.append(f"{text}. That was learned from the envelopes.")
-    if heavy := [
-        run["label"] for run in analysis["runs"] if "heavy_residues" in run["label"] and run["label"]["found"]
-    ]:
-        statements.append(_describe_heavy_residues(analysis["settings"]["label"], heavy))
     if analysis["rows"].get("d2o_sites"):
         statements.append("Heavy water's sites were learned from this course, and are in d2o_sites.tsv.")
     if water := [run["label"]["enrichment"] for run in analysis["runs"] if "enrichment_low" in run["label"]]:

@@ -4,6 +4,8 @@ import re
 
 SAMPLE_NAME = ("sample", "sample_name", "replicate_name", "replicate", "file_name", "sample_id", "file", "run")
 AREA = ("area", "intensity", "peak_area", "abundance", "total_area_ms1", "total_area", "height")
+# The surest first. El-MAVEN's is group_id.
+FEATURE_ID = ("feature_id", "id_number", "row_id", "alignment_id", "id", "feature", "group_id")
 
 # The columns that these programs write about a feature, and that no sample would be named.
 _IRRELEVANT = {

@@ -82,6 +82,13 @@ class Columns:
             raise self.error(f"there is no column named {names[0]}. Add one, or name it with --column {role}=HEADER.")
         return column
 
+    def feature_ids(self, names: Sequence[str]) -> list[str | None]:
+        """Each row's id, from the first of these columns that has no other role. An id changes no value."""
+        free = {name.replace("_", ""): at for at, name in enumerate(self.names) if at not in self.taken}
+        found = [free[joined] for name in names if (joined := name.replace("_", "")) in free]
+        column = next(iter(self.chosen.get("id") or found), None)
+        return [text or None for text in self.table.texts(column)]
+
     def left(self) -> list[int]:
         """The columns that are not accounted for. One with no header and no cells needs no account."""
         return [

@@ -11,15 +11,17 @@ import numpy as np
 
 from isotide.arrays import FloatArray
 from isotide.errors import InputError, excerpt
-from isotide.io.metabolites.column_names import AREA, SAMPLE_NAME
+from isotide.io.metabolites.column_names import AREA, FEATURE_ID, SAMPLE_NAME
 from isotide.io.metabolites.columns import Choices, Columns, chosen_headers
 from isotide.io.metabolites.sample_columns import named_samples, sample_columns
 from isotide.io.tables.reader import Grid, Table, find_table, normal_header, read_grids
 from isotide.io.tables.time_column import unit_seconds
 
-ROLES = ("mz", "neutral_mass", "rt", "name", "peak", "charge", "sample_name", "area")
+ROLES = ("mz", "neutral_mass", "rt", "name", "peak", "charge", "sample_name", "area", "id")
 MZ = ("mz", "row_m_z", "mzmed", "med_mz", "average_mz", "precursor_mz", "mass_to_charge", "m_z_meas", "mass", "pepmass")
 _NEUTRAL_MASS = ("calc_mw", "molecular_weight", "neutral_mass", "neutral_mass_da", "m_meas")
+# XCMS and Progenesis put a feature's id under these.
+_ID = (*FEATURE_ID, "name", "compound", "row_names", "unnamed_0")
 _PROTON_MASS = 1.007276467
 _TIME = re.compile(r"(row_retention_time|average_rt|retention_?time|rtime|rtmed|med_?rt|rt|time)(?:_(?:in_)?([a-z]+))?")
 # The units that the usual programs write under names of their own.
@@ -48,6 +50,7 @@ class FeatureTable(NamedTuple):
     mz: FloatArray
     rt_seconds: FloatArray
     samples: dict[str, FloatArray]
+    ids: list[str | None]
 
 
 def open_features(path: Path, choices: Choices, other_keys: Iterable[str], warnings: list[str]) -> Columns:
@@ -98,7 +101,12 @@ def read_features(columns: Columns, time_unit: str | None) -> FeatureTable:
         columns.table = replace(table, rows=[row for row, kept in zip(table.rows, is_placed, strict=True) if kept])
         mz = mz[is_placed]
     seconds = read_seconds(columns, time_column, time_unit)
-    return FeatureTable(mz, seconds, _read_samples(columns, mz, seconds))
+    ids = columns.feature_ids(_ID)
+    if not any(ids) and not table.headers[0] and 0 not in columns.taken and columns.holds_text(0):
+        # R writes the names of its rows under no header.
+        columns.taken.add(0)
+        ids = [text or None for text in columns.table.texts(0)]
+    return FeatureTable(mz, seconds, _read_samples(columns, mz, seconds), ids)
 
 
 def _read_mz(columns: Columns) -> FloatArray:

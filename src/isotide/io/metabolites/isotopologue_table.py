@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from isotide.arrays import FloatArray
 from isotide.chemistry.adducts import NEUTRAL, parse_adduct
@@ -16,7 +17,7 @@ from isotide.chemistry.composition import Composition, combine, hill_formula, mo
 from isotide.chemistry.formula import parse_formula
 from isotide.chemistry.labels import Label
 from isotide.errors import InputError, excerpt
-from isotide.io.metabolites.column_names import AREA, SAMPLE_NAME
+from isotide.io.metabolites.column_names import AREA, FEATURE_ID, SAMPLE_NAME
 from isotide.io.metabolites.columns import Choices, Columns
 from isotide.io.metabolites.formula_lists import COMPOUND, FORMULA, Listed, read_formula_list, split_formula
 from isotide.io.metabolites.ions import LIKE_AN_ADDUCT, plain_adduct
@@ -26,7 +27,19 @@ from isotide.io.metabolites.tracer_counts import Counts, read_counts
 from isotide.io.tables.numbers import read_number
 from isotide.io.tables.reader import is_missing, normal_header
 
-ROLES = ("compound", "formula", "label", "adduct", "derivative", "charge", "resolution", "mz", "sample_name", "area")
+ROLES = (
+    "compound",
+    "formula",
+    "label",
+    "adduct",
+    "derivative",
+    "charge",
+    "resolution",
+    "mz",
+    "sample_name",
+    "area",
+    "id",
+)
 _ADDUCT = ("adduct", "adduct_name", "product_adduct", "precursor_adduct", "adduct_type")
 _CHARGE = ("charge", "product_charge", "precursor_charge")
 _MZ = ("med_mz", "product_mz", "mz", "precursor_mz")
@@ -54,6 +67,8 @@ class Compound:
     """IsoCor numbers the peaks from the one with the lightest isotopes, and other programs from the commonest."""
     intensities: dict[tuple[int, ...], FloatArray] = field(default_factory=dict)
     """By the number of each tracer's atoms. Each has a value for every sample, NaN where there is none."""
+    ids: dict[tuple[int, ...], NDArray[np.object_]] = field(default_factory=dict)
+    """The same for the ids of the table's rows, if it has any."""
 
 
 def read_isotopologues(
@@ -107,6 +122,7 @@ class _Reader:
         self.mz = table.texts(columns.use("mz", _MZ))
         if "medmz" in columns.names:
             columns.use("", ["parent"])
+        self.ids = columns.feature_ids((*FEATURE_ID, "compound_id"))
         self._refuse_unused_chemistry(adduct_column is not None)
 
         self.is_long = "sample_name" in columns.chosen or (
@@ -213,6 +229,8 @@ class _Reader:
             if not np.isnan(row[where]).all():
                 raise table.error(line, f"this isotopologue of {excerpt(name)} is listed twice. Remove one.")
             row[where] = self.areas[at]
+            if self.ids[at]:
+                compound.ids.setdefault(counts, np.full(len(self.samples), None))[where] = self.ids[at]
         self._check_mass(compound, rows)
         return compound
 

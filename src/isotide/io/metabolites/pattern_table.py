@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from isotide.arrays import FloatArray, IntArray
-from isotide.io.metabolites.column_names import AREA, SAMPLE_NAME
+from isotide.io.metabolites.column_names import AREA, FEATURE_ID, SAMPLE_NAME
 from isotide.io.metabolites.columns import Columns
 from isotide.io.metabolites.feature_table import MZ, describes_features, read_seconds
 from isotide.io.metabolites.sample_columns import sample_columns
@@ -29,6 +29,8 @@ class Pattern(NamedTuple):
     """From M0 up."""
     charge: int
     rt_seconds: float
+    ids: dict[int, str]
+    """Those that the table gives, by peak."""
 
 
 def read_patterns(columns: Columns, time_unit: str | None) -> list[Pattern] | None:
@@ -53,6 +55,7 @@ def read_patterns(columns: Columns, time_unit: str | None) -> list[Pattern] | No
     seconds = np.full(len(mz), np.nan) if time_column is None else read_seconds(columns, time_column, time_unit)
     labels = table.texts(columns.use("name", GROUP))
     samples = [text or table.path.stem for text in table.texts(columns.use("sample_name", SAMPLE_NAME))]
+    ids = columns.feature_ids(FEATURE_ID)
     if is_wide:
         if len(by_peak) != max(by_peak) + 1:
             raise table.error(table.header_line, f"a column between M0 and M{max(by_peak)} is missing. Add it.")
@@ -68,6 +71,7 @@ def read_patterns(columns: Columns, time_unit: str | None) -> list[Pattern] | No
                 intensities[at],
                 int(charge[at]) or 1,
                 seconds[at],
+                _ids_by_peak([0], [ids[at]]),
             )
             for at, (line, _) in enumerate(table.rows)
         ]
@@ -86,6 +90,7 @@ def read_patterns(columns: Columns, time_unit: str | None) -> list[Pattern] | No
         own_charge, peaks = _peak_numbers(table, rows, mz, int(charge[rows[0]]), peak_column)
         own_mz = np.full(peaks.max() + 1, np.nan)
         own_mz[peaks] = mz[rows]
+        own_ids = _ids_by_peak(peaks.tolist(), [ids[at] for at in rows])
         for header, values in areas.items():
             intensity = np.bincount(peaks, np.nan_to_num(values[rows])).astype(float)
             is_named = len(areas) > 1 or normal_header(header) not in AREA
@@ -98,9 +103,19 @@ def read_patterns(columns: Columns, time_unit: str | None) -> list[Pattern] | No
                     intensity,
                     own_charge,
                     seconds[rows[0]],
+                    own_ids,
                 )
             )
     return patterns
+
+
+def _ids_by_peak(peaks: list[int], ids: list[str | None]) -> dict[int, str]:
+    """Rows of the same peak are summed, so it has all their ids."""
+    found: dict[int, list[str]] = {}
+    for peak, own in zip(peaks, ids, strict=True):
+        if own:
+            found.setdefault(peak, []).append(own)
+    return {peak: ";".join(dict.fromkeys(own)) for peak, own in found.items()}
 
 
 def _peak_numbers(

@@ -21,6 +21,7 @@ FORMAT_VERSION = 3
 MANIFEST, REPORT = "analysis.json", "report.html"
 _EVIDENCE = "evidence"
 _NEW_IN_3 = ("unclipped_fraction", "calibration_error", "abundance_error", "below_limit", "ion_mobility")
+_OPTIONAL = ("feature_id",)
 _DAMAGE = (OSError, ValueError, KeyError, TypeError, AttributeError, IndexError)
 
 
@@ -40,6 +41,7 @@ def new_analysis(command: str, settings: Mapping[str, Any], inputs: list[dict[st
 
 def write_tsv(table: pl.DataFrame, destination: Path | IO[bytes], header: bool = True) -> None:
     safe = table.with_columns(pl.col(pl.String).str.replace(FORMULA_START, "'$1"))
+    safe.columns = [as_text(name) for name in safe.columns]  # a column may be named after a user's sample
     with destination.open("wb") if isinstance(destination, Path) else nullcontext(destination) as file:
         file.write(safe.write_csv(separator="\t", include_header=header).encode())
 
@@ -71,13 +73,22 @@ def evidence_paths(folder: Path, analysis: dict[str, Any]) -> dict[str, list[Pat
 
 
 def finish(
-    tables: Mapping[str, pl.DataFrame], analysis: dict[str, Any], output: PathLike | None, overwrite: bool
+    tables: Mapping[str, pl.DataFrame],
+    analysis: dict[str, Any],
+    output: PathLike | None,
+    overwrite: bool,
+    views: Mapping[str, pl.DataFrame] | None = None,
 ) -> Results:
-    """The results of a command that has no evidence but its tables, written to ``output`` if that is given."""
+    """The results of a command that has no evidence but its tables, written to ``output`` if that is given.
+
+    ``views`` lay the same values out for a spreadsheet. They are written too, and never read back.
+    """
     analysis["rows"] = {name: len(table) for name, table in tables.items()}
     folder = None if output is None else Path(output)
     if folder:
         with staged(folder, MANIFEST, overwrite) as staging:
+            for name, view in (views or {}).items():
+                write_tsv(view, staging / f"{name}.tsv")
             write_results(staging, tables, analysis)
     return Results(**tables, analysis=analysis, folder=folder, _evidence={})
 
@@ -158,6 +169,7 @@ def _migrated(table: pl.DataFrame, analysis: dict[str, Any], name: str) -> pl.Da
         # Format 1 counted a peptide for a protein if it listed no other.
         table = table.with_columns(protein_group=pl.when(~pl.col("protein").str.contains(";")).then("protein"))
     lacking = [each for each in _NEW_IN_3 if each in TABLES[name] and analysis["format_version"] < 3]
+    lacking += [each for each in _OPTIONAL if each in TABLES[name] and each not in table.columns]
     return table.with_columns(pl.lit(None, TABLES[name][each]).alias(each) for each in lacking).select(
         list(TABLES[name])
     )

@@ -13,8 +13,8 @@ from isotide.errors import InputError
 from isotide.notebook import tallest_peaks
 from isotide.plots.figures import set_title
 from isotide.theory.nominal import Pattern, pattern
-from isotide.web.columns import shown
 from isotide.web.drawings import Drawing
+from isotide.web.tables import shown
 from isotide.web.viewer.query import read_number, read_whole_number
 
 LABELS = ("none", *METABOLIC_LABELS, *COMMON_RESIDUE_LABELS)

@@ -3,7 +3,7 @@
 import threading
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from dataclasses import replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from pathlib import Path
 
 import polars as pl
@@ -13,23 +13,14 @@ from isotide.io.results.folder import MANIFEST, load_results
 from isotide.records.course import SIGNIFICANT_Q
 from isotide.records.results import Results
 from isotide.web.listings import LISTINGS, listed_columns, listed_tables
+from isotide.web.overview import condition_colours
 from isotide.web.summary import in_words
 from isotide.web.viewer.query import Filters, Query
+from isotide.web.viewer.search import holds, in_cluster
+from isotide.workflows.by_sample import BySample, tables_by_sample
 from isotide.workflows.rates.refit import with_peptides
 
 _KEPT_REFITS = 3
-_SEARCHED = (
-    "sequence",
-    "peptidoform",
-    "protein",
-    "run",
-    "name",
-    "formula",
-    "sample",
-    "spectrum",
-    "compound",
-    "condition",
-)
 
 
 class Library:
@@ -43,13 +34,29 @@ class Library:
             self.words = in_words(self.results)
         except (KeyError, TypeError, ValueError, AttributeError, IndexError):
             raise InputError(f"{folder / MANIFEST}: the file is damaged. Run the analysis again.") from None
-        self.titles = listed_tables(self.results)
+        self.titles, self.colours = listed_tables(self.results), condition_colours(self.results)
         self._cached_order = lru_cache(maxsize=8)(self._order)
         self._refits: dict[Filters, Future[Results]] = {}
         self._worker, self._lock = ThreadPoolExecutor(1), threading.Lock()
 
     def close(self) -> None:
         self._worker.shutdown(wait=False, cancel_futures=True)
+
+    @cached_property
+    def by_sample(self) -> dict[str, BySample]:
+        return {table.name: table for table in tables_by_sample(self.results)}
+
+    def rows_by_sample(self, name: str, query: Query) -> pl.DataFrame:
+        """The rows of which any cell is found."""
+        table = self.by_sample[name]
+        found = table.cells.filter(*self._searched(table.cells, query), pl.lit(True))["row"]
+        return table.rows.filter(pl.col("row").is_in(found.unique().implode()))
+
+    def _searched(self, table: pl.DataFrame, query: Query) -> list[pl.Expr]:
+        words = query.search.split()
+        if "cluster" in table.columns:
+            return [in_cluster(table, self.results.clusters, word, query.ppm) for word in words]
+        return [holds(table, word, query.ppm) for word in words]
 
     def filtered_table(self, name: str) -> pl.DataFrame | None:
         """The table whose rows the filters remove while this one is listed."""
@@ -92,7 +99,7 @@ class Library:
         tests = [*query.filters.tests(table).values()] if LISTINGS[name].filtered_by == name else []
         tests += [of_protein(table, query.protein)] if query.protein else []
         tests += [pl.col("q_value") < SIGNIFICANT_Q] if query.significant and name == "comparisons" else []
-        tests += [_holds(table, word) for word in query.search.split()]
+        tests += self._searched(table, query)
         rows = table.lazy().with_row_index("row").filter(*tests, pl.lit(True))
         by_p_value = LISTINGS[name].foremost == "p_value" and "p_value" in listed_columns(self.results, name)
         if sort := query.sort or ("p_value" if by_p_value else ""):
@@ -107,12 +114,3 @@ class Library:
 def of_protein(table: pl.DataFrame, protein: str) -> pl.Expr:
     column = next((name for name in ("protein_group", "protein") if name in table.columns), None)
     return pl.col(column) == protein if column else pl.lit(True)
-
-
-def _holds(table: pl.DataFrame, word: str) -> pl.Expr:
-    """A name holds the word, in either case; or the m/z of a detected compound starts with it."""
-    pattern = f"(?i){pl.escape_regex(word)}"
-    found = [pl.col(name).str.contains(pattern) for name in _SEARCHED if name in table.columns]
-    if "verdict" in table.columns:
-        found += [pl.col("mz").round(digits).cast(pl.String).str.starts_with(word) for digits in (2, 3, 4, 5)]
-    return pl.any_horizontal(found).fill_null(False)

@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 from urllib.parse import urlencode
 
 import polars as pl
 
 from isotide.errors import InputError, excerpt
+
+USUAL_PPM = 10.0
 
 
 class Limit(NamedTuple):
@@ -84,23 +86,31 @@ class Query:
     page: int = 1
     significant: bool = False
     """Only the comparisons that show a difference."""
+    ppm: float = USUAL_PPM
+    """The tolerance of an m/z in the search."""
+    root: str = field(default="", compare=False)
+    """What every address starts with, if the viewer is mounted within another server."""
 
     def address(self, path: str, key: dict[str, Any] | None = None, **changes: Any) -> str:
         """With these changes, and on the first page unless they say otherwise."""
         query = replace(self, **{"page": 1, **changes})
         texts = {"protein": query.protein, **(key or {}), "search": query.search, "sort": query.sort}
         pairs = [(name, value) for name, value in texts.items() if value != ""] + query.filters.pairs()
+        pairs += [("ppm", f"{query.ppm:g}")] * (query.ppm != USUAL_PPM)
         encoded = urlencode(
             pairs + [("significant", 1)] * query.significant + [("page", query.page)] * (query.page > 1)
         )
-        return f"{path}?{encoded}" if encoded else path
+        return self.root + path + f"?{encoded}" * bool(encoded)
 
     def elsewhere(self) -> "Query":
         """What carries over to another table."""
-        return Query(self.filters)
+        return Query(self.filters, root=self.root)
+
+    def bare(self) -> "Query":
+        return Query(root=self.root)
 
 
-def read_query(items: Iterable[tuple[str, str]]) -> Query:
+def read_query(items: Iterable[tuple[str, str]], root: str = "") -> Query:
     items = [(name, value) for name, value in items if value.strip()]
     given = dict(items)
     filters = Filters(
@@ -108,6 +118,8 @@ def read_query(items: Iterable[tuple[str, str]]) -> Query:
         tuple(sorted({value for name, value in items if name == "status"})),
     )
     page = max(read_whole_number("page", given.get("page", "1")), 1)
+    if (ppm := read_number("ppm", given.get("ppm", str(USUAL_PPM)))) < 0:
+        raise InputError(f"ppm must not be negative, and is {ppm:g}.")
     return Query(
         filters,
         given.get("search", "").strip(),
@@ -115,4 +127,6 @@ def read_query(items: Iterable[tuple[str, str]]) -> Query:
         given.get("protein", ""),
         page,
         "significant" in given,
+        ppm,
+        root,
     )

@@ -9,16 +9,23 @@ import polars as pl
 from isotide import plots
 from isotide.errors import InputError
 from isotide.plots.compounds import cluster_name
-from isotide.plots.peptide import describe_row
-from isotide.records.status import STATUSES
+from isotide.plots.peptide import describe_row, row_name
 from isotide.web import drawings
-from isotide.web.columns import describe
+from isotide.web.columns import describe, filled_columns
 from isotide.web.listings import LISTINGS
+from isotide.web.tables import shown
 from isotide.web.viewer.library import Library
 from isotide.web.viewer.query import Query, read_whole_number
 from isotide.web.viewer.table_view import PAGE_ROWS, row_address
+from isotide.workflows.status_words import MEANINGS
 
 ROW_PAGES = ("peptide", "cluster", "spectrum", "compound")
+# These are shown beside the figure, and the rest are folded away.
+_MAIN_FACTS = {
+    *("protein", "protein_group", "formula", "adduct", "labelled_fraction", "labelled_fraction_low"),
+    *("labelled_fraction_high", "label_enrichment", "mean_enrichment", "mz", "rt_seconds", "area", "note"),
+}
+_OF_A_PEAK = ("peak", "feature_id", "mz", "observed", "natural", "excess")
 
 
 class NotFoundError(InputError):
@@ -52,7 +59,7 @@ def row_drawing(library: Library, name: str, row: dict[str, Any], titled: bool) 
         return drawings.side_by_side([partial(plots.plot_populations, results, row["spectrum"])])._replace(scale=1.3)
     if name == "corrected":
         return drawings.of_compound(results, row["compound"])
-    return drawings.of_target(results, row["run"], row["target"], describe_row(row) * titled)
+    return drawings.of_target(results, row, title=describe_row(row) * titled)
 
 
 def row_view(library: Library, name: str, row: dict[str, Any], query: Query) -> dict[str, Any]:
@@ -73,11 +80,15 @@ def row_view(library: Library, name: str, row: dict[str, Any], query: Query) -> 
     facts = (
         ["compound", "formula"] if name == "corrected" else [each for each in row if each not in ("target", "cluster")]
     )
-    group = row.get("protein_group")
+    group, status = row.get("protein_group"), None if name == "corrected" else row.get("status") or row.get("verdict")
+    known = [(describe(name, column, analysis), row[column]) for column in facts if row[column] is not None]
+    folded = [each for each in known if listing.page == "peptide" and each[0].name not in _MAIN_FACTS]
+    peaks = library.results.clusters.filter(**key) if name == "enriched" else pl.DataFrame()
     return {
         "heading": _heading(name, row),
-        "status": None if name == "corrected" else row.get("status") or row.get("verdict"),
-        "status_meaning": STATUSES.get(row["status"], "") if listing.page == "peptide" else "",
+        "status": status,
+        "status_meaning": MEANINGS[name].get(status or "", "") if name != "enriched" else "",
+        "peaks": len(peaks) and shown("clusters", peaks, filled_columns(peaks, _OF_A_PEAK), analysis),
         "kind": listing.page,
         "is_classic": analysis["settings"].get("method") == "classic",
         "back": back,
@@ -88,8 +99,11 @@ def row_view(library: Library, name: str, row: dict[str, Any], query: Query) -> 
             for way, to in steps.items()
             if 0 <= to < len(listed)
         },
-        "figure": {format: Query().address(f"/figure/{listing.page}.{format}", key) for format in drawings.MEDIA_TYPES},
-        "facts": [(describe(name, column, analysis), row[column]) for column in facts if row[column] is not None],
+        "figure": {
+            format: query.bare().address(f"/figure/{listing.page}.{format}", key) for format in drawings.MEDIA_TYPES
+        },
+        "facts": [each for each in known if each not in folded],
+        "folded": folded,
         "protein_address": group and query.elsewhere().address("/protein", protein=group),
     }
 
@@ -97,4 +111,4 @@ def row_view(library: Library, name: str, row: dict[str, Any], query: Query) -> 
 def _heading(name: str, row: dict[str, Any]) -> str:
     if name == "enriched":
         return f"{cluster_name(row)} in {row['sample']}"
-    return row.get("spectrum") or row.get("compound") or describe_row(row).rpartition(": ")[0]
+    return row.get("spectrum") or row.get("compound") or row_name(row)

@@ -1,17 +1,20 @@
 """One page of a table, with its filters and links."""
 
+from functools import partial
 from typing import Any
 
 import polars as pl
 
 from isotide.errors import InputError
 from isotide.records.results import all_warnings
-from isotide.web.columns import shown
 from isotide.web.listings import LISTINGS, listed_columns
+from isotide.web.sample_tables import KINDS, samples_left_out, shown_by_sample
+from isotide.web.tables import shown
 from isotide.web.viewer.library import Library, of_protein
 from isotide.web.viewer.query import LIMITS, Filters, Query, status_column
+from isotide.workflows.status_words import status_in_words
 
-PAGE_ROWS = 50
+PAGE_ROWS, _MOST_SAMPLES = 50, 300
 # A page that needs a longer refit comes at once, says so, and asks again.
 WAIT_SECONDS = 0.15
 
@@ -25,14 +28,8 @@ def row_address(name: str, row: dict[str, Any], query: Query) -> str | None:
 
 
 def table_view(library: Library, name: str, query: Query, path: str) -> dict[str, Any]:
-    unfiltered = Query(protein=query.protein, sort=query.sort).address(path)
-    view: dict[str, Any] = {
-        "name": name,
-        "path": path,
-        "unfiltered": unfiltered,
-        "filters": _filter_panel(library, name, query, path),
-    }
-    view |= {"pending": False, "problem": "", "recomputed": False, "refit_warnings": []}
+    view = _frame(name, query, path, getattr(library.results, name))
+    view["filters"] = _filter_panel(library, name, query, path)
     try:
         table, order = library.rows(name, query, WAIT_SECONDS)
     except TimeoutError:
@@ -45,20 +42,61 @@ def table_view(library: Library, name: str, query: Query, path: str) -> dict[str
         own = library.following(query.filters).analysis["warnings"]
         earlier = all_warnings(library.results.analysis)
         view |= {"recomputed": True, "refit_warnings": [warning for warning in own if warning not in earlier]}
-    pages = max(-(-len(order) // PAGE_ROWS), 1)
-    page = min(query.page, pages)
-    rows = table[order.slice((page - 1) * PAGE_ROWS, PAGE_ROWS)]
+    view |= _paging(name, len(order), query, path)
+    rows = table[order.slice(view["first"] - 1, PAGE_ROWS)]
     columns = [
         column for column in listed_columns(library.results, name) if not (query.protein and column == "protein")
     ]
     is_linked = not (query.protein and LISTINGS[name].page == "protein")
     return view | {
-        "shown": shown(name, rows, columns, library.results.analysis),
+        "shown": shown(name, rows, columns, library.results.analysis, library.colours),
         "links": [row_address(name, row, query) if is_linked else None for row in rows.iter_rows(named=True)],
         "sorts": {
             column: query.address(path, sort=f"-{column}" if query.sort == column else column) for column in columns
         },
-        "count": len(order),
+    }
+
+
+def cell_address(query: Query, cell: dict[str, Any]) -> str:
+    """That of one sample's cluster."""
+    return query.bare().address("/cluster", {"sample": cell["sample"], "cluster": cell["cluster"]})
+
+
+def by_sample_view(library: Library, name: str, query: Query, path: str) -> dict[str, Any]:
+    table, found, source = library.by_sample[name], library.rows_by_sample(name, query), KINDS[name].source
+    view = _frame(name, query, path, found) | _paging(name, len(found), query, path)
+    rows, is_detected = found.slice(view["first"] - 1, PAGE_ROWS), source == "enriched"
+    address = partial(cell_address, query) if is_detected else None
+    return view | {
+        "about": KINDS[name].about
+        + samples_left_out(table, _MOST_SAMPLES)
+        + " Filters do not apply here." * bool(query.filters.pairs()),
+        "shown": shown_by_sample(table, rows, _MOST_SAMPLES, library.results.analysis, address),
+        "links": [None if is_detected else row_address(source, row, query.bare()) for row in rows.to_dicts()],
+        "sorts": None,
+    }
+
+
+def _frame(name: str, query: Query, path: str, table: pl.DataFrame) -> dict[str, Any]:
+    return {
+        "name": name,
+        "path": query.root + path,
+        "unfiltered": query.bare().address(path, protein=query.protein, sort=query.sort),
+        "has_mz": "mz" in table.columns,
+        "about": "",
+        "filters": None,
+        "pending": False,
+        "problem": "",
+        "recomputed": False,
+        "refit_warnings": [],
+    }
+
+
+def _paging(name: str, count: int, query: Query, path: str) -> dict[str, Any]:
+    pages = max(-(-count // PAGE_ROWS), 1)
+    page = min(query.page, pages)
+    return {
+        "count": count,
         "first": (page - 1) * PAGE_ROWS + 1,
         "page": page,
         "pages": pages,
@@ -80,6 +118,7 @@ def _filter_panel(library: Library, name: str, query: Query, path: str) -> dict[
         table.select(**counted, all=(~pl.all_horizontal(tests.values())).sum()).row(0, named=True) if tests else {}
     )
     statuses = dict(table[column].value_counts().sort("count", column, descending=True).rows()) if column else {}
+    statuses = {status: 0 for status in query.filters.statuses if column and status not in statuses} | statuses
     whole = getattr(library.results, LISTINGS[name].filtered_by or name)
     return {
         "subject": {"peptides": "peptide rows", "enriched": "clusters"}.get(LISTINGS[name].filtered_by or "", "rows"),
@@ -96,8 +135,6 @@ def _filter_panel(library: Library, name: str, query: Query, path: str) -> dict[
             if limit.column in table.columns
         ],
         "status_title": (column or "").capitalize(),
-        "statuses": dict.fromkeys(query.filters.statuses if column else (), 0) | statuses
-        if set(query.filters.statuses) - set(statuses)
-        else statuses,
+        "statuses": [(status, status_in_words(status), count) for status, count in statuses.items()],
         "clear": query.address(path, filters=Filters()),
     }

@@ -27,6 +27,7 @@ from isotide.records.columns import conform
 from isotide.records.results import Results
 from isotide.records.settings import FRACTION_RULE, LABEL_RULE, Rule, checked, one_of, within
 from isotide.theory.peak_shapes import RESOLUTION_FALL
+from isotide.workflows.by_sample import corrected_by_sample, mean_enrichment_by_sample, spreadsheets
 
 NOMINAL = "nominal"
 _RULES = {
@@ -91,7 +92,10 @@ def correct(
     ]
     analysis = new_analysis("correct", settings | {"resolution": None} | instrument | recorded, inputs)
     analysis |= {"correction": {"compounds": len(parts), "samples": len(samples)}, "warnings": warnings}
-    return finish({"corrected": corrected}, analysis, output, overwrite)
+    views = spreadsheets(
+        mean_enrichment_by_sample(corrected, [each.name for each in labels]), corrected_by_sample(corrected)
+    )
+    return finish({"corrected": corrected}, analysis, output, overwrite, views)
 
 
 def _status_warnings(corrected: pl.DataFrame) -> list[str]:
@@ -226,7 +230,9 @@ def _correct(
         columns[f"mean_enrichment{ending}"] = np.repeat(
             fraction @ counts[:, at] / (counts[:, at].max() or np.nan), len(counts)
         )
+    ids = np.column_stack([compound.ids.get(each, np.full(len(samples), None)) for each in possible])
     return pl.DataFrame(columns, nan_to_null=True).with_columns(
+        feature_id=pl.Series(ids.ravel().tolist(), dtype=pl.String),
         compound=pl.lit(compound.name),
         formula=pl.lit(compound.formula),
         sample=pl.Series(samples).gather(np.repeat(np.arange(len(samples)), len(counts))),

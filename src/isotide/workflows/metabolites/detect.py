@@ -25,6 +25,7 @@ from isotide.records.cluster import Ladder
 from isotide.records.columns import conform
 from isotide.records.results import Results
 from isotide.records.settings import FRACTION_RULE, RULES, Rule, checked, one_of, within
+from isotide.workflows.by_sample import enriched_by_sample, spreadsheets
 from isotide.workflows.metabolites.detect_inputs import Sample, read_samples
 
 _MASS_PER_SITE = {"13C": MASS_PER_CARBON, "15N": 25.0, "2H": 8.0}
@@ -96,7 +97,8 @@ def detect(
     enriched, peaks, described = zip(*judged, strict=True)
     analysis = new_analysis("detect", settings | {"label": chosen.name}, [describe_input("features", path)])
     analysis |= {"samples": list(described), "warnings": warnings}
-    return finish({"enriched": pl.concat(enriched), "clusters": pl.concat(peaks)}, analysis, output, overwrite)
+    tables = {"enriched": pl.concat(enriched), "clusters": pl.concat(peaks)}
+    return finish(tables, analysis, output, overwrite, spreadsheets(enriched_by_sample(tables["enriched"])))
 
 
 def _judge_sample(
@@ -148,7 +150,10 @@ def _tables(sample: Sample, judged: Judged) -> tuple[pl.DataFrame, pl.DataFrame]
         "excess": judged.excess * is_enriched[of_peak],
     }
     total = np.add.reduceat(clusters.intensity, starts)
-    peaks = pl.DataFrame(by_peak, nan_to_null=True).with_columns(share=by_peak["excess"] / total[of_peak])
+    ids = pl.Series(sample.ids or [None] * len(of_peak), dtype=pl.String)
+    peaks = pl.DataFrame(by_peak, nan_to_null=True).with_columns(
+        share=by_peak["excess"] / total[of_peak], feature_id=ids
+    )
     written = pl.format(
         "M+{} {}%", "peak", (100 * pl.col("share")).round_sig_figs(2).cast(pl.String).str.strip_suffix(".0")
     )
@@ -175,6 +180,7 @@ def _tables(sample: Sample, judged: Judged) -> tuple[pl.DataFrame, pl.DataFrame]
         .with_columns(
             pl.when(is_judged).then("charge").alias("charge"),
             name=pl.Series(sample.names or [None] * len(sizes), dtype=pl.String),
+            feature_id=ids.gather(starts),
             verdict=pl.when(pl.Series(is_enriched))
             .then(pl.lit("enriched"))
             .when(is_judged)

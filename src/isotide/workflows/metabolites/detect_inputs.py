@@ -22,6 +22,7 @@ from isotide.signal.features.tracing import LEAST_SCANS, find_features
 from isotide.signal.scans.correction import corrected
 from isotide.signal.scans.series import Series
 from isotide.workflows.detector import response_learner
+from isotide.workflows.metabolites.feature_ids import peak_ids
 
 # A table with fewer features than this shows neither its floor nor its ceiling.
 _MANY_FEATURES = 200
@@ -46,6 +47,8 @@ class Sample(NamedTuple):
     """That of an isotopologue which agrees as well as most do."""
     response: dict[str, Any] | None = None
     """That of the detector, if it was learned from a run."""
+    ids: list[str | None] | None = None
+    """The input's id of each peak of the clusters."""
 
 
 def read_samples(
@@ -70,20 +73,22 @@ def read_samples(
         for name in dict.fromkeys(each.sample for each in patterns):
             yield _from_patterns(name, [each for each in patterns if each.sample == name], floor)
         return
-    mz, rt_seconds, samples = read_features(columns, time_unit)
+    mz, rt_seconds, samples, ids = read_features(columns, time_unit)
     stripped = []
     for name, intensity in samples.items():
         features = _in_order(np.array([mz, rt_seconds, intensity])[:, intensity > 0])
         if not len(features.mz):
             warnings.append(f"The sample {name} has no intensity above 0.")
-        elif has_isotope_peaks(features, ladder):
-            yield _grouped(name, features, ladder, floor)
+            continue
+        if has_isotope_peaks(features, ladder):
+            sample = _grouped(name, features, ladder, floor)
         else:
             # What lies a whole number of label atoms apart here is an adduct or a fragment, and no isotopologue.
             stripped.append(name)
-            yield Sample(
+            sample = Sample(
                 name, lone_peaks(features, float(floor or features.intensity.min())), None, np.inf, _PATTERN_PPM
             )
+        yield sample._replace(ids=peak_ids(sample.clusters, mz, rt_seconds, intensity, ids))
     if stripped:
         where = "" if len(stripped) == len(samples) else f" in {', '.join(stripped)}"
         warnings.append(
@@ -164,7 +169,7 @@ def _series_features(store: ScanStore, series: Series, tolerance_ppm: float, cor
 
 def _from_patterns(name: str, patterns: list[Pattern], floor: float | None) -> Sample:
     """Each pattern may have a scale of its own, and so a floor of its own. Leading zeros are peaks below that floor."""
-    heads, peaks = [], []
+    heads, peaks, ids = [], [], []
     heights = np.concatenate([each.intensity[each.intensity > 0] for each in patterns])
     table_floor = np.quantile(heights, _FLOOR_QUANTILE) if len(heights) >= _MANY_FEATURES else 0.0
     for each in patterns:
@@ -182,6 +187,7 @@ def _from_patterns(name: str, patterns: list[Pattern], floor: float | None) -> S
         )
         defect = (each.mz[seen] - each.mz[0]) * each.charge - seen
         heads.append((lightest, each.rt_seconds, each.charge, own_floor, measured, len(seen)))
+        ids += [each.ids.get(at) for at in seen.tolist()]
         peaks.append(np.array([seen, intensity[seen], defect, np.full(len(seen), _LISTED_CHANCE)]))
     mz, rt_seconds, charge, floors, measured_peaks, sizes = (np.array(column) for column in zip(*heads, strict=True))
     peak, *values = np.concatenate(peaks, axis=1)
@@ -196,4 +202,4 @@ def _from_patterns(name: str, patterns: list[Pattern], floor: float | None) -> S
         peak.astype(np.int64),
         *values,
     )
-    return Sample(name, clusters, [each.name for each in patterns], np.inf, _PATTERN_PPM)
+    return Sample(name, clusters, [each.name for each in patterns], np.inf, _PATTERN_PPM, ids=ids)

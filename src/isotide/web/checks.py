@@ -1,0 +1,106 @@
+"""The routine checks of runs and samples. Pages fold them into one line if none needs a look."""
+
+from typing import Any, NamedTuple
+
+import polars as pl
+
+from isotide.records.status import STATUSES
+from isotide.web.columns import filled_columns
+from isotide.web.tables import Shown, shown
+from isotide.workflows.results_in_words import alignment_in_words, enrichment_in_words
+
+_MOST_LISTED, _MOST_NAMED = 1200, 5
+_DROPPED = ("other_runs", "not_best", "decoys", "above_fdr", "repeated_matches")
+_LEAST_MEASURED = 0.5
+
+
+class Checks(NamedTuple):
+    line: str
+    needs_a_look: bool
+    tables: list[tuple[str, Shown]]
+
+
+def checks(analysis: dict[str, Any]) -> Checks:
+    runs, parts = analysis["runs"], analysis["runs"] or analysis.get("samples", [])
+    noun, shares = "run" if runs else "sample", {run["name"]: _measured_share(run) for run in runs}
+    concerns = {
+        "Failed": [each["run"] for each in analysis.get("failed", ())],
+        "With a warning": [part["name"] for part in parts if part["warnings"]],
+        "Under half of the targets were measured": [name for name, share in shares.items() if share < _LEAST_MEASURED],
+        "Not aligned": [run["name"] for run in runs if _is_unaligned(run, analysis)],
+    }
+    if found := [f"{what}: {_listed(names)}." for what, names in concerns.items() if names]:
+        return Checks(" ".join(found), True, _tables(analysis))
+    if not parts:
+        return Checks("What was read, and what was left out", False, _tables(analysis))
+    line = f"All {len(parts):,} {noun}s are fine" if len(parts) > 1 else f"The {noun} is fine"
+    line += ", apart from the warnings above" if analysis["warnings"] else ", with no warning"
+    if shares:
+        least = f"{int(100 * min(shares.values()))}%"
+        line += f". At least {least} of each one's targets" if len(runs) > 1 else f". Of its targets, {least}"
+        line += " were measured"
+    return Checks(f"{line}.", False, _tables(analysis))
+
+
+def _measured_share(run: dict[str, Any]) -> float:
+    """A peptide with no heavy amino acid says nothing of the run."""
+    return float(run["statuses"].get("ok", 0) / max(run["targets"] - run["statuses"].get("no_site", 0), 1))
+
+
+def _is_unaligned(run: dict[str, Any], analysis: dict[str, Any]) -> bool:
+    return bool(analysis["settings"].get("transfer")) and alignment_in_words(run) == "none"
+
+
+def _listed(names: list[str]) -> str:
+    more = f" and {len(names) - _MOST_NAMED:,} more" * (len(names) > _MOST_NAMED)
+    return ", ".join(name[:100] for name in names[:_MOST_NAMED]) + more
+
+
+def _tables(analysis: dict[str, Any]) -> list[tuple[str, Shown]]:
+    runs, samples, search = analysis["runs"], analysis.get("samples", []), analysis.get("search")
+    statuses = [status for status in STATUSES if any(status in run["statuses"] for run in runs)]
+    tables = {
+        "Quality of each run": [_run_quality(run, analysis["command"]) for run in runs],
+        "Matches that each step dropped": [
+            {"run": run["name"], "matches": run["identifications"]}
+            | {why: run["dropped"].get(why, 0) for why in _DROPPED}
+            for run in runs
+        ]
+        or ([{"matches": search["matches"], **search["dropped"]}] if search and search["dropped"] else []),
+        "Status of the targets": [
+            {"run": run["name"], "targets": run["targets"]}
+            | {status: run["statuses"].get(status, 0) for status in statuses}
+            for run in runs
+        ],
+        "Quality of each sample": [
+            {"sample": each["name"], **each["verdicts"]}
+            | {name: each[name] for name in ("noise", "floor", "spacing_sd_ppm", "rt_sd_seconds")}
+            for each in samples
+        ],
+    }
+    sections = []
+    for title, rows in tables.items():
+        if rows:
+            table = pl.DataFrame(rows[:_MOST_LISTED], infer_schema_length=None)
+            cut = f" (the first {_MOST_LISTED:,} of {len(rows):,})" * (len(rows) > _MOST_LISTED)
+            sections.append((title + cut, shown("quality", table, filled_columns(table, table.columns), analysis)))
+    return sections
+
+
+def _run_quality(run: dict[str, Any], command: str) -> dict[str, Any]:
+    row = {"run": run["name"], "targets": run["targets"], "ok": run["statuses"].get("ok", 0)}
+    row |= {name: run["instrument"][name] for name in ("offset_ppm", "scatter_ppm", "peak_width_seconds")}
+    row["enrichment"] = label_in_words(run)
+    if command == "turnover":
+        row |= {"alignment": alignment_in_words(run), "transferred": run["transfers"]["ok"]}
+        row["false_rate"] = run["transfers"]["false_rate"]
+    return row
+
+
+def label_in_words(run: dict[str, Any]) -> str:
+    label = run["label"]
+    if not label["found"] and not run["statuses"].get("ok"):
+        return "unknown"
+    if label["found"] and label.get("shape") == "two" and label["source"] == "learned":
+        return " and ".join(f"{each['enrichment']:.3f}" for each in label["populations"]) + ", learned"
+    return enrichment_in_words(label) + f", {label['source']}" * (label["found"] and label["enrichment"] is not None)

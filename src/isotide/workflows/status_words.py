@@ -1,0 +1,62 @@
+"""Statuses as people read them. The files keep the short codes."""
+
+from isotide.records.course import RATE_STATUSES
+from isotide.records.status import STATUSES
+
+_WORDS = {
+    "ok": "measured",
+    "weak": "too weak",
+    "interference": "hidden by neighbours",
+    "ambiguous": "enrichment unclear",
+    "imprecise": "too imprecise",
+    "invalid": "cannot be used",
+    "no_site": "no heavy amino acid",
+    "too_slow": "too slow to measure",
+    "too_fast": "too fast to measure",
+    "undetermined": "no rate",
+    "bounded": "only a limit",
+    "unreplicated": "no replicates",
+    "neighbour": "has a neighbour",
+    "not_listed": "taken as 0",
+    "not_measured": "empty in the input",
+    "no_m0": "M0 is missing",
+    "unresolved": "tracers overlap",
+}
+_VERDICTS = {
+    "enriched": "more label than any natural compound of this mass could hold",
+    "natural": "no label was shown, though a little may be there",
+    "undecided": "it could not be judged, most often as a lone peak",
+}
+MEANINGS = {
+    "peptides": STATUSES,
+    "compounds": STATUSES,
+    "rates": RATE_STATUSES,
+    "peptide_rates": RATE_STATUSES,
+    "comparisons": {
+        "ok": "both rates were measured, and their ratio was tested",
+        "bounded": "a rate is missing or has only a limit, so the ratio has at most a limit, and no test",
+        "unreplicated": "there are no replicates to judge biological variation from, so there is no test",
+        "poor_fit": "in one condition the fractions do not follow the model",
+    },
+    "enriched": _VERDICTS,
+    "exchange": {
+        "ok": "measured",
+        "poor_fit": "the fit is off by over 15%",
+        "cut_off": "the spectrum ends below the fully deuterated control, so its uptake may be low",
+        "neighbour": "some of its signal is not the peptide's",
+        "unusable": "the peptide's pattern cannot be read from it",
+    },
+    "corrected": {
+        "ok": "measured",
+        "not_listed": "the input has no row for it, as when it was not detected",
+        "not_measured": "its cell in the input is empty",
+        "no_m0": "the unlabelled peak has no area, so the fractions leave those molecules out",
+        "not_found": "the whole cluster is 0 or empty",
+        "poor_fit": "a residual of the cluster is over 0.05",
+        "unresolved": "the two tracers' peaks overlap at this resolution",
+    },
+}
+
+
+def status_in_words(status: str) -> str:
+    return _WORDS.get(status) or status.replace("_", " ")
