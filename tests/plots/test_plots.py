@@ -1,4 +1,5 @@
 import math
+import re
 
 import matplotlib
 import numpy as np
@@ -12,6 +13,7 @@ from pytest import approx
 import isotide
 from isotide import InputError, plots
 from isotide.inference.detection.carbon_scan import chi_squared_by_carbons
+from isotide.web.overview import overview
 
 matplotlib.use("agg")
 
@@ -54,8 +56,11 @@ def test_the_four_panels_show_the_simulated_truth(small_run, method):
     row = both.filter(pl.col("labelled_fraction_true").is_between(0.3, 0.7)).sort("area").row(-1, named=True)
     given = Figure().subplots(2, 2)
     assert plots.plot_peptide(results, row["peptidoform"], ax=given) is given
-    chromatograms, regressions, weights, envelope = given.ravel()
+    envelope, chromatograms, regressions, weights = given.ravel()
     assert ("M0" in regressions.get_xlabel()) == (method == "classic")
+    sums = {line.get_label(): line.get_ydata().sum() for line in chromatograms.lines}
+    assert len(sums) <= 5 and not chromatograms.collections
+    assert sums["Labelled"] / (sums["Labelled"] + sums["Natural"]) == approx(row["labelled_fraction_true"], abs=0.07)
     apex = chromatograms.lines[-1].get_xydata()
     assert apex[apex[:, 1].argmax(), 0] == approx(row["rt_seconds_true"], abs=3)
     assert bars(weights, "Labelled")[1].sum() == approx(100 * row["labelled_fraction_true"], abs=5)
@@ -107,9 +112,25 @@ def test_a_bound_is_drawn_as_a_band_with_no_curve(ax, tmp_path):
 def test_a_comparison_puts_the_reference_on_x(ax, tmp_path):
     fraction_table({"a": [0.1, 0.2, 0.3], "b": [0.4, 0.2, 0.3]}, noise=0.005).write_csv(tmp_path / "table.csv")
     plots.plot_comparison(isotide.rates(tmp_path / "table.csv"), ax=ax)
-    (faster,) = (line for line in ax.lines if line.get_label().startswith("Faster"))
+    (faster,) = (line for line in ax.lines if line.get_label().startswith("Faster in b"))
     assert faster.get_xydata()[0] == approx([0.1, 0.4], rel=0.05)
     assert ax.get_xlabel().startswith("Rate in a")
+
+
+def test_each_condition_has_its_own_median_and_one_colour_everywhere(tmp_path):
+    rates = {"a": [0.1, 0.2, 0.3], "b": [0.4, 0.8, 0.6], "c": [0.1, 0.2, 0.3]}
+    fraction_table(rates, noise=0.002).write_csv(tmp_path / "table.csv")
+    results = isotide.rates(tmp_path / "table.csv", reference="c", output=tmp_path / "results")
+    _, comparison, strips = panels = Figure().subplots(3)
+    overview(results).draw(panels)
+    medians = [line.get_xdata()[0] for line in strips.lines[1::2]]
+    assert medians == approx([math.log(2) / np.median(rates[name]) for name in "cab"], rel=0.03)
+    colours = dict(zip("cab", (line.get_color() for line in strips.lines[::2]), strict=True))
+    course = plots.plot_time_course(results, "P00000", ax=Figure().subplots())
+    assert {line.get_label()[0]: line.get_color() for line in course.lines[::2]} == colours
+    assert [line.get_color() for line in comparison.lines[-2:]] == [colours["b"], colours["c"]]
+    page = (tmp_path / "results/report.html").read_text(encoding="utf-8")
+    assert {(name, colour) for colour, name in re.findall(r'background:(#\w+)"></i>(\w)', page)} == set(colours.items())
 
 
 def test_chi_squared_is_least_at_the_true_number_of_carbons():

@@ -57,7 +57,7 @@ def plot_strips(
         x, middle, text = strip.values, -row - 0.97 + reach, f"{plain(strip.name, 44)}: " * bool(strip.name)
         if len(x):
             y, median = middle + reach * _spread(np.log(x) if log_range else x), float(np.median(x))
-            size, alpha = (4.5, 0.75) if total < 300 else (2.5, 0.55)
+            size, alpha = (4.5, 0.75) if total < 200 else (3.5, 0.65) if total < 1000 else (2.5, 0.55)
             style = {"ms": size, "alpha": alpha, "mew": 0, "rasterized": total > MOST_POINTS}
             ax.plot(x, y, "o", color=strip.colour, **style)  # type: ignore[arg-type]
             ax.plot([median] * 2, [middle - reach, middle + reach], color=BLACK, linewidth=1.5)

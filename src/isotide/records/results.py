@@ -69,6 +69,10 @@ class Results:
         try:
             parts = [pl.scan_parquet(part, glob=False) if isinstance(part, Path) else part.lazy() for part in stored]
             wanted = [pl.col(name) == value for name, value in (("run", run), ("target", target)) if value is not None]
+            if target is not None and len(parts) > 1:
+                # Reading the keys first spares unpacking every other part's chromatograms.
+                keys = pl.concat(part.select("target", part=pl.lit(at)) for at, part in enumerate(parts))
+                parts = [parts[at] for at in set(keys.filter(target=target).collect()["part"])] or parts[:1]
             return pl.concat(parts).filter(*wanted, pl.lit(True)).sort("run", "target").collect()
         except (OSError, pl.exceptions.PolarsError):
             raise InputError(

@@ -78,6 +78,14 @@ def of_message(text: str) -> Drawing:
     return Drawing(lambda axes: say(axes[0], lines).set_axis_off())
 
 
+def _use_own_style() -> None:
+    """The user's own settings could break the margins, or need LaTeX. ``rcdefaults`` would read every style file."""
+    now: Any = matplotlib.rcParams
+    usual: Any = matplotlib.rcParamsDefault
+    drawn = (name for name in usual if not name.startswith(("backend", "interactive")))
+    now.update({name: usual[name] for name in drawn if now[name] != usual[name]} | _STYLE)
+
+
 @contextmanager
 def _drawn(drawing: Drawing) -> Iterator[Figure]:
     """The margins are fixed, as a layout engine would double the time."""
@@ -89,8 +97,7 @@ def _drawn(drawing: Drawing) -> Iterator[Figure]:
     )
     whole_width, whole_height = columns * width, rows * height + 0.5 * bool(drawing.title)
     with _DRAWING, matplotlib.rc_context(), warnings.catch_warnings():
-        matplotlib.rcdefaults()  # the user's own settings could break the margins, or need LaTeX
-        matplotlib.rcParams.update(_STYLE)
+        _use_own_style()
         warnings.filterwarnings("ignore", "Glyph")  # a browser has the characters that Matplotlib's font lacks
         figure = Figure(figsize=(whole_width, whole_height))
         corners = [(at % 2 * width + left, (rows - 1 - at // 2) * height + bottom) for at in range(drawing.panels)]

@@ -14,7 +14,7 @@ from isotide.web.columns import describe
 from isotide.web.drawings import Drawing, side_by_side
 
 _Panels = list[Callable[..., object]]
-_MOST_COMPARISONS, _STRIPS_IN_A_PANEL, _MOST_STRIPS = 5, 6, 24
+_MOST_COMPARISONS, _STRIPS_IN_A_PANEL, _MOST_STRIPS = 5, 4, 24
 
 
 def overview(results: Results) -> Drawing | None:

@@ -116,7 +116,9 @@ def leading_tables(results: Results, most_rows: int, address: Callable[[str], st
             "targets": [run["targets"] for run in runs],
         }
     )
-    return [Section("runs", "The label of each run", "", shown("quality", rows, rows.columns, results.analysis))]
+    note = "These medians are over the measured peptides and compounds."
+    note += " Those in the figure are over the proteins." * bool(len(results.proteins))
+    return [Section("runs", "The label of each run", note, shown("quality", rows, rows.columns, results.analysis))]
 
 
 def _changed_proteins(results: Results, most_rows: int, address: Callable[[str], str] | None) -> list[Section]:

@@ -81,6 +81,8 @@ def _text_cell(column: Column, value: Any, meanings: dict[str, str], colours: Ma
     inner, tip = escape(text), "" if text == whole else f' title="{escape(whole[: 3 * _LONGEST_TEXT])}"'
     if column.name == "peptidoform" and "[" in text:
         inner = _MODIFICATION.sub(r"<small>\g<0></small><wbr>", inner)
+    elif column.name == "protein":
+        inner = ";<wbr>".join(map(escape, text.split(";")))
     elif column.name in ("condition", "reference") and value in colours:
         inner = f'<i class="dot" style="background:{colours[value]}"></i>{inner}'
     return f'<td class="wrap"{tip}>{inner}</td>' if len(text) > _ONE_LINE else f"<td>{inner}</td>"

@@ -49,7 +49,7 @@ def _counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
-def _span(values: Iterable[float], style: str = ".3g") -> str:
+def _span(values: Iterable[float], style: str = "#.3g") -> str:
     values = list(values)
     return " to ".join(dict.fromkeys(format(end(values), style) for end in (min, max)))
 
@@ -251,8 +251,8 @@ def _exchange(results: Results) -> list[str]:
         "centroid from that of the undeuterated control.",
         "It was not corrected for back-exchange."
         if about["control_deuterium"] is None
-        else f"Relative uptake is that shift over the fully deuterated control's ({about['control_deuterium']:.2f} Da), "
-        "which corrects for back-exchange.",
+        else f"Relative uptake is that shift over the fully deuterated control's "
+        f"({about['control_deuterium']:.2f} Da), which corrects for back-exchange.",
         f"Each spectrum was fitted with binomial populations over {_counted(about['sites'], 'site')}. "
         "The number of populations was " + ("chosen from the data." if isinstance(count, str) else f"set to {count}."),
     ]

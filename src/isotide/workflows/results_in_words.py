@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from statistics import median, quantiles
 from typing import Any, NamedTuple
 
@@ -35,7 +35,8 @@ class Statements(NamedTuple):
 def statements_of(results: Results) -> Statements:
     analysis = results.analysis
     if analysis["command"] in ("turnover", "rates"):
-        return _course_statements(analysis, results.rates, results.comparisons)
+        at_start = results.samples.filter(time=0)["run"].to_list()
+        return _course_statements(analysis, results.rates, results.comparisons, at_start)
     answer, details = (
         _quantify_statements(results) if analysis["command"] == "quantify" else (_table_statements(results), [])
     )
@@ -116,11 +117,16 @@ def _each_run(results: Results) -> list[str]:
     return statements + [f"The other {len(runs) - _MOST_RUNS:,} runs are in the tables."] * (len(runs) > _MOST_RUNS)
 
 
-def _label_of_runs(name: str, runs: list[dict[str, Any]]) -> str:
+def _label_of_runs(name: str, runs: list[dict[str, Any]], at_start: Collection[str] = ()) -> str:
+    """``at_start`` names the runs of time 0."""
     labels = [run["label"] for run in runs if run["label"]["found"]]
     if not labels:
         return f"No {name} label was found in any run."
     text = f"{name} label was found in {len(labels):,} of {len(runs):,} runs"
+    if len(labels) == len(runs):
+        text = f"{name} label was found in every run"
+    elif all(run["label"]["found"] == (run["name"] not in at_start) for run in runs):
+        text = f"{name} label was found in every run after time 0"
     if heavy := [label for label in labels if "heavy_residues" in label]:
         return f"{text}. {_describe_heavy_residues(name, heavy)}"
     if not (known := [label for label in labels if label["enrichment"] is not None]):
@@ -255,7 +261,9 @@ def _table_statements(results: Results) -> list[str]:
     ]
 
 
-def _course_statements(analysis: dict[str, Any], rates: pl.DataFrame, comparisons: pl.DataFrame) -> Statements:
+def _course_statements(
+    analysis: dict[str, Any], rates: pl.DataFrame, comparisons: pl.DataFrame, at_start: Collection[str] = ()
+) -> Statements:
     statements = _run_statements(analysis) if analysis["runs"] else []
     if "intensities" in analysis:
         statements += _intensity_statements(analysis["intensities"])
@@ -273,7 +281,11 @@ def _course_statements(analysis: dict[str, Any], rates: pl.DataFrame, comparison
         }
         statements.append(f"Rows left out: {', '.join(f'{count:,} {words[why]}' for why, count in dropped.items())}.")
     label = analysis["settings"].get("label")
-    answer = [_label_of_runs(label, analysis["runs"])] if analysis["runs"] else [f"The label is {label}."] * bool(label)
+    answer = (
+        [_label_of_runs(label, analysis["runs"], at_start)]
+        if analysis["runs"]
+        else [f"The label is {label}."] * bool(label)
+    )
     answer += _label_statements(analysis) + _pool_statements(analysis)
     answer += _change_statements(analysis, comparisons) + _rate_statements(analysis, rates)
     return Statements(answer, statements + _not_ok(analysis["rates"]["statuses"], RATE_STATUSES))

@@ -1,14 +1,18 @@
 import csv
+import json
 import re
+from base64 import b64decode
 
 import openpyxl
 import polars as pl
 import pytest
 from hostile import HOSTILE_NAMES
+from pages import get
 from playwright.sync_api import expect
 from pytest import approx
 
 import isotide
+from isotide.workflows.status_words import status_in_words
 
 
 @pytest.fixture(scope="module")
@@ -35,7 +39,7 @@ def download(page, name):
 def test_from_protein_to_peptide_to_figure_and_on_by_keyboard(page, viewer, course_folder, peptides):
     own = peptides.filter(protein_group="SIM0001")
     headings = [f"{row['peptidoform']} {row['charge']}+ in {row['run']}" for row in own.to_dicts()]
-    page.goto(viewer(course_folder))
+    page.goto(viewer(course_folder) + "table/rates")
     page.get_by_role("link", name="SIM0001").first.click()
     expect_figure(page)
     assert column(page, "Peptide") == own["peptidoform"].to_list()
@@ -67,6 +71,8 @@ LIMITS = {
 
 def test_each_filter_removes_the_rows_that_it_says(page, viewer, course_folder, peptides):
     page.goto(viewer(course_folder) + "table/peptides")
+    expect(page.get_by_label("Area at least")).to_be_hidden()
+    page.get_by_text("Filter peptide rows").click()
     for title, name in LIMITS.items():
         values, field = peptides[name].to_list(), page.get_by_label(title)
         limit = peptides[name].quantile(0.6, "nearest")
@@ -78,15 +84,16 @@ def test_each_filter_removes_the_rows_that_it_says(page, viewer, course_folder, 
         field.fill("")
         expect(page.locator("#passing")).to_contain_text(f"All {len(peptides)} pass")
     status = next(status for status in peptides["status"] if status != "ok")
-    page.get_by_label(status).check()
+    page.get_by_label(status_in_words(status)).check()
     expect(page.locator("#removes-status")).to_have_text(f"removes {(peptides['status'] != status).sum()}")
     page.reload()
-    assert set(column(page, "Status")) == {status}
+    assert set(column(page, "Status")) == {status_in_words(status)}
 
 
 def test_protein_values_follow_the_filters(page, viewer, course_folder, peptides):
-    page.goto(viewer(course_folder))
+    page.goto(viewer(course_folder) + "table/rates")
     before, limit = column(page, "Points"), peptides["area"].median()
+    page.get_by_text("Filter peptide rows").click()
     page.get_by_label("Area at least").fill(str(limit))
     expect(page.locator("#rows")).to_contain_text("computed from the peptide rows that pass")
     passing = peptides.filter(pl.col("area") >= limit, ~pl.col("run").str.ends_with("day0"), status="ok")
@@ -129,7 +136,7 @@ def test_exports_hold_the_filtered_rows_and_names_stay_text(page, viewer, course
 
 def test_hostile_names_stay_text_in_pages(page, viewer, course_folder):
     for name in HOSTILE_NAMES:
-        page.goto(viewer(course_folder))
+        page.goto(viewer(course_folder) + "table/rates")
         page.get_by_role("link", name=name, exact=True).first.click()
         expect(page.locator("h1")).to_have_text(name)
         expect_figure(page)
@@ -152,7 +159,8 @@ def test_the_calculator_follows_the_slider(page, viewer, course_folder):
 
 def test_detected_compounds_likewise(page, viewer, detected_folder):
     enriched = isotide.load_results(detected_folder).enriched
-    page.goto(viewer(detected_folder))
+    page.goto(viewer(detected_folder) + "table/enriched")
+    page.get_by_text("Filter clusters").click()
     page.get_by_label("enriched").check()
     expect(page.locator("#removes-status")).to_have_text(f"removes {(enriched['verdict'] != 'enriched').sum()}")
     page.locator("a.row").first.click()
@@ -161,10 +169,10 @@ def test_detected_compounds_likewise(page, viewer, detected_folder):
 
 
 def test_the_summary_and_the_method(page, viewer, course_folder):
-    page.goto(viewer(course_folder) + "summary")
-    expect(page.locator(".findings")).to_contain_text("Measured 6 runs")
+    page.goto(viewer(course_folder))
+    expect(page.locator(".findings")).to_contain_text("15N label was found")
     expect_figure(page)
-    page.get_by_role("link", name="Method").click()
+    page.get_by_role("link", name="Method", exact=True).click()
     expect(page.locator("main")).to_contain_text("half-life = ln 2 / k")
 
 
@@ -177,6 +185,60 @@ def test_the_report_works_offline_and_sorts(page, course_folder):
         page.get_by_role("button", name="Rate (per day)").click()
         shown = [float(rate) for rate in column(page, "Rate (per day)", table) if rate]
         assert shown == approx(sorted(rates["rate"].drop_nulls(), reverse=descending), rel=0.005)
+
+
+def point_at_fastest(page):
+    """The leftmost dot of the half-lives, found in the drawn image and not in the page's own list of points."""
+    image = page.locator("#answer img")
+    image.scroll_into_view_if_needed()
+    svg, box = b64decode(image.get_attribute("src").partition(",")[2]).decode(), image.bounding_box()
+    width, height = map(float, re.search(r'viewBox="0 0 (\S+) (\S+)"', svg).groups())
+    dots = re.findall(r'<use [^>]* x="(\S+)" y="(\S+)" style="fill: #(?:0072b2|d55e00)', svg.partition("axes_2")[2])
+    x, y = min((float(x), float(y)) for x, y in dots)
+    place = box["x"] + box["width"] * x / width, box["y"] + box["height"] * y / height
+    page.mouse.move(*place)
+    return place
+
+
+def test_a_point_names_its_protein_and_leads_to_it(page, viewer, course_folder):
+    fastest = isotide.load_results(course_folder).rates.filter(status="ok").sort("half_life")["protein"][0]
+    page.goto(viewer(course_folder))
+    place = point_at_fastest(page)
+    expect(page.locator(".tip strong")).to_have_text(fastest)
+    page.mouse.click(*place)
+    expect(page.locator("h1")).to_have_text(fastest)
+    page.goto((course_folder / "report.html").as_uri())
+    page.mouse.click(*point_at_fastest(page))
+    expect(page.locator("#rates tbody tr:visible td:first-child")).to_have_text([fastest] * 2)
+
+
+def test_a_point_of_a_time_course_leads_to_its_peptide(page, viewer, course_folder):
+    address = viewer(course_folder)
+    found = json.loads(get(address, "/figure/protein.json?protein=SIM0001")[1])
+    across, down, number, _ = min(found["points"], key=lambda point: point[1])
+    page.goto(address + "protein?protein=SIM0001")
+    expect_figure(page)
+    box = page.locator("figure img").bounding_box()
+    page.mouse.click(box["x"] + box["width"] * across / 1e4, box["y"] + box["height"] * down / 1e4)
+    expect(page.get_by_label("Search")).to_have_value(found["names"][number])
+
+
+def test_the_report_finds_a_name_or_an_mz_and_says_what_it_did_not_search(page, detected_folder):
+    mz = isotide.load_results(detected_folder).enriched.filter(verdict="enriched")["mz"].max()
+    page.goto((detected_folder / "report.html").as_uri())
+    for ppm, found in ((7, "1 row matches"), (14, "0 rows match")):
+        page.get_by_label("Search").fill(f"{mz * (1 + ppm * 1e-6):.5f}")
+        expect(page.locator("#enriched_by_sample .found")).to_contain_text(found)
+    expect(page.locator("#enriched_by_sample .found")).to_contain_text("were not searched")
+    page.get_by_role("link", name="Methods").click()
+    expect(page.locator(".methods")).to_be_in_viewport()
+
+
+def test_a_cell_of_the_compounds_by_sample_leads_to_its_cluster(page, viewer, detected_folder):
+    page.goto(viewer(detected_folder) + "table/enriched_by_sample")
+    share = float((cell := page.locator("td.shaded a").first).text_content().rstrip("%")) / 100
+    cell.click()
+    assert float(page.locator(".facts dt:text-is('In excess') + dd").text_content()) == approx(share, abs=0.0011)
 
 
 def test_a_decimal_comma_is_not_taken_for_another_number(page, viewer, course_folder):

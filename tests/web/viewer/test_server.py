@@ -2,23 +2,28 @@ import io
 import json
 import shutil
 import socket
+from concurrent.futures import ThreadPoolExecutor
 from html import unescape
 from pathlib import Path
 from re import findall
 from urllib.parse import urlencode, urlsplit
+from urllib.request import urlopen
 from xml.etree import ElementTree
 
 import polars as pl
 import pytest
+import uvicorn
 from hostile import HOSTILE_NAMES
 from pages import get
 from pytest import approx
+from starlette.applications import Starlette
+from starlette.routing import Mount
 
 import isotide
 from isotide import InputError
 from isotide.web.viewer.library import Library
 from isotide.web.viewer.query import Filters
-from isotide.web.viewer.server import serve
+from isotide.web.viewer.server import make_app, serve
 from isotide.workflows.rates.refit import with_peptides
 
 FORMAT_1 = Path(__file__).parents[2] / "fixtures/format-1"
@@ -75,6 +80,45 @@ def test_a_name_stays_text_in_a_figure(viewer, course_folder, name):
     )
     assert name in [text.strip() for text in figure.itertext()]
     assert not [element for element in figure.iter() if "script" in element.tag]
+
+
+@pytest.mark.parametrize("kind", ["quantify", "turnover", "detect", "correct", "exchange"])
+def test_under_a_prefix_every_kind_of_link_stays_within_it_and_answers(kind):
+    mounted = Starlette(routes=[Mount("/results/3", make_app(Library(FORMAT_1.with_name("format-2") / kind)))])
+    with socket.create_server(("127.0.0.1", 0)) as listener, ThreadPoolExecutor(1) as thread:
+        server = uvicorn.Server(uvicorn.Config(mounted, log_level="warning", lifespan="off", ws="none"))
+        thread.submit(server.run, [listener])
+        try:
+            address = f"http://127.0.0.1:{listener.getsockname()[1]}/"
+            with urlopen(f"{address}results/3/") as home:
+                assert home.url.endswith("/results/3/summary")
+            waiting, seen = ["/results/3/summary", "/results/3/nothing"], set()
+            while waiting:
+                status, body = get(address, path := waiting.pop())
+                assert status == (404 if "nothing" in path else 307 if path.endswith("/") else 200), path
+                page = body.decode() if body.startswith(b"<!doctype") else ""
+                for link in map(unescape, findall(' (?:href|src|action|data-points|data-leads)="([^"#][^"]*)"', page)):
+                    assert link.startswith(("/results/3/", "data:")), (path, link)
+                    if (
+                        not any(part in link for part in ("data:", "{}", ".pdf", ".png"))
+                        and urlsplit(link).path not in seen
+                    ):
+                        seen.add(urlsplit(link).path)
+                        waiting.append(link.partition("#")[0])
+        finally:
+            server.should_exit = True
+
+
+def test_an_mz_is_searched_with_a_tolerance_among_all_peaks(viewer, tmp_path):
+    rows = "F1,148.0604,60,1e6\nF2,149.0638,60,6e4\nF3,153.0772,60,9e5\nF4,300.2,90,1e6\nF5,301.2034,90,1.7e5\n"
+    (tmp_path / "features.csv").write_text("id,mz,rt_seconds,=a\n" + rows)
+    address = viewer(isotide.detect(tmp_path / "features.csv", output=tmp_path / "results", report=False).folder)
+    searches = {"148.0615": ["F1"], "148.0625": [], "148.0625&ppm=20": ["F1"], "148.1": ["F1"], "153.0780": ["F1"]}
+    for search, ids in (searches | {"f5": ["F4"], "300,2": ["F4"]}).items():
+        for name in ("enriched", "enriched_by_sample"):
+            found = pl.read_csv(get(address, f"/export/{name}.tsv?search={search}")[1], separator="\t")
+            assert found["feature_id"].to_list() == ids, (name, search)
+    assert "'=a verdict" in found.columns
 
 
 def test_a_folder_of_format_1_opens_whole(viewer):

@@ -43,7 +43,8 @@
     const point = await nearest(event);
     if (!point) return;
     ring.hidden = tip.hidden = true;
-    if (point.figure.dataset.leads) location.assign(point.figure.dataset.leads + encodeURIComponent(point.name));
+    const { leads } = point.figure.dataset;
+    if (leads) location.assign(leads.replace("{}", encodeURIComponent(point.name)));
     else document.dispatchEvent(new CustomEvent("point", { detail: point.name }));
   });
 }

@@ -165,16 +165,16 @@ class Pages:
         return self.page("method.html", "method", _query(request), statuses=STATUSES, rate_statuses=RATE_STATUSES)
 
     def _figure_addresses(self, name: str, query: Query) -> dict[str, str]:
-        """Of its files and its points, and the start of the address that a point's name completes."""
+        """Of its files, of its points, and of what a point leads to, with ``{}`` for the point's name."""
         addresses = {format: query.address(f"/figure/{name}.{format}") for format in (*drawings.MEDIA_TYPES, "json")}
         if name == "protein":
-            path, key = "/protein", "search"
+            path, ending = "/protein", "search={}#peptides"
         elif len(self.results.rates) or len(self.results.proteins):
-            path, key = "/protein", "protein"
+            path, ending = "/protein", "protein={}"
         else:
-            path, key = f"/table/{next(iter(self._titles))}", "search"
+            path, ending = f"/table/{next(iter(self._titles))}", "search={}"
         start = query.address(path)
-        return addresses | {"leads": f"{start}{'&' if '?' in start else '?'}{key}="}
+        return addresses | {"leads": start + ("&" if "?" in start else "?") + ending}
 
     def figure(self, request: Request) -> Response:
         name, format, query = request.path_params["name"], request.path_params["format"], _query(request)
