@@ -61,7 +61,7 @@ def test_checks_are_one_line_if_all_are_fine(course_folder):
 @pytest.mark.parametrize(
     ("fault", "words"),
     [
-        ({"warnings": ["Odd."]}, "With a warning"),
+        ({"warnings": ["Odd."]}, "With a warning, shown above"),
         ({"statuses": {"ok": 3, "not_found": 40}}, "Under half of the targets were measured"),
         ({"alignment": None}, "Not aligned"),
     ],

@@ -19,8 +19,10 @@ def plot_pools(results: Results, ax: Axes) -> Axes:
     pools, time_unit, styles = results.analysis["pools"], results.analysis["time_unit"], condition_styles(results)
     for number, pool in enumerate(pools):
         time, enrichment, sd = (np.array(pool[name]) for name in ("time", "enrichment", "sd"))
-        # A subject's curve, or one for all, must not take the colour of a condition that it is not.
-        other = {"color": BLACK, "linestyle": _DASHES[number % 4]} if len(styles) > 1 else series_style(number)
+        # A subject's curve has the colour of its condition, and a curve for several conditions that of none.
+        own = results.samples.filter(pl.col("time") > 0, replicate=pool["name"] or "")["condition"].unique()
+        colour = styles[own[0]]["color"] if len(own) == 1 and own[0] in styles else BLACK
+        other = {"color": colour, "linestyle": _DASHES[number % 4]} if len(styles) > 1 else series_style(number)
         style, words = styles.get(pool["name"], other), {"table": "measured"}.get(pool["source"], pool["source"])
         name = f"{plain(pool['name'], 30)}, {words}" if pool["name"] else words.capitalize()
         ax.plot(time, enrichment, color=style["color"], linestyle=style["linestyle"], label=name)

@@ -25,7 +25,7 @@ def checks(analysis: dict[str, Any]) -> Checks:
     noun, shares = "run" if runs else "sample", {run["name"]: _measured_share(run) for run in runs}
     concerns = {
         "Failed": [each["run"] for each in analysis.get("failed", ())],
-        "With a warning": [part["name"] for part in parts if part["warnings"]],
+        "With a warning, shown above": [part["name"] for part in parts if part["warnings"]],
         "Under half of the targets were measured": [name for name, share in shares.items() if share < _LEAST_MEASURED],
         "Not aligned": [run["name"] for run in runs if _is_unaligned(run, analysis)],
     }
@@ -35,7 +35,9 @@ def checks(analysis: dict[str, Any]) -> Checks:
         return Checks("What was read, and what was left out", False, _tables(analysis))
     line = f"All {len(parts):,} {noun}s are fine" if len(parts) > 1 else f"The {noun} is fine"
     line += ", apart from the warnings above" if analysis["warnings"] else ", with no warning"
-    if shares:
+    if shares and min(shares.values()) == 1:
+        line += ". Every target was measured"
+    elif shares:
         least = f"{int(100 * min(shares.values()))}%"
         line += f". At least {least} of each one's targets" if len(runs) > 1 else f". Of its targets, {least}"
         line += " were measured"

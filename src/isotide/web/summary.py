@@ -170,5 +170,7 @@ def by_sample_section(
     file = table.name if f"{table.name}.tsv" in results.analysis["files"] else kind.source
     count = f"{len(listed):,} of {len(rows):,}" if len(listed) < len(rows) else f"{len(rows):,}"
     note = f"{kind.about} {noun}: {count}.{samples_left_out(table, _MOST_SAMPLES)} All are in {file}.tsv."
+    if rows.is_empty():
+        note = f"No compound is enriched in any sample. All are listed in {file}.tsv."
     cells = shown_by_sample(table, listed, _MOST_SAMPLES, results.analysis, cell_address)
     return Section(table.name, kind.title, note, cells, None, len(listed) < len(table.rows))

@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from isotide.records.course import POSSIBLE_FRACTIONS, RATE_STATUSES, SIGNIFICANT_Q, per_time
+from isotide.records.course import POSSIBLE_FRACTIONS, SIGNIFICANT_Q, per_time
 from isotide.records.results import Results
 from isotide.records.status import STATUSES
-from isotide.workflows.status_words import status_in_words
+from isotide.workflows.status_words import MEANINGS, status_in_words
 
 _ENOUGH_FOR_QUARTILES = 5
 _MOST_RUNS = 30
@@ -288,7 +288,7 @@ def _course_statements(
     )
     answer += _label_statements(analysis) + _pool_statements(analysis)
     answer += _change_statements(analysis, comparisons) + _rate_statements(analysis, rates)
-    return Statements(answer, statements + _not_ok(analysis["rates"]["statuses"], RATE_STATUSES))
+    return Statements(answer, statements + _not_ok(analysis["rates"]["statuses"], MEANINGS["rates"]))
 
 
 def _rate_statements(analysis: dict[str, Any], rates: pl.DataFrame) -> list[str]:

@@ -27,11 +27,16 @@ _VERDICTS = {
     "natural": "no label was shown, though a little may be there",
     "undecided": "it could not be judged, most often as a lone peak",
 }
+# Pages lead with the half-life, whose limit is on the other side from the rate's.
+_OF_RATES = RATE_STATUSES | {
+    "too_slow": "the times are too short, so only a least half-life is known",
+    "too_fast": "the times are too late, so only a longest half-life is known",
+}
 MEANINGS = {
     "peptides": STATUSES,
     "compounds": STATUSES,
-    "rates": RATE_STATUSES,
-    "peptide_rates": RATE_STATUSES,
+    "rates": _OF_RATES,
+    "peptide_rates": _OF_RATES,
     "comparisons": {
         "ok": "both rates were measured, and their ratio was tested",
         "bounded": "a rate is missing or has only a limit, so the ratio has at most a limit, and no test",

@@ -15,7 +15,6 @@ from isotide import plots
 from isotide.errors import InputError
 from isotide.io.results.folder import write_tsv
 from isotide.io.results.workbook import workbook_bytes
-from isotide.records.course import RATE_STATUSES
 from isotide.records.status import STATUSES
 from isotide.web import drawings
 from isotide.web.listings import listed_columns
@@ -29,6 +28,7 @@ from isotide.web.viewer.library import Library
 from isotide.web.viewer.query import Query, read_query
 from isotide.web.viewer.row_view import ROW_PAGES, NotFoundError, find_row, row_drawing, row_view
 from isotide.web.viewer.table_view import WAIT_SECONDS, by_sample_view, cell_address, row_address, table_view
+from isotide.workflows.status_words import MEANINGS
 
 _STATIC = {
     "style.css": "text/css",
@@ -162,7 +162,7 @@ class Pages:
         return self.page("calculator.html", "calculator", _query(request), **values)
 
     def method(self, request: Request) -> Response:
-        return self.page("method.html", "method", _query(request), statuses=STATUSES, rate_statuses=RATE_STATUSES)
+        return self.page("method.html", "method", _query(request), statuses=STATUSES, rate_statuses=MEANINGS["rates"])
 
     def _figure_addresses(self, name: str, query: Query) -> dict[str, str]:
         """Of its files, of its points, and of what a point leads to, with ``{}`` for the point's name."""
