@@ -7,20 +7,7 @@ from builders import hit, mzml, pepxml, probability, query, score, spectrum, wri
 from pytest import approx
 
 import isotide
-from isotide.cli.main import main
 from isotide.progress import COMPILING
-
-
-@pytest.fixture
-def command(monkeypatch, capsys, tmp_path):
-    def run(*arguments):
-        monkeypatch.chdir(tmp_path)
-        monkeypatch.setattr(sys, "argv", ["isotide", *map(str, arguments)])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        return stop.value.code or 0, *capsys.readouterr()
-
-    return run
 
 
 @pytest.mark.parametrize(
@@ -140,7 +127,7 @@ def test_pattern_in_each_format(command):
 )
 def test_bad_patterns(command, arguments):
     status, _, err = command("pattern", *arguments)
-    assert (status, err.replace(f"{COMPILING}\n", "").count("\n")) == (2, 1)
+    assert (status, err.replace(f"{COMPILING}\nCompiling...\n", "").count("\n")) == (2, 1)
 
 
 @pytest.mark.parametrize(

@@ -93,7 +93,7 @@ def test_a_file_cut_within_a_line_is_never_a_shorter_result_in_silence(tmp_path,
         ("Sage", "LESGR", "LE\0\0R", "line 3: there are bytes that are not text|not text in UTF-8"),
         ("Sage", "\t2.0\t", "\t2.O\t", "line 3: rt is '2.O'"),
         ("Sage", "LESGR", "", "line 3: the row has no peptide"),
-        ("Proteome Discoverer", "\t12\t", "\t1,012\t", "line 3: First Scan is 1.012"),
+        ("Proteome Discoverer", "\t12\t", "\t1.012\t", "line 3: First Scan is 1.012"),
         ("mzTab", "\t120\t", "\t2 min\t", "line 10: retention_time is '2 min'"),
         ("mzTab", "PSH", "PEH", "no section of PSMs"),
         ("mzIdentML", 'peptide_ref="p2"', 'peptide_ref="p9"', "line 7: the match names no peptide"),
@@ -133,10 +133,11 @@ def test_entities_are_refused(tmp_path, padding):
 
 def test_limits_of_xml(tmp_path, monkeypatch):
     with pytest.raises(InputError, match=r"line 3: .*depth"):
-        read(tmp_path, pepxml({"run": [query("<a>" * 300 + "</a>" * 300)]}))
+        read(tmp_path, "<MzIdentML>\n\n" + "<a>" * 300 + "</a>" * 300 + "</MzIdentML>")
     monkeypatch.setattr("isotide.io.xml.stream.MAX_TAGS_AND_ATTRIBUTES", 10_000)
+    monkeypatch.setattr("isotide.io.xml.blocks._BLOCK_BYTES", 20_000)
     assert len(read(tmp_path, pepxml({"run": [query(hit("AK"))] * 2000}))) == 2000
-    with pytest.raises(InputError, match=r"near byte .* limit of 10,000 tags"):
+    with pytest.raises(InputError, match=r"after line .* limit of 10,000 tags"):
         read(tmp_path, gzip.compress(pepxml({"run": [query("<a/>" * 20_000)]}).encode()))
 
 
