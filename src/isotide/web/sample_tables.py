@@ -46,6 +46,7 @@ KINDS = {
         "proteins",
         ".3f",
     ),
+    "compounds_by_run": Kind("Compounds by run", "Each number is a labelled fraction.", "compounds", ".3f"),
 }
 
 
@@ -54,7 +55,7 @@ def shown_by_sample(
     rows: pl.DataFrame,
     most_samples: int,
     analysis: Mapping[str, Any],
-    address: Callable[[dict[str, Any]], str] | None = None,
+    address: Callable[[dict[str, Any]], str | None] | None = None,
 ) -> Shown:
     """These of its rows. ``address`` gives that of a cell."""
     kind, samples = KINDS[table.name], table.samples[:most_samples]
@@ -62,13 +63,13 @@ def shown_by_sample(
     lines, places = {row: at for at, row in enumerate(rows["row"])}, {name: at for at, name in enumerate(samples)}
     cells = [["<td></td>"] * len(rows) for _ in samples]
     own = table.cells.filter(pl.col("row").is_in(list(lines)), pl.col("sample").is_in(samples))
-    for cell in own.select(pl.col("^(row|sample|value|status|cluster)$")).iter_rows(named=True):
+    for cell in own.select(pl.col("^(row|sample|value|status|cluster|target)$")).iter_rows(named=True):
         if (value := cell["value"]) is None:
             start_tag, inner = '<td class="n quiet">', escape(status_in_words(cell["status"]))
         else:
             start_tag, inner = f'<td class="n shaded" style="--share:{value:.2f}">', format(value, kind.format)
-        if address:
-            inner = f'<a href="{escape(address(cell))}">{inner}</a>'
+        if link := address and address(cell):
+            inner = f'<a href="{escape(link)}">{inner}</a>'
         cells[places[cell["sample"]]][lines[cell["row"]]] = f"{start_tag}{inner}</td>"
     in_words = set(own.filter(pl.col("value").is_null())["status"])
     return Shown(

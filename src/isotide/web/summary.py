@@ -1,7 +1,7 @@
 """What the report and the viewer's summary both say."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from statistics import median
 from typing import Any, NamedTuple
@@ -41,7 +41,7 @@ class Section(NamedTuple):
     title: str
     note: str
     shown: Shown
-    links: list[str] | None = None
+    links: Sequence[str | None] | None = None
     is_cut: bool = False
 
 
@@ -159,7 +159,7 @@ def by_sample_section(
     table: BySample,
     results: Results,
     most_rows: int,
-    cell_address: Callable[[dict[str, Any]], str] | None = None,
+    cell_address: Callable[[dict[str, Any]], str | None] | None = None,
 ) -> Section:
     """Of detected compounds, only those that some sample calls enriched."""
     kind, rows, noun = KINDS[table.name], table.rows, "Rows shown"

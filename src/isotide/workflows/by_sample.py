@@ -9,6 +9,7 @@ from isotide.records.results import Results
 
 # The fractions of other rows are not to be reported, and a wide table has no room to say so beside each.
 _USABLE = pl.col("status").is_in(["ok", "not_listed"])
+_COMPOUND = ("name", "formula", "adduct")
 
 
 class BySample(NamedTuple):
@@ -46,9 +47,16 @@ def tables_by_sample(results: Results) -> list[BySample]:
     if len(results.corrected):
         tracers = analysis["settings"]["label"]
         return [mean_enrichment_by_sample(results.corrected, tracers), corrected_by_sample(results.corrected)]
-    if analysis["command"] == "quantify" and len(analysis["runs"]) > 1 and len(results.proteins):
-        return [_proteins_by_run(results.proteins, [run["name"] for run in analysis["runs"]])]
-    return []
+    if analysis["command"] != "quantify" or len(runs := [run["name"] for run in analysis["runs"]]) < 2:
+        return []
+    tables = [_proteins_by_run(results.proteins, runs)] if len(results.proteins) else []
+    # Isomers under one name cannot be paired between runs from the results alone.
+    if len(results.compounds) and not results.compounds.select("run", *_COMPOUND).is_duplicated().any():
+        cells = results.compounds.with_columns(sample="run", value=pl.when(status="ok").then("labelled_fraction"))
+        tables.append(
+            _without_empty(_by_sample("compounds_by_run", cells, _COMPOUND), "name", "adduct")._replace(samples=runs)
+        )
+    return tables
 
 
 def _by_sample(name: str, cells: pl.DataFrame, key: Sequence[str], **about: pl.Expr) -> BySample:

@@ -133,10 +133,13 @@ def _label_of_runs(name: str, runs: list[dict[str, Any]], at_start: Collection[s
         return f"{text}, but its enrichment could not be learned."
     ends = dict.fromkeys(f"{end(label['enrichment'] for label in known):.3f}" for end in (min, max))
     sources = " or ".join(dict.fromkeys(_SOURCES[label["source"]] for label in known))
-    text += f", at an enrichment of {' to '.join(ends)} ({sources})."
-    text += f" In {len(labels) - len(known):,} of them it could not be learned." * (len(known) < len(labels))
+    enrichment = f"{' to '.join(ends)} ({sources})"
+    if len(known) == len(labels):
+        text += f", at an enrichment of {enrichment}."
+    else:
+        text += f". Its enrichment is {enrichment} in {len(known):,} of them, and could not be learned in the rest."
     if two := sum(label.get("shape") == "two" for label in known):
-        text += f" There are two labelled populations in {two:,} of them."
+        text += f" There are two labelled populations in {two:,} of the runs."
     return text
 
 

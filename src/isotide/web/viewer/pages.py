@@ -27,7 +27,7 @@ from isotide.web.viewer.calculator import LABELS, calculator_drawing, calculator
 from isotide.web.viewer.library import Library
 from isotide.web.viewer.query import Query, read_query
 from isotide.web.viewer.row_view import ROW_PAGES, NotFoundError, find_row, row_drawing, row_view
-from isotide.web.viewer.table_view import WAIT_SECONDS, by_sample_view, cell_address, row_address, table_view
+from isotide.web.viewer.table_view import WAIT_SECONDS, by_sample_links, by_sample_view, table_view
 from isotide.workflows.status_words import MEANINGS
 
 _STATIC = {
@@ -138,12 +138,8 @@ class Pages:
         bare = query.bare()
         tables = leading_tables(results, _SUMMARY_ROWS, lambda protein: bare.address("/protein", protein=protein))
         for table in list(self.library.by_sample.values())[:1]:
-            source = KINDS[table.name].source
-            section = by_sample_section(
-                table, results, _SUMMARY_ROWS, partial(cell_address, bare) if source == "enriched" else None
-            )
-            listed = table.rows.head(section.shown.height * (source != "enriched")).to_dicts()
-            tables.append(section._replace(links=[row_address(source, row, bare) or "" for row in listed] or None))
+            links, address = by_sample_links(table.name, table.rows.head(_SUMMARY_ROWS), bare)
+            tables.append(by_sample_section(table, results, _SUMMARY_ROWS, address)._replace(links=links))
         whole = {name: bare.address(f"/table/{name}") for name in self.library.by_sample}
         values: dict[str, Any] = {
             "tables": tables,

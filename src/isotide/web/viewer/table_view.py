@@ -1,6 +1,6 @@
 """One page of a table, with its filters and links."""
 
-from functools import partial
+from collections.abc import Callable
 from typing import Any
 
 import polars as pl
@@ -57,22 +57,27 @@ def table_view(library: Library, name: str, query: Query, path: str) -> dict[str
     }
 
 
-def cell_address(query: Query, cell: dict[str, Any]) -> str:
-    """That of one sample's cluster."""
-    return query.bare().address("/cluster", {"sample": cell["sample"], "cluster": cell["cluster"]})
+def by_sample_links(
+    name: str, rows: pl.DataFrame, query: Query
+) -> tuple[list[str | None], Callable[[dict[str, Any]], str | None] | None]:
+    """Those of these rows; or, where each sample has a page of its own, what gives that of a cell."""
+    source, bare = KINDS[name].source, query.bare()
+    if len(LISTINGS[source].key) == 1:
+        return [row_address(source, row, bare) for row in rows.to_dicts()], None
+    return [None] * len(rows), lambda cell: row_address(source, cell | {"run": cell["sample"]}, bare)
 
 
 def by_sample_view(library: Library, name: str, query: Query, path: str) -> dict[str, Any]:
-    table, found, source = library.by_sample[name], library.rows_by_sample(name, query), KINDS[name].source
+    table, found = library.by_sample[name], library.rows_by_sample(name, query)
     view = _frame(name, query, path, found) | _paging(name, len(found), query, path)
-    rows, is_detected = found.slice(view["first"] - 1, PAGE_ROWS), source == "enriched"
-    address = partial(cell_address, query) if is_detected else None
+    rows = found.slice(view["first"] - 1, PAGE_ROWS)
+    links, address = by_sample_links(name, rows, query)
     return view | {
         "about": KINDS[name].about
         + samples_left_out(table, _MOST_SAMPLES)
         + " Filters do not apply here." * bool(query.filters.pairs()),
         "shown": shown_by_sample(table, rows, _MOST_SAMPLES, library.results.analysis, address),
-        "links": [None if is_detected else row_address(source, row, query.bare()) for row in rows.to_dicts()],
+        "links": links,
         "sorts": None,
     }
 
