@@ -60,7 +60,9 @@ def plot_strips(
             size, alpha = (4.5, 0.75) if total < 200 else (3.5, 0.65) if total < 1000 else (2.5, 0.55)
             style = {"ms": size, "alpha": alpha, "mew": 0, "rasterized": total > MOST_POINTS}
             ax.plot(x, y, "o", color=strip.colour, **style)  # type: ignore[arg-type]
-            ax.plot([median] * 2, [middle - reach, middle + reach], color=BLACK, linewidth=1.5)
+            ax.plot(
+                [median] * 2, [middle - reach, middle + reach], color=BLACK, linewidth=1.5, zorder=1 + 2 * (len(x) > 20)
+            )
             where = f" in {strip.name}" * bool(strip.name)
             name_points(ax, x, y, strip.names, [f"{x_label}{where}: {value:.3g}" for value in x.tolist()])
             text += f"median {median:.3g}, " if text else f"Median {median:.3g}, "

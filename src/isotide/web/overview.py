@@ -97,7 +97,7 @@ def _fractions_by_run(results: Results) -> _Panels:
         table = getattr(results, kind)
         if len(table := table if kind == "proteins" else table.filter(status="ok")):
             rows = table.select(group="run", name=name, value="labelled_fraction")
-            return _strips(rows, colours, f"{{:,}} {kind}", "Labelled fractions by run", "Labelled fraction")
+            return _strips(rows, colours, f"{kind}: {{:,}}", "Labelled fractions by run", "Labelled fraction")
     return []
 
 

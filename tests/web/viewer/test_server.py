@@ -175,7 +175,7 @@ def change_analysis(folder, **changes):
         (lambda folder: change_analysis(folder, settings=None), "analysis.json: the file is damaged"),
         (lambda folder: (folder / "analysis.json").write_text("{"), "analysis.json: the file is damaged"),
         (lambda folder: (folder / "peptides.tsv").unlink(), "peptides.tsv: the table is missing"),
-        (shutil.rmtree, "there is no analysis.json"),
+        (shutil.rmtree, "there is no such folder"),
     ],
 )
 def test_a_newer_or_damaged_folder_is_named(tmp_path, damage, words):

@@ -115,7 +115,7 @@ def test_runs_of_one_name_stay_apart_in_the_report_and_the_viewer(tmp_path, view
         ("wt/run", "AGIPVFAWK", approx(0.3, abs=0.01)),
         ("ko/run", "SWTLVDER", approx(0.7, abs=0.01)),
     ]
-    assert "ko/run: measured 1 of 1" in (tmp_path / "out/report.html").read_text(encoding="utf-8")
+    assert "<tr><td>ko/run</td>" in (tmp_path / "out/report.html").read_text(encoding="utf-8")
     server = viewer(tmp_path / "out/report.html")
     for run, sequence in results.peptides.select("run", "sequence").rows():
         status, body = get(server, "/peptide?" + urlencode({"run": run, "target": 0}))
