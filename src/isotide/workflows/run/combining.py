@@ -7,7 +7,6 @@ import polars as pl
 
 from isotide.inference.proteins.fractions import protein_fractions
 from isotide.inference.proteins.groups import assign_peptides, parsimonious_groups, with_groups
-from isotide.io.results.spreadsheet_text import as_text
 
 
 class MeasuredRun(NamedTuple):
@@ -58,9 +57,7 @@ def _by_run(rows: pl.DataFrame, key: list[str], runs: Sequence[str]) -> pl.DataF
     for *own, run, fraction in rows.select(*key, "run", "labelled_fraction").iter_rows():
         fractions.setdefault(tuple(own), {})[run] = fraction
     columns = [
-        pl.Series(
-            f"run {run}" if run in key else as_text(run), [own.get(run) for own in fractions.values()], pl.Float64
-        )
+        pl.Series(f"run {run}" if run in key else run, [own.get(run) for own in fractions.values()], pl.Float64)
         for run in runs
     ]
     return pl.DataFrame(list(fractions), rows.select(key).schema, orient="row").hstack(columns)
