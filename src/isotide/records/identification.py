@@ -58,14 +58,38 @@ _ROWS_AT_ONCE = 20_000
 
 
 def match_table(matches: Iterable[Identification]) -> pl.DataFrame:
-    rows, parts = map(attrgetter(*SCHEMA), matches), [pl.DataFrame(schema=SCHEMA)]
-    while some := list(islice(rows, _ROWS_AT_ONCE)):
-        columns = dict(zip(SCHEMA, zip(*some, strict=True), strict=True))
-        proteins = pl.Series(["\t".join(names) or None for names in columns["proteins"]], dtype=pl.String)
-        part = complete(pl.DataFrame(columns | {"proteins": proteins.str.split("\t")}, SCHEMA))
+    def parts() -> Iterator[pl.DataFrame]:
+        rows = map(attrgetter(*SCHEMA), matches)
+        while some := list(islice(rows, _ROWS_AT_ONCE)):
+            columns = dict(zip(SCHEMA, zip(*some, strict=True), strict=True))
+            proteins = pl.Series(["\t".join(names) or None for names in columns["proteins"]], dtype=pl.String)
+            yield pl.DataFrame(columns | {"proteins": proteins.str.split("\t")}, SCHEMA)
+
+    return join_matches(parts())
+
+
+def join_matches(parts: Iterable[pl.DataFrame]) -> pl.DataFrame:
+    """One complete table, which keeps any columns that are not fields of a match."""
+    done: list[pl.DataFrame] = []
+    for part in _of_one_length(parts):
+        part = complete(part).hstack(part.drop(SCHEMA, strict=False))
         # Half the columns are empty or constant, and all parts can share one copy of those.
-        parts.append(part.with_columns(earlier for earlier in parts[-1] if earlier.equals(part[earlier.name])))
-    return pl.concat(parts)
+        done.append(
+            part.with_columns(each for earlier in done[-1:] for each in earlier if each.equals(part[each.name]))
+        )
+    return pl.concat(done or [pl.DataFrame(schema=SCHEMA)])
+
+
+def _of_one_length(parts: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:
+    held: list[pl.DataFrame] = []
+    for part in parts:
+        held.append(part)
+        while sum(map(len, held)) >= _ROWS_AT_ONCE:
+            whole = pl.concat(held)
+            held = [whole[_ROWS_AT_ONCE:]]
+            yield whole[:_ROWS_AT_ONCE].rechunk()
+    if sum(map(len, held)):
+        yield pl.concat(held, rechunk=True)
 
 
 def complete(table: pl.DataFrame) -> pl.DataFrame:

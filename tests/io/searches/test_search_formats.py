@@ -237,3 +237,19 @@ def test_other_writers_files_have_the_counts_of_their_manifest(reference):
         # One file's calculated m/z lack their protons, and one match of another is a unit too heavy.
         assert len(wrong) == {"psm_utils__test_msgf.mzid": 2, "pyteomics__test.mzid": 1}.get(name, 0), name
         assert not any(target.ion for target in make_targets(wrong, Settings("15N")))
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ('"', "'"),
+        ('="', ' = "'),
+        ("<search_result", 'a 5" note = x <search_result'),
+        ('" ', '"\t'),
+        ("<search_hit", "<!-- <search_hit> --><search_hit"),
+    ],
+    ids=["apostrophes", "spaces", "text", "tabs", "comments"],
+)
+def test_pepxml_in_any_markup_that_xml_allows(tmp_path, old, new):
+    assert old in FILES["pepXML"]
+    check(read(tmp_path, FILES["pepXML"].replace(old, new)), "pepXML")

@@ -133,14 +133,14 @@ def write_proforma(sequence: str, tags: Tags) -> tuple[str, float]:
     label_mass = _strip_label(sequence, tags) if sequence and len(tags) > len(sequence) / 2 else 0.0
     pieces, done = [], 0
     for at in sorted(tags):
-        if text := "".join(map(_bracketed, tags[at])):
+        if text := "".join(map(bracketed, tags[at])):
             pieces += [sequence[done:at], text + "-" if at == 0 else "-" + text if at > len(sequence) else text]
             done = at
     return "".join(pieces) + sequence[done:], label_mass
 
 
 @lru_cache(maxsize=4096)
-def _bracketed(part: float | str) -> str:
+def bracketed(part: float | str) -> str:
     if isinstance(part, str):
         return f"[{part}]"
     # A mass that was typed as 57.02 must not claim four decimals, or it would not be recognised.

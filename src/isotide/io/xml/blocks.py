@@ -1,17 +1,15 @@
-"""A large XML file as blocks of text, from which whole columns of attributes are taken at once.
+"""A large XML file as blocks that each end between two elements.
 
 libxml2 still checks every byte, but builds nothing. That is several times faster than visiting each element.
 """
 
-import html
 import re
 from collections.abc import Iterator
 from pathlib import Path
 
-import polars as pl
 from lxml import etree
 
-from isotide.errors import InputError, excerpt
+from isotide.errors import InputError
 from isotide.io.xml import stream
 from isotide.io.xml.encoding import open_as_utf8
 
@@ -21,7 +19,7 @@ _OPEN_ASIDE = re.compile(rb"<!--|<!\[CDATA\[|<\?")
 _PREFIX = re.compile(rb"(</?)[\w.-]+:")
 _DECLARATION = re.compile(rb"^(?:\xef\xbb\xbf)?<\?xml[^>]*\?>")
 # A value may hold a ">".
-TAG_REST = r"""(?:[^>"']|"[^"]*"|'[^']*')*>"""
+TAG_REST = rb"""(?:[^>"']|"[^"]*"|'[^']*')*>"""
 
 
 class _NoTree:
@@ -29,7 +27,7 @@ class _NoTree:
         return None
 
 
-def text_blocks(path: Path, repeated: str) -> Iterator[tuple[int, str]]:
+def text_blocks(path: Path, repeated: str) -> Iterator[tuple[int, bytes]]:
     """Each with its first line. None ends inside a ``repeated`` element, or has comments or prefixes."""
     checker = etree.XMLParser(target=_NoTree(), resolve_entities=False, no_network=True)  # type: ignore[arg-type]
     held, line, has_prefixes, closing = b"", 1, None, f"{repeated}>".encode()
@@ -43,7 +41,7 @@ def text_blocks(path: Path, repeated: str) -> Iterator[tuple[int, str]]:
             except etree.XMLSyntaxError as error:
                 raise stream.damaged(path, error) from None
             held += data
-            if b"<!" in held or b"<?" in held:
+            if (b"!" in held and b"<!" in held) or (b"?" in held and b"<?" in held):  # one byte is found faster
                 if b"<!ENTITY" in held:
                     raise InputError(f"{path}: {stream.ENTITIES}")
                 held = _ASIDE.sub(lambda aside: b"\n" * aside[0].count(b"\n"), held)
@@ -57,27 +55,7 @@ def text_blocks(path: Path, repeated: str) -> Iterator[tuple[int, str]]:
             block, held = held[:end], held[end:]
             stream.check_held(path, f"after line {line}", held.count(b"<") + held.count(b"="))
             if block:
-                yield line, (_PREFIX.sub(rb"\1", block) if has_prefixes else block).decode("utf-8", "replace")
+                yield line, _PREFIX.sub(rb"\1", block) if has_prefixes else block
             if not data:
                 return
             line += block.count(b"\n")
-
-
-def attribute(tags: pl.Expr, name: str) -> pl.Expr:
-    """Null where it is missing or empty."""
-    return tags.str.extract(rf"""\s{name}\s*=\s*("[^"]+"|'[^']+')""").str.strip_chars("\"'")
-
-
-def unescaped(texts: pl.Series) -> pl.Series:
-    written = texts.filter(texts.str.contains("&", literal=True)).unique().to_list()
-    return texts.replace(written, [html.unescape(each) for each in written]) if written else texts
-
-
-def numbers(rows: pl.DataFrame, name: str, required: bool = False) -> pl.Series:
-    """The attribute of this name, which ``rows`` has as text beside its ``line``."""
-    text = rows[name]
-    values = text.str.replace("+-", "-", literal=True).str.strip_chars().cast(pl.Float64, strict=False)
-    is_bad = ~values.is_finite().fill_null(False) & (text.is_not_null() | required)
-    for at in is_bad.arg_true().head(1):
-        raise stream.ElementError(f"line {rows['line'][at]}: {name} is {excerpt(text[at] or '')}, not a number.")
-    return values
