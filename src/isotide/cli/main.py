@@ -90,8 +90,6 @@ def main() -> None:
     gc.set_threshold(200_000, 50, 50)
     # The matrices are small, so OpenBLAS's threads would only spin on the cores that the kernels need.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Threads come back from short NumPy calls all the time, and would each time wait 5 ms for the interpreter.
-    sys.setswitchinterval(0.0005)
     place_matplotlib_cache()
     try:
         app([*sys.argv[2:], "--help"] if sys.argv[1:2] == ["help"] else None, prog_name="isotide")

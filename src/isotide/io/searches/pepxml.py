@@ -21,7 +21,7 @@ from isotide.parallel import available_threads, map_in_order
 from isotide.records.identification import join_matches
 
 NAME, ROOT = "pepXML", b"msms_pipeline_analysis msms_run_summary"
-_MOST_THREADS = 3
+_MOST_THREADS = 2
 _HEADING = re.compile(
     rb"<msms_run_summary\b%b|<search_summary\b%b(?:(?<=/>)|.*?</search_summary\s*>)" % (TAG_REST, TAG_REST), re.S
 )

@@ -13,7 +13,7 @@ from isotide.errors import InputError
 from isotide.io.xml import stream
 from isotide.io.xml.encoding import open_as_utf8
 
-_BLOCK_BYTES = 2 << 20
+_BLOCK_BYTES = 4 << 20
 _ASIDE = re.compile(rb"<!--.*?-->|<!\[CDATA\[.*?\]\]>|<\?.*?\?>", re.S)
 _OPEN_ASIDE = re.compile(rb"<!--|<!\[CDATA\[|<\?")
 _PREFIX = re.compile(rb"(</?)[\w.-]+:")
