@@ -1,4 +1,4 @@
-"""Folders that releases wrote. Those of format 2 are from version 0.2.0."""
+"""Folders that releases wrote. Those of format 2 are from version 0.2.0, and those of format 3 from 0.3.0."""
 
 import shutil
 from pathlib import Path
@@ -11,7 +11,7 @@ import isotide
 from isotide.reporting import write_report
 
 FORMAT_2 = Path(__file__).parents[1] / "fixtures/format-2"
-KINDS = ["quantify", "turnover", "detect", "correct", "exchange"]
+FOLDERS = sorted(path.parent for path in FORMAT_2.parent.glob("format-[2-9]/*/analysis.json"))
 # The course was written from these rates, for P1 and P2 in the control and when treated.
 TRUE_RATES = [0.1, 0.2, 0.3, 0.6]
 
@@ -28,10 +28,15 @@ def test_a_folder_of_format_1_opens_whole():
     assert results.rates.is_empty()
 
 
-@pytest.mark.parametrize("kind", KINDS)
-def test_every_cell_of_format_2_is_loaded(kind):
-    results, paths = isotide.load_results(FORMAT_2 / kind), list((FORMAT_2 / kind).glob("*.tsv"))
-    assert results.analysis["command"] == kind
+def name_of(folder):
+    return f"{folder.parent.name}-{folder.name}"
+
+
+@pytest.mark.parametrize("folder", FOLDERS, ids=name_of)
+def test_every_cell_is_loaded(folder):
+    """The tables by run and by sample only lay out the others' values for a spreadsheet."""
+    results, paths = isotide.load_results(folder), [path for path in folder.glob("*.tsv") if "_by_" not in path.name]
+    assert results.analysis["command"] == folder.name
     assert paths
     for path in paths:
         loaded = getattr(results, path.stem)
@@ -41,15 +46,15 @@ def test_every_cell_of_format_2_is_loaded(kind):
             assert loaded[column.name].equals(column == "true" if kind == pl.Boolean else column.cast(kind))
 
 
-@pytest.mark.parametrize("kind", ["quantify", "turnover"])
-def test_every_row_of_format_2_has_its_evidence(kind):
-    results = isotide.load_results(FORMAT_2 / kind)
+@pytest.mark.parametrize("folder", [each for each in FOLDERS if (each / "peptides.tsv").exists()], ids=name_of)
+def test_every_row_has_its_evidence(folder):
+    results = isotide.load_results(folder)
     assert results.evidence().select("run", "target").rows() == sorted(results.peptides.select("run", "target").rows())
 
 
-@pytest.mark.parametrize("kind", KINDS)
-def test_format_2_gets_a_report(kind, tmp_path):
-    folder = shutil.copytree(FORMAT_2 / kind, tmp_path / kind)
+@pytest.mark.parametrize("released", FOLDERS, ids=name_of)
+def test_it_gets_a_report(released, tmp_path):
+    folder = shutil.copytree(released, tmp_path / released.name)
     write_report(folder, {})
     assert (folder / "report.html").is_file()
 
