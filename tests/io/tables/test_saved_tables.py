@@ -32,7 +32,7 @@ def samples(path):
 
 
 def features(path):
-    mz, seconds, areas = read_features(open_features(path, {}, [], []), None)
+    mz, seconds, areas, _ = read_features(open_features(path, {}, [], []), None)
     return list(map(list, zip(mz, seconds, *areas.values(), strict=True)))
 
 

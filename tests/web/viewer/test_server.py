@@ -97,6 +97,7 @@ def test_under_a_prefix_every_kind_of_link_stays_within_it_and_answers(kind):
                 status, body = get(address, path := waiting.pop())
                 assert status == (404 if "nothing" in path else 307 if path.endswith("/") else 200), path
                 page = body.decode() if body.startswith(b"<!doctype") else ""
+                page = page.replace('<a class="back" href="/">', "", 1)  # the one way out, to the app
                 for link in map(unescape, findall(' (?:href|src|action|data-points|data-leads)="([^"#][^"]*)"', page)):
                     assert link.startswith(("/results/3/", "data:")), (path, link)
                     if (

@@ -34,8 +34,9 @@ def write_run(folder, simulation, kind, has_twins):
         for own, (peaks, shares, apex_seconds, width_seconds) in parts:
             level = 0.5 ** ((2 * (seconds - apex_seconds) / width_seconds) ** 2)
             is_near = abs(seconds - apex_seconds) < 35
-            counts = rng.poisson(IONS_AT_APEX * (level * shares + 0.005 * is_near * (shares > 1e-5)) / 5)
-            mz.append(np.repeat(peaks, counts) * rng.normal(1, 3e-6, counts.sum()))
+            background = peaks[0] + 1.005 / round(1 / (peaks[1] - peaks[0])) * np.arange(-1, 12)
+            counts = rng.poisson(IONS_AT_APEX * np.r_[level * shares, np.full(len(background), 0.01 * is_near)] / 5)
+            mz.append(np.repeat(np.r_[peaks, background], counts) * rng.normal(1, 3e-6, counts.sum()))
             mobility.append(rng.normal(own, 0.006 * own, counts.sum()))
         mz, mobility = np.concatenate(mz), np.concatenate(mobility).astype(np.float32)
         scans.append(Scan(seconds, mz, np.full(len(mz), 50.0), ion_mobility=mobility if kind == "mobility" else None))

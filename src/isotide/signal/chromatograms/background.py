@@ -3,7 +3,7 @@
 import numpy as np
 
 from isotide.arrays import FloatArray
-from isotide.compiled import any_int, inner_kernel
+from isotide.compiled import any_int, inner_kernel, light_kernel
 from isotide.records.calibration import Instrument
 from isotide.records.envelope import Sought, Traces
 from isotide.signal.chromatograms.integration import quantile
@@ -12,56 +12,50 @@ from isotide.signal.chromatograms.integration import quantile
 _NEAREST, _FURTHEST, _LEAST_SCANS = 1.3, 4.0, 5
 # A side that is this much higher than the other holds a neighbour, or the peak's own tail.
 _UNEVEN = 2.0
-_EMPTIER_SHARE = 0.25
+# The background keeps to the usual mass defects, from which the heaviest channels of a label drift away.
+_FIRST_CHANNELS, _EMPTIER_SHARE = 12, 0.1
 
 
-@inner_kernel
-def _typical_level(traces: Traces, widths_away: FloatArray) -> float:
-    """The mean level beside the peak in the emptier channels. On an Orbitrap that is nothing."""
-    channels = traces.intensity.shape[0]
-    work, count = np.zeros((2, channels)), 0
-    for scan in range(widths_away.size):
-        if _NEAREST < abs(widths_away[scan]) < _FURTHEST:
-            count += 1
-            for c in range(channels):
-                work[0, c], work[1, c] = work[0, c] + traces.intensity[c, scan], 1.0
-    return quantile(work[0], work[1], channels, _EMPTIER_SHARE * channels) / count if count else 0.0
+@light_kernel
+def _level(intensity: FloatArray, widths_away: FloatArray, work: FloatArray) -> float:
+    """A channel's median beside the peak. Where most scans on either side are empty, that is nothing."""
+    lower, higher = np.inf, 0.0
+    for side in (-1.0, 1.0):
+        count, seen = any_int(0), 0
+        for scan in range(intensity.size):
+            if _NEAREST < side * widths_away[scan] < _FURTHEST:
+                work[0, count], work[1, count] = intensity[scan], 1.0
+                count, seen = count + 1, seen + (intensity[scan] > 0)
+        if count >= _LEAST_SCANS:
+            if 2 * seen <= count:
+                return 0.0
+            level = quantile(work[0], work[1], count, (count - 1) / 2)
+            lower, higher = min(lower, level), max(higher, level)
+    return 0.0 if not higher else (lower + higher) / 2 if higher < _UNEVEN * lower else lower
 
 
 @inner_kernel
 def less_background(sought: Sought, profile: FloatArray, instrument: Instrument) -> Sought:
-    """Each channel less its median level beside the peak. Where most scans there are empty, that is nothing."""
-    traces, apex = sought.traces, 0
+    """Each channel less its level beside the peak, as far as the emptier channels bear out that it is a background."""
+    traces, apex, channels = sought.traces, 0, sought.on_mass.shape[0]
     for scan in range(profile.size):
         apex = scan if profile[scan] > profile[apex] else apex
-    widths_away = np.zeros(profile.size)
+    levels, widths_away, work = np.zeros(channels), np.zeros(profile.size), np.zeros((2, profile.size))
     for scan in range(profile.size):
         widths_away[scan] = (traces.rt_seconds[scan] - traces.rt_seconds[apex]) / instrument.peak_width_seconds
-    highest = instrument.background_ratio
-    if highest < np.inf:
-        highest *= _typical_level(traces, widths_away)
-    if not highest:
-        return sought
-    levels, work, has_any = np.zeros(traces.intensity.shape[0]), np.zeros((2, profile.size)), False
-    for c in range(levels.size):
-        lower, higher, sides = np.inf, 0.0, 0
-        for side in (-1.0, 1.0):
-            count, seen = any_int(0), 0
-            for scan in range(profile.size):
-                if _NEAREST < side * widths_away[scan] < _FURTHEST:
-                    work[0, count], work[1, count] = traces.intensity[c, scan], 1.0
-                    count, seen = count + 1, seen + (traces.intensity[c, scan] > 0)
-            if count >= _LEAST_SCANS:
-                level = quantile(work[0], work[1], count, (count - 1) / 2) if 2 * seen > count else 0.0
-                lower, higher, sides = min(lower, level), max(higher, level), sides + 1
-                if not level:
-                    break
-        if sides and lower > 0:
-            levels[c], has_any = min((lower + higher) / 2 if higher < _UNEVEN * lower else lower, highest), True
+    first, highest, has_any = min(channels, _FIRST_CHANNELS), instrument.background_ratio, False
+    for c in range(channels):
+        levels[c] = _level(traces.intensity[c], widths_away, work)
+        has_any |= levels[c] > 0
+        if c == first - 1 and highest < np.inf:
+            highest *= quantile(levels, np.ones(first), first, _EMPTIER_SHARE * first)
+            if not highest:  # as on an Orbitrap
+                return sought
     if not has_any:
         return sought
     intensity, on_mass = np.zeros(sought.on_mass.shape), np.zeros(sought.on_mass.shape)
     for c in range(levels.size):
+        levels[c] = min(levels[c], highest)
         for scan in range(profile.size):
             # What is left near the level is the background's own noise, and is as good as below the floor.
             left = traces.intensity[c, scan] - levels[c]

@@ -187,7 +187,9 @@ def _round(
         fine_structure_loss=refined.reading.fine_structure_loss,
         fine_structure_loss_sd=round(refined.loss_sd, 6),
         coalescence=refined.reading.coalescence,
-        deuterium_seconds=learn_deuterium_seconds(samples) if learner.shifts_in_time and learned.found else 0.0,
+        deuterium_seconds=learn_deuterium_seconds(samples)
+        if learner.shifts_in_time and learned.prior.populations
+        else 0.0,
     )
     times, (lowest_mz, highest_mz) = measurer.store.rt_seconds, measurer.store.mz_range
     within = (centres >= times[0]) & (centres <= times[-1]) & (mz >= lowest_mz) & (mz <= highest_mz)
