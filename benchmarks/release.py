@@ -21,16 +21,16 @@ ISOTIDE = [sys.executable, "-m", "isotide.cli.main"]
 
 
 def compare(title, command, sources, scratch, repeats, is_cold=False):
-    """A warm command is first run once untimed, to compile what it needs."""
+    """The fastest of the repeats counts, so not one that had a kernel to compile."""
     watched = {name: [] for name in sources}
-    for _ in range(repeats + (not is_cold)):
+    for _ in range(repeats):
         for name, source in sources.items():
             cache = scratch / f"cache-{name}"
             for folder in (scratch / "out", *[cache] * is_cold):
                 shutil.rmtree(folder, ignore_errors=True)
             environment = {"PYTHONPATH": str(source), "NUMBA_CACHE_DIR": str(cache)}
             watched[name].append(watch_command(command, env=environment, cwd=scratch, stderr=subprocess.DEVNULL))
-    then, now = (min(runs[not is_cold :]) for runs in watched.values())
+    then, now = map(min, watched.values())
     print(
         f"{title}: {now.seconds:.2f} s against {then.seconds:.2f} s, {then.seconds / now.seconds:.2f} times as fast; "
         f"{now.megabytes:.0f} MB against {then.megabytes:.0f} MB; "
@@ -52,12 +52,12 @@ if __name__ == "__main__":
         with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
             files.extractall(scratch, filter="data")
         both = {"then": scratch / "src", "now": ROOT / "src"}
-        compare("The first demo", [*ISOTIDE, "demo", "out"], both, scratch, 2, is_cold=True)
+        compare("The first demo", [*ISOTIDE, "demo", "out"], both, scratch, 1, is_cold=True)
         quantify = ["quantify", run / "run.mzML", "--ids", run / "run.pep.xml", "--label", "15N"]
-        compare("quantify", [*ISOTIDE, *quantify, "-o", "out"], both, scratch, 5)
+        compare("quantify", [*ISOTIDE, *quantify, "-o", "out"], both, scratch, 4)
         turnover = ["turnover", sheet, "--label", "D2O", "--enrichment", "0.046"]
-        compare("turnover", [*ISOTIDE, *turnover, "-o", "out"], both, scratch, 5)
-        compare("pattern", [*ISOTIDE, "pattern", "C6H12O6"], both, scratch, 5)
+        compare("turnover", [*ISOTIDE, *turnover, "-o", "out"], both, scratch, 4)
+        compare("pattern", [*ISOTIDE, "pattern", "C6H12O6"], both, scratch, 4)
         chance = random.Random(0)
         write_pepxml(scratch / "large.pep.xml", list(make_peptides(100_000, chance)), 500, chance)
         reading = [sys.executable, "-c", "import isotide; isotide.read_identifications('large.pep.xml')"]
