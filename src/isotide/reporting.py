@@ -39,7 +39,7 @@ def _preparing_report(progress: Progress) -> Progress:
     loader = threading.Thread(target=_import_report)
 
     def report(stage: str, done: int, total: int) -> None:
-        if stage.endswith("Measuring") and loader.ident is None:
+        if stage.endswith(("Measuring", "Measuring runs")) and loader.ident is None:
             loader.start()
         progress(stage, done, total)
 

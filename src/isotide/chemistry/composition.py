@@ -14,7 +14,7 @@ def combine(first: Composition, second: Composition, times: int = 1) -> dict[str
     total = dict(first)
     for symbol, count in second.items():
         total[symbol] = total.get(symbol, 0) + times * count
-    return {symbol: count for symbol, count in total.items() if count}
+    return total if all(total.values()) else {symbol: count for symbol, count in total.items() if count}
 
 
 @cache

@@ -72,11 +72,6 @@ def is_on_disk(entry: Callable[..., Any]) -> bool | None:
     return has_index(cast(_Kernel, entry).dispatcher())
 
 
-def import_compiler() -> None:
-    """For a caller with time to spare before its first kernel."""
-    import_module("isotide.compiled.dispatchers")
-
-
 @contextmanager
 def interpreting(seconds: float) -> Iterator[None]:
     """For this long, run kernels as plain Python. A small task is then done before Numba would have been imported."""

@@ -46,7 +46,9 @@ class Priors:
     def __init__(self, priors: Sequence[Prior]) -> None:
         rows = max(len(prior.errors) for prior in priors)
         self._means = np.array([prior.mean for prior in priors])
-        self._errors = np.array([np.pad(prior.errors, ((0, rows - len(prior.errors)), (0, 0))) for prior in priors])
+        self._errors = np.zeros((len(priors), rows, self._means.shape[1]))
+        for errors, prior in zip(self._errors, priors, strict=True):
+            errors[: len(prior.errors)] = prior.errors
         self._log_weights = np.log([prior.weight for prior in priors])
 
     def posterior(self, found: Information) -> Posterior:
@@ -54,7 +56,7 @@ class Priors:
         root = principal_errors(found.precision, len(found.score)) @ errors.transpose(0, 2, 1)
         lower = np.linalg.cholesky(np.eye(errors.shape[1]) + root.transpose(0, 2, 1) @ root)
         # The rows of each prior's posterior errors.
-        left = np.linalg.solve(lower, errors)
+        left = np.linalg.inv(lower) @ errors
         along = np.einsum("prk,pk->pr", left, pull)
         means = self._means + np.einsum("pr,prk->pk", along, left)
         log_evidence = ((along**2).sum(axis=1) + (self._means * (found.score + pull)).sum(axis=1)) / 2

@@ -1,16 +1,14 @@
 """Learning a run's errors from a sample of its own molecules."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
-from isotide.arrays import FloatArray
+from isotide.arrays import BoolArray, FloatArray
+from isotide.inference.calibration.trace_sample import TraceSample
 from isotide.inference.robust_statistics import MEDIAN_ABSOLUTE_Z, excess_scatter, variance_line
 from isotide.records import measurements as at
 from isotide.records.calibration import Instrument
-from isotide.records.measurements import Measurements, split
-from isotide.records.status import NOT_FOUND
 
 # The first guesses count as much as this many molecules, which matters only when there are few.
 _GUESS_WEIGHT = 2.0
@@ -61,22 +59,18 @@ def window_ppm(instrument: Instrument, tolerance_ppm: float) -> float:
     return max(3.5 * strong, min(3.5 * weak, 1.5 * tolerance_ppm))
 
 
-def learn_instrument(samples: Sequence[Measurements], current: Instrument, guess: Instrument) -> Instrument:
+def learn_instrument(sample: TraceSample, current: Instrument, guess: Instrument) -> Instrument:
     """Robust estimates of every error, from the molecules that were clearly found under the ``current`` ones."""
-    cells, channels, molecules, trends = [], [], [], []
-    for row, by_channel, by_scan, by_cell in (part for sample in samples for part in split(sample)):
-        if row["status"] != NOT_FOUND and row["evidence"] >= STRONG_EVIDENCE:
-            molecules.append((row["mass_error_ppm"], row["peak_width_seconds"], row["on_peak"], row["partial_area"]))
-            precise_cells = by_cell.astype(np.float64)
-            of_cells, of_channels = _residuals(by_channel, by_scan, precise_cells)
-            cells.append(of_cells)
-            channels.append(of_channels)
-            trends.append(_mass_trends(by_channel, by_scan, precise_cells))
-    if not molecules:
+    is_clear = sample.rows["evidence"] >= STRONG_EVIDENCE
+    if not is_clear.any():
         return current._replace(small_peak_error=_USUAL_SMALL_PEAK_ERROR)
-    errors_ppm, widths_seconds, on_peak, partial = np.array(molecules).T
-    weakness, relative, ppm = np.concatenate(cells, axis=1)
-    share, misfit, misfit_variance, channel_ppm, mean_weakness, scans = np.concatenate(channels, axis=1)
+    molecules, is_used = sample.rows[is_clear], is_clear[sample.molecule]
+    errors_ppm, widths_seconds, on_peak, partial = (
+        molecules[name] for name in ("mass_error_ppm", "peak_width_seconds", "on_peak", "partial_area")
+    )
+    of_cells, of_channels = _residuals(sample, is_used & (sample.by_channel[at.TRUST] > 0.5))
+    weakness, relative, ppm = of_cells
+    share, misfit, misfit_variance, channel_ppm, mean_weakness, scans = of_channels
     relative = relative / (1 + current.compression / weakness)
     relative_variance, counting_noise = variance_line(weakness, relative, guess.relative_noise**2, guess.counting_noise)
     ppm_variance, weak_variance = variance_line(weakness, ppm, guess.scatter_ppm**2, guess.weak_scatter_ppm**2)
@@ -85,7 +79,7 @@ def learn_instrument(samples: Sequence[Measurements], current: Instrument, guess
     widths_seconds = np.maximum(widths_seconds, partial * whole)
     offset_ppm = float(np.median(errors_ppm))
 
-    saturation_ppm, typical_root = _saturation(np.concatenate(trends, axis=1))
+    saturation_ppm, typical_root = _saturation(_mass_trends(sample, is_used))
 
     def with_guess(learned: float, guessed: float, least: float) -> float:
         share = _GUESS_WEIGHT / (_GUESS_WEIGHT + len(molecules) ** 1.5)
@@ -118,54 +112,56 @@ def learn_instrument(samples: Sequence[Measurements], current: Instrument, guess
     )
 
 
-def _residuals(by_channel: FloatArray, by_scan: FloatArray, by_cell: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """One molecule's errors in its trusted channels: scan by scan, and channel by channel."""
-    trusted = by_channel[at.TRUST] > 0.5
-    by_channel, (intensity, error_ppm) = by_channel[:, trusted], by_cell[:, trusted]
-    expected = np.outer(by_channel[at.SLOPE], by_scan[at.PROFILE])
-    weakness = by_scan[at.FLOOR] / np.maximum(expected, 1e-30)
-    used = (intensity > 0) & (weakness < 0.5) & (by_scan[at.PROFILE] > 0.15)
-    weight = used / (0.03 + weakness)
-    scans, per_channel = used.sum(axis=1), np.maximum(weight.sum(axis=1, keepdims=True), 1e-30)
+def _residuals(sample: TraceSample, trusted: BoolArray) -> tuple[FloatArray, FloatArray]:
+    """The errors in the trusted channels: scan by scan, and channel by channel."""
+    profile = sample.by_scan[at.PROFILE]
+    expected = sample.by_channel[at.SLOPE, sample.channel] * profile
+    weakness = sample.by_scan[at.FLOOR] / np.maximum(expected, 1e-30)
+    used = trusted[sample.channel] & (sample.intensity > 0) & (weakness < 0.5) & (profile > 0.15)
+    sample, expected, weakness = sample.where(used), expected[used], weakness[used]
+    weight = 1 / (0.03 + weakness)
+    scans, per_channel = sample.channel_sums(), np.maximum(sample.channel_sums(weight), 1e-30)
     # Residuals are too small by the share of each value that went into its own fit.
-    free_in_channel = 1 - weight / per_channel
-    free_in_scan = 1 - weight / np.maximum(weight.sum(axis=0), 1e-30)
-    mean_ppm = (weight * error_ppm).sum(axis=1, keepdims=True) / per_channel
-    cell = used & (free_in_channel > 0.4) & (free_in_scan > 0.3)
+    free_in_channel = 1 - weight / per_channel[sample.channel]
+    free_in_scan = 1 - weight / np.bincount(sample.scan, weight)[sample.scan]
+    mean_ppm = sample.channel_sums(weight * sample.error_ppm) / per_channel
+    cell = (free_in_channel > 0.4) & (free_in_scan > 0.3)
     of_cells = np.array([
         weakness[cell],
-        (intensity[cell] / expected[cell] - 1) / np.sqrt(free_in_channel[cell] * free_in_scan[cell]),
-        (error_ppm - mean_ppm)[cell] / np.sqrt(free_in_channel[cell]),
+        (sample.intensity[cell] / expected[cell] - 1) / np.sqrt(free_in_channel[cell] * free_in_scan[cell]),
+        (sample.error_ppm - mean_ppm[sample.channel])[cell] / np.sqrt(free_in_channel[cell]),
     ])  # fmt: skip
 
-    height, fitted, sd = by_channel[[at.ENVELOPE, at.FITTED, at.ENVELOPE_SD]]
-    strong = (scans >= 3) & (sd < 0.3 * height) & (fitted > 0)
-    count = int(strong.sum())
-    if count < 3:
-        return of_cells, np.zeros((6, 0))
+    height, fitted, sd = sample.by_channel[[at.ENVELOPE, at.FITTED, at.ENVELOPE_SD]]
+    tallest = np.zeros(len(sample.rows))
+    np.maximum.at(tallest, sample.molecule[trusted], fitted[trusted])
+    is_strong = (scans >= 3) & (sd < 0.3 * height) & (fitted > 0)
+    counts, amounts = sample.molecule_sums(is_strong), np.where(is_strong, fitted, 0.0)
+    strong = np.flatnonzero(is_strong & (counts[sample.molecule] >= 3))
+    molecule = sample.molecule[strong]
+    count, tallest = counts[molecule], tallest[molecule]
+    own_ppm = sample.molecule_sums(amounts * mean_ppm)[molecule] / sample.molecule_sums(amounts)[molecule]
     of_channels = np.array([
-        fitted[strong] / fitted.max(),
-        (height - fitted)[strong] / fitted.max() * np.sqrt(count / max(count - 2, count / 2)),
-        (sd[strong] / fitted.max()) ** 2,
-        (mean_ppm[strong, 0] - np.average(mean_ppm[strong, 0], weights=fitted[strong])) * np.sqrt(count / (count - 1)),
-        (weight * np.minimum(weakness, 1)).sum(axis=1)[strong] / per_channel[strong, 0],
+        fitted[strong] / tallest,
+        (height - fitted)[strong] / tallest * np.sqrt(count / np.maximum(count - 2, count / 2)),
+        (sd[strong] / tallest) ** 2,
+        (mean_ppm[strong] - own_ppm) * np.sqrt(count / (count - 1)),
+        (sample.channel_sums(weight * weakness) / per_channel)[strong],
         scans[strong],
     ])  # fmt: skip
     return of_cells, of_channels
 
 
-def _mass_trends(by_channel: FloatArray, by_scan: FloatArray, by_cell: FloatArray) -> FloatArray:
+def _mass_trends(sample: TraceSample, channels: BoolArray) -> FloatArray:
     """For each channel: the slope of its mass error on the root of its intensity, its weight, and the mean root."""
-    intensity, error_ppm = by_cell[:, by_channel[at.TRUST] > 0.1]
-    used = (intensity > 10 * by_scan[at.FLOOR]) & (by_scan[at.PROFILE] > 0)
-    enough = used.sum(axis=1) >= 5
-    root, error_ppm = np.sqrt(intensity[enough]), error_ppm[enough]
+    sample = sample.where(channels[sample.channel] & (sample.intensity > 10 * sample.by_scan[at.FLOOR]))
     # The flanks of a peak are where neighbours pull its mass.
-    weight = used[enough] * by_scan[at.PROFILE]
-    mean_root = (weight * root).sum(axis=1) / weight.sum(axis=1)
-    centred = root - mean_root[:, None]
-    leverage = (weight * centred**2).sum(axis=1) + 1e-30
-    return np.array([(weight * centred * error_ppm).sum(axis=1) / leverage, np.sqrt(leverage), mean_root])
+    root, weight, sums = np.sqrt(sample.intensity), sample.by_scan[at.PROFILE], sample.channel_sums
+    mean_root = sums(weight * root) / (sums(weight) + 1e-30)
+    centred = root - mean_root[sample.channel]
+    leverage = sums(weight * centred**2) + 1e-30
+    trends = np.array([sums(weight * centred * sample.error_ppm) / leverage, np.sqrt(leverage), mean_root])
+    return trends[:, sums() >= 5]
 
 
 def _saturation(trends: FloatArray) -> tuple[float, float]:

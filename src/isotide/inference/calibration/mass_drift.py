@@ -1,6 +1,7 @@
 """How a run's mass offset moves with time and with m/z."""
 
 import itertools
+from functools import cache
 
 import numpy as np
 
@@ -25,7 +26,8 @@ def learn_drift(rt_seconds: FloatArray, mz: FloatArray, error_ppm: FloatArray) -
     by_time = np.maximum(0, 1 - np.abs(rt_seconds[:, None] - knots) / (knots[1] - knots[0]))
     design = np.column_stack([by_time, (mz - centre) / scale, ((mz - centre) / scale) ** 2, np.ones(len(mz))])
     residual = error_ppm = error_ppm - np.median(error_ppm)
-    priors = [_prior(_sd(residual), *sizes) for sizes in itertools.product(_SIZES, _LENGTHS, _SIZES)]
+    sd_ppm = _sd(residual)
+    priors = [Prior(np.zeros(design.shape[1]), sd_ppm * errors) for errors in _prior_errors()]
     stacked = Priors(priors)
     for _ in range(3):
         weight = 5 / (4 * _sd(residual) ** 2 + residual**2)
@@ -41,8 +43,13 @@ def _sd(residual: FloatArray) -> float:
     return max(float(np.median(np.abs(residual))) / MEDIAN_ABSOLUTE_Z, _LEAST_SD_PPM)
 
 
-def _prior(sd_ppm: float, time_size: float, length: float, mz_size: float) -> Prior:
-    in_time = np.pad(time_size * smooth_draws(np.linspace(0, 1, _TIME_KNOTS), length), ((0, 0), (0, 3)))
-    others = np.pad(np.diag([mz_size, mz_size / 2, 3.0]), ((0, 0), (_TIME_KNOTS, 0)))
-    errors = sd_ppm * np.concatenate([in_time, others])
-    return Prior(np.zeros(_TIME_KNOTS + 3), errors[errors.any(axis=1)])
+@cache
+def _prior_errors() -> list[FloatArray]:
+    """Those of each prior, in units of the molecules' own scatter."""
+    found = []
+    for time_size, length, mz_size in itertools.product(_SIZES, _LENGTHS, _SIZES):
+        in_time = np.pad(time_size * smooth_draws(np.linspace(0, 1, _TIME_KNOTS), length), ((0, 0), (0, 3)))
+        others = np.pad(np.diag([mz_size, mz_size / 2, 3.0]), ((0, 0), (_TIME_KNOTS, 0)))
+        errors = np.concatenate([in_time, others])
+        found.append(errors[errors.any(axis=1)])
+    return found

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -29,16 +30,21 @@ _LEAST_SLOPE = -0.7
 _PRIOR_DIRECTIONS, _ERROR_DIRECTIONS = 12, 6
 # A curve is taken to be straight if that is at least as likely as not.
 _LINEAR_PROBABILITY = 0.5
+_PLACES = KNOTS[1:] - KNOT_STEP / 2
 
 LINEAR_PRIOR = Prior(np.zeros(len(KNOTS)), np.zeros((1, len(KNOTS))))
 NO_INFORMATION = Information(np.zeros((len(KNOTS), len(KNOTS))), np.zeros(len(KNOTS)))
 
 
+@lru_cache(maxsize=4)
+def _shapes(top: float) -> FloatArray:
+    return smooth_draws(np.minimum(_PLACES, top), _SMOOTHNESS)
+
+
 def _prior(
     top: float, weak: tuple[float, float], weak_end: tuple[float, float], tall: tuple[float, float], weight: float
 ) -> Prior:
-    places = KNOTS[1:] - KNOT_STEP / 2
-    shapes = smooth_draws(np.minimum(places, top), _SMOOTHNESS)
+    places, shapes = _PLACES, _shapes(top)
     of_weak = (places < top) / (1 + np.exp((places - weak_end[0]) / weak_end[1]))
     # A response that levels off at a ceiling has a slope that grows without limit there.
     of_tall = (places < top) / np.expm1(np.maximum(top - _ABOVE_CEILING - places, _ABOVE_CEILING))
@@ -48,16 +54,16 @@ def _prior(
 
 def _prior_of_frames(top: float, below_top: float) -> Prior:
     """A mobility peak saturates from its middle outwards, so its sum falls behind gradually. Weak peaks are true."""
-    places = KNOTS[1:] - KNOT_STEP / 2
-    of_tall = 1 / (1 + np.exp((top - below_top - places) / _FRAME_GRADUALNESS))
-    shapes = smooth_draws(np.minimum(places, top), _SMOOTHNESS)
-    return _of_slopes(np.vstack([_FRAME_SLOPE[0] * of_tall, _FRAME_SLOPE[1] * of_tall * shapes]), 1.0)
+    of_tall = 1 / (1 + np.exp((top - below_top - _PLACES) / _FRAME_GRADUALNESS))
+    return _of_slopes(np.vstack([_FRAME_SLOPE[0] * of_tall, _FRAME_SLOPE[1] * of_tall * _shapes(top)]), 1.0)
 
 
 def _of_slopes(slopes: FloatArray, weight: float) -> Prior:
     """The first row is the mean."""
-    curves = np.pad(np.cumsum(slopes * KNOT_STEP, axis=1), ((0, 0), (1, 0)))
-    return Prior(curves[0], principal_errors(curves[1:].T @ curves[1:], _PRIOR_DIRECTIONS), weight)
+    curves = np.hstack([np.zeros((len(slopes), 1)), np.cumsum(slopes * KNOT_STEP, axis=1)])
+    # There are far fewer draws than knots, so their principal directions are found among the draws.
+    draws = curves[1:][curves[1:].any(axis=1)]
+    return Prior(curves[0], np.linalg.eigh(draws @ draws.T)[1].T[::-1][:_PRIOR_DIRECTIONS] @ draws, weight)
 
 
 def curve_priors(top: float, like: Response | None = None, of_frames: bool = False) -> list[Prior]:

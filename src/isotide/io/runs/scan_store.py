@@ -1,8 +1,10 @@
-"""A run's peaks, decoded once and kept by time in a temporary file, so that memory does not grow with the run."""
+"""A run's peaks, decoded once and kept by time in temporary files, so that memory does not grow with the run."""
 
 import threading
 from collections import Counter
 from collections.abc import Iterable
+from contextlib import ExitStack
+from itertools import pairwise
 from pathlib import Path
 from tempfile import SpooledTemporaryFile
 from typing import Any
@@ -18,7 +20,9 @@ from isotide.records.scan import Scan, ScanBlock
 from isotide.signal.scans.cycles import occupancy, windows_alternate
 from isotide.signal.scans.series import Series, split_series
 
-_IN_MEMORY_BYTES = 32 << 20
+_PEAKS_IN_MEMORY, _BUFFER_BYTES = 2_000_000, 256 << 10
+# m/z, intensity and mobility have a file each, so that scans which follow each other are read at once.
+_TYPES = (np.float64, np.float32, np.float32)
 # A scan with this many peaks has noise in it, so its weakest show the floor and its outermost the m/z range.
 _CROWDED_PEAKS = 50
 _FLOOR_QUANTILE = 0.02
@@ -44,14 +48,17 @@ _ROW = np.dtype(
 
 
 class ScanStore:
-    """Close it, as with ``contextlib.closing``, to remove the file."""
+    """Close it, as with ``contextlib.closing``, to remove the files."""
 
     def __init__(self) -> None:
-        self._file = SpooledTemporaryFile(_IN_MEMORY_BYTES)  # noqa: SIM115
+        sizes = (_PEAKS_IN_MEMORY * np.dtype(kind).itemsize for kind in _TYPES)
+        self._files = [SpooledTemporaryFile(size, buffering=_BUFFER_BYTES) for size in sizes]  # noqa: SIM115
         self._lock = threading.Lock()
 
     def close(self) -> None:
-        self._file.close()
+        with ExitStack() as each:  # on a full disk, closing one can fail
+            for file in self._files:
+                each.callback(file.close)
 
     def fill(self, path: Path, scans: Iterable[Scan], threads: int = 1) -> None:
         with within_memory(path):
@@ -59,7 +66,7 @@ class ScanStore:
         self._arrange(path, table, occupancies)
 
     def _write(self, path: Path, scans: Iterable[tuple[Scan, bool]]) -> tuple[NDArray[Any], dict[int, FloatArray]]:
-        rows, occupancies = [], {}
+        rows, occupancies, offset = [], {}, 0
         of_kind: Counter[tuple[bool, bool]] = Counter()
         self.profile_scans = 0
         self.mobility_range: tuple[float, float] | None = None
@@ -78,13 +85,13 @@ class ScanStore:
             of_kind[kind] += 1
             volts = np.nan if scan.faims_volts is None else scan.faims_volts
             conditions = (scan.rt_seconds, scan.polarity, volts, scan.mz_range or (0, np.inf), *kind)
-            rows.append(
-                (*conditions, number, self._file.tell(), len(mz), floor, intensity.max(initial=0), gap_ppm, *seen)
-            )
-            self._file.write(mz.tobytes() + intensity.astype(np.float32).tobytes())
+            rows.append((*conditions, number, offset, len(mz), floor, intensity.max(initial=0), gap_ppm, *seen))
+            self._files[0].write(mz.tobytes())
+            self._files[1].write(intensity.astype(np.float32).tobytes())
+            offset += len(mz)
             lacks_mobility |= mobility is None and len(mz) > 0
             if mobility is not None and len(mz):
-                self._file.write(mobility.tobytes())
+                self._files[2].write(mobility.tobytes())
                 lowest, highest = self.mobility_range or (np.inf, 0.0)
                 self.mobility_range = (
                     max(min(lowest, float(mobility.min())), 1e-3),
@@ -159,17 +166,16 @@ class ScanStore:
         times = self.rt_seconds[series.scans]
         chosen = series.scans[np.searchsorted(times, from_seconds) : np.searchsorted(times, to_seconds, side="right")]
         starts = np.concatenate([[0], np.cumsum(self._counts[chosen])])
-        mz, intensity = np.empty(starts[-1]), np.empty(starts[-1], dtype=np.float32)
-        mobility = np.empty(starts[-1] if self.mobility_range else 0, dtype=np.float32)
+        offsets, counts = self._offsets[chosen], self._counts[chosen]
+        firsts = np.flatnonzero(offsets != np.append(-1, offsets + counts)[:-1])
+        pieces = list(zip(offsets[firsts].tolist(), pairwise([*starts[firsts].tolist(), starts[-1]]), strict=True))
+        sizes = (starts[-1], starts[-1], starts[-1] if self.mobility_range else 0)
+        mz, intensity, mobility = columns = [np.empty(size, kind) for size, kind in zip(sizes, _TYPES, strict=True)]
         with self._lock:
-            for offset, start, stop in zip(
-                self._offsets[chosen].tolist(), starts.tolist(), starts[1:].tolist(), strict=False
-            ):
-                self._file.seek(offset)
-                self._file.readinto(mz[start:stop].data)
-                self._file.readinto(intensity[start:stop].data)
-                if len(mobility):
-                    self._file.readinto(mobility[start:stop].data)
+            for file, values in zip(self._files, columns, strict=True):
+                for offset, (start, stop) in pieces if len(values) else ():
+                    file.seek(offset * values.itemsize)
+                    file.readinto(values[start:stop].data)
         ends = (float(times[0]), float(times[-1])) if len(times) else (0.0, 0.0)
         return ScanBlock(self.rt_seconds[chosen], self.floor[chosen], starts, mz, intensity, *ends, mobility)
 

@@ -19,6 +19,7 @@ from isotide.inference.calibration.run_label import (
     label_of_residues,
     learn_label,
 )
+from isotide.inference.calibration.trace_sample import trace_sample
 from isotide.inference.mixture.envelope_sample import EnvelopeSample, envelope_sample
 from isotide.inference.response.from_patterns import Reading
 from isotide.inference.response.learning import ResponseLearner
@@ -163,7 +164,8 @@ def _round(
         drift = learn_drift(rows["rt_seconds"][clear], mz[clear], rows["mass_error_ppm"][clear])
         for batch, each in zip(sample, samples, strict=True):
             each.rows["mass_error_ppm"] -= drift.at(each.rows["rt_seconds"], ions.lightest_mz[batch.indices])
-    instrument = learn_instrument(samples, current.instrument, guess)
+    traces = trace_sample(samples)
+    instrument = learn_instrument(traces, current.instrument, guess)
     instrument = instrument._replace(fine_structure_loss_sd=current.instrument.fine_structure_loss_sd)
     if measurer.store.mobility_range:
         instrument = instrument._replace(
@@ -187,7 +189,7 @@ def _round(
         fine_structure_loss=refined.reading.fine_structure_loss,
         fine_structure_loss_sd=round(refined.loss_sd, 6),
         coalescence=refined.reading.coalescence,
-        deuterium_seconds=learn_deuterium_seconds(samples)
+        deuterium_seconds=learn_deuterium_seconds(traces)
         if learner.shifts_in_time and learned.prior.populations
         else 0.0,
     )

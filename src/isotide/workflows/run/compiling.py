@@ -43,6 +43,12 @@ def compile_ahead() -> None:
         compile_largest()
 
 
+def load_ahead() -> None:
+    """For a thread with time to spare. It compiles nothing, so a job that fails need not wait for it."""
+    if is_on_disk(measure_robust):
+        compile_largest()
+
+
 def compile_largest() -> None:
     assumed = Assumptions(first_guess(1.0, 1.0, (0.0, 1.0)), UNKNOWN_LABEL)
     measure_robust(_NO_SCANS, _IONS, _NO_INDICES, _NO_VALUES, Search(1.0, 1.0, True), assumed, _NO_ROWS)

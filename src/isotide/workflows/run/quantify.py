@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 from isotide.chemistry.body_water import LEARN
-from isotide.compiled import import_compiler
 from isotide.compiled.watching import showing_compiling
 from isotide.errors import InputError
 from isotide.io.files import PathLike, describe_input
@@ -31,6 +30,7 @@ from isotide.records.settings import Settings, make_settings
 from isotide.workflows.detector import learner_for
 from isotide.workflows.failed_runs import warn_of_failures
 from isotide.workflows.run.combining import MeasuredRun, combined_tables, tables_by_run
+from isotide.workflows.run.compiling import load_ahead
 from isotide.workflows.run.job import RunJob
 from isotide.workflows.run.run_list import GivenRun, ListedRun, in_turn, list_runs
 from isotide.workflows.searches.pairing import GivenSearch, read_search
@@ -89,7 +89,7 @@ def _measure_run(settings: Settings, staging: Path | None, run: ListedRun, repor
         # Reading the run and learning the detector leave the interpreter mostly free for the searches.
         aside = until_measured.enter_context(working_aside(settings.threads))
         reading = aside(lambda: [read_search(each, settings) for each in run.searches])
-        aside(import_compiler)
+        aside(load_ahead)
         loading = load_run(run.path, settings.threads, unless_failed(reading, report), hashed=True)
         loaded, searches = until_measured.enter_context(loading), reading.result()
         learning = aside(lambda: learner_for(loaded.store, settings))

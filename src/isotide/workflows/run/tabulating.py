@@ -70,6 +70,6 @@ def evidence_table(run: str, targets: IntArray, measured: Measurements) -> pl.Da
 
 
 def _lists(name: str, flat: NDArray[Any], lengths: IntArray) -> pl.Expr:
-    whole = pl.Series(flat[: lengths.sum()].copy()).implode()
+    whole = pl.Series(flat[: lengths.sum()].copy())
     starts, lengths = np.cumsum(lengths) - lengths, np.ascontiguousarray(lengths)
-    return pl.lit(whole).list.slice(pl.lit(pl.Series(starts)), pl.lit(pl.Series(lengths))).alias(name)
+    return pl.lit(whole).implode().list.slice(pl.lit(pl.Series(starts)), pl.lit(pl.Series(lengths))).alias(name)
