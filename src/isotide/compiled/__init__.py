@@ -8,7 +8,6 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cached_property, update_wrapper
-from importlib import import_module
 from typing import Any, TypeVar, cast
 
 import numpy as np

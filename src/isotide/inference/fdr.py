@@ -5,24 +5,25 @@ import numpy as np
 from isotide.arrays import BoolArray, FloatArray
 
 
-def _q_values(scores: FloatArray, false: FloatArray, accepted: FloatArray, pseudocount: float) -> FloatArray:
+def _q_values(scores: FloatArray, false: FloatArray | BoolArray, accepted: BoolArray, pseudocount: float) -> FloatArray:
     order = np.argsort(-scores, kind="stable")
-    # Equal scores are accepted together, so each takes the counts at the last of them.
-    last_tied = np.searchsorted(-scores[order], -scores[order], side="right") - 1
-    rates = (np.cumsum(false[order]) + pseudocount) / np.maximum(np.cumsum(accepted[order]), 1)
+    rates = np.cumsum(false[order], dtype=float) + pseudocount
+    rates /= np.maximum(np.cumsum(accepted[order]), 1)
+    # Equal scores are accepted together, so only the last of them sets a rate.
+    rates[:-1][scores[order[1:]] == scores[order[:-1]]] = 1.0
     q_values = np.empty(len(scores))
-    q_values[order] = np.minimum.accumulate(rates[last_tied][::-1])[::-1]
-    return np.minimum(q_values, 1.0)
+    q_values[order] = np.minimum.accumulate(rates[::-1])[::-1]
+    return np.minimum(q_values, 1.0, out=q_values)
 
 
 def target_decoy_q_values(scores: FloatArray, decoy: BoolArray) -> FloatArray:
     """The least ``(decoys + 1) / targets``, at or above a score, over the scores that keep the match."""
-    return _q_values(scores, decoy.astype(float), (~decoy).astype(float), 1.0)
+    return _q_values(scores, decoy, ~decoy, 1.0)
 
 
 def probability_q_values(probabilities: FloatArray, decoy: BoolArray) -> FloatArray:
     """The mean of ``1 - probability`` over the targets at or above each probability."""
-    return _q_values(probabilities, (1 - probabilities) * ~decoy, (~decoy).astype(float), 0.0)
+    return _q_values(probabilities, (1 - probabilities) * ~decoy, ~decoy, 0.0)
 
 
 def benjamini_hochberg(p_values: FloatArray) -> FloatArray:

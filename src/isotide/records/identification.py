@@ -54,13 +54,13 @@ _KINDS = {
 }
 SCHEMA: dict[str, Any] = {each.name: _KINDS[each.type] for each in fields(Identification)}  # type: ignore[index]
 _DEFAULTS = {each.name: each.default for each in fields(Identification) if each.default not in (MISSING, None)}
-_ROWS_AT_ONCE = 20_000
+ROWS_AT_ONCE = 20_000
 
 
 def match_table(matches: Iterable[Identification]) -> pl.DataFrame:
     def parts() -> Iterator[pl.DataFrame]:
         rows = map(attrgetter(*SCHEMA), matches)
-        while some := list(islice(rows, _ROWS_AT_ONCE)):
+        while some := list(islice(rows, ROWS_AT_ONCE)):
             columns = dict(zip(SCHEMA, zip(*some, strict=True), strict=True))
             proteins = pl.Series(["\t".join(names) or None for names in columns["proteins"]], dtype=pl.String)
             yield pl.DataFrame(columns | {"proteins": proteins.str.split("\t")}, SCHEMA)
@@ -84,10 +84,10 @@ def _of_one_length(parts: Iterable[pl.DataFrame]) -> Iterator[pl.DataFrame]:
     held: list[pl.DataFrame] = []
     for part in parts:
         held.append(part)
-        while sum(map(len, held)) >= _ROWS_AT_ONCE:
+        while sum(map(len, held)) >= ROWS_AT_ONCE:
             whole = pl.concat(held)
-            held = [whole[_ROWS_AT_ONCE:]]
-            yield whole[:_ROWS_AT_ONCE].rechunk()
+            held = [whole[ROWS_AT_ONCE:]]
+            yield whole[:ROWS_AT_ONCE].rechunk()
     if sum(map(len, held)):
         yield pl.concat(held, rechunk=True)
 

@@ -2,7 +2,6 @@
 
 import html
 import re
-from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -13,12 +12,12 @@ import polars as pl
 from isotide.arrays import IntArray
 from isotide.io.files import run_name
 from isotide.io.searches.engine_table import PROTON_MASS
-from isotide.io.searches.pepxml_search import Search, peptidoform, read_summary
+from isotide.io.searches.pepxml_search import Search, Sites, peptidoform, read_summary, usual_peptidoforms
 from isotide.io.searches.scores import score_columns
 from isotide.io.xml.blocks import TAG_REST, text_blocks
 from isotide.io.xml.tags import Tags
 from isotide.parallel import available_threads, map_in_order
-from isotide.records.identification import join_matches
+from isotide.records.identification import ROWS_AT_ONCE, join_matches
 
 NAME, ROOT = "pepXML", b"msms_pipeline_analysis msms_run_summary"
 _MOST_THREADS = 2
@@ -63,25 +62,30 @@ class _Hits(NamedTuple):
 def read(path: Path) -> pl.DataFrame:
     found = map_in_order(_matches, _parts(path), min(available_threads(), _MOST_THREADS))
     table = join_matches(each for each in found if not each.is_empty())
-    if table.is_empty():
-        return table
-    runs, titles = table["run"], table["title"].cast(pl.String)
-    titled = table.group_by("run").agg(kinds=pl.col("title").n_unique(), untitled=pl.col("title").has_nulls())
+    return table if table.is_empty() else _with_run_names(table)
+
+
+def _with_run_names(table: pl.DataFrame) -> pl.DataFrame:
+    run, title = pl.col("run"), pl.col("title")
+    pairs = pl.concat(part.unique() for part in table.select(run, title).iter_slices()).unique()
+    titled = pairs.group_by(run).agg(kinds=title.len(), untitled=title.has_nulls())
     # Crux and others put several runs under one name, and then only the spectra's titles tell them apart.
     mixed = titled.filter(~pl.col("untitled"), pl.col("kinds").is_between(2, 2 + len(table) // 10))["run"]
-    if (by_title := runs.is_in(["", "NA", *mixed])).any():
-        runs = titles.fill_null("").zip_with(by_title, runs)
+    named = pl.when(run.is_in(["", "NA", *mixed])).then(title.cast(pl.String).fill_null("")).otherwise(run)
     # Folders are kept only where they alone tell two runs apart.
-    names = {each: run_name(each) for each in runs.unique()}
-    is_renamed = len(set(names.values())) == len(names) and any(old != new for old, new in names.items())
-    return table.drop("title").with_columns(run=runs.replace(names) if is_renamed else runs)
+    names = {each: run_name(each) for each in pairs.select(named).to_series().unique()}
+    named = named.replace(names) if len(set(names.values())) == len(names) else named
+    if pairs.select((named == run).all()).item():
+        return table.drop("title")
+    # Part by part, because a column of one piece would have all the others copied to match.
+    return pl.concat(part.with_columns(run=named).drop("title") for part in table.iter_slices(ROWS_AT_ONCE))
 
 
 def _parts(path: Path) -> Iterator[_Part]:
     run, searches, last = "", dict[str, Search](), Search()
     for line, data in text_blocks(path, "spectrum_query"):
         done = 0
-        for heading in _HEADING.finditer(data) if b"_run_summary" in data or b"<search_summary" in data else ():
+        for heading in _HEADING.finditer(data) if b"_summary" in data else ():
             yield _Part(data[done : heading.start()], line, run, searches, last)
             line, text = line + data.count(b"\n", done, heading.start()), heading[0].decode("utf-8", "replace")
             if text.startswith("<search_summary"):
@@ -173,30 +177,26 @@ def _proteins(tags: Tags, hits: _Hits) -> pl.Series:
 
 def _peptides(tags: Tags, hits: _Hits, part: _Part) -> dict[str, pl.Series]:
     results = np.append(-1, tags.named("search_result"))
-    ids = tags.texts(results[np.searchsorted(results, hits.best) - 1], "search_id").to_list()
-    searches = [part.searches.get(each or "1", part.last) for each in ids]
-    sequences, info = (
-        tags.texts(hits.best, "peptide").fill_null("").to_list(),
-        hits.first_inside(tags.named("modification_info"), hits.best),
-    )
-    totals: defaultdict[int, dict[int, float]] = defaultdict(dict)
-    sites, owner = hits.inside(tags.named("mod_aminoacid_mass"), hits.best)
-    positions, masses = (tags.numbers(sites, name, required=True).to_list() for name in ("position", "mass"))
-    for at, position, mass in zip(owner.tolist(), positions, masses, strict=True):
-        totals[at][int(position)] = mass
-    for name, is_last in (("mod_nterm_mass", False), ("mod_cterm_mass", True)):
-        ends = tags.numbers(info, name).fill_null(0).to_numpy()
-        for at in np.flatnonzero(ends).tolist():
-            totals[at][(len(sequences[at]) + 1) * is_last] = float(ends[at])
-    label_masses = np.zeros(len(sequences))
-    for at in (
-        range(len(sequences))
-        if any(each.modifications.fixed_sites for each in (*part.searches.values(), part.last))
-        else list(totals)
-    ):
-        sequences[at], label_masses[at] = peptidoform(sequences[at], totals.get(at, {}), searches[at].modifications)
+    ids = tags.texts(results[np.searchsorted(results, hits.best) - 1], "search_id").fill_null("1")
+    searches = {name: part.searches.get(name, part.last) for name in ids.unique()}
+    sequences = tags.texts(hits.best, "peptide").fill_null("").to_list()
+    found, owner = hits.inside(tags.named("mod_aminoacid_mass"), hits.best)
+    positions, masses = (tags.numbers(found, name, required=True).to_numpy() for name in ("position", "mass"))
+    sites = Sites(owner, positions.clip(-1, 1e9).astype(np.int64), masses)
+    info = hits.first_inside(tags.named("modification_info"), hits.best)
+    n_masses, c_masses = (tags.numbers(info, f"mod_{end}term_mass").fill_null(0).to_numpy() for end in "nc")
+
+    written, is_usual = usual_peptidoforms(sequences, sites, searches[ids[0]].modifications)
+    is_usual &= (n_masses == 0) & (c_masses == 0) & (ids == ids[0]).to_numpy()
+    label_masses, bounds = np.zeros(len(sequences)), np.searchsorted(owner, np.arange(len(sequences) + 1))
+    for at in np.flatnonzero(~is_usual).tolist():
+        own = slice(bounds[at], bounds[at + 1])
+        totals = dict(zip(sites.position[own].tolist(), masses[own].tolist(), strict=True))
+        ends = ((0, float(n_masses[at])), (len(sequences[at]) + 1, float(c_masses[at])))
+        totals |= {position: mass for position, mass in ends if mass}
+        written[at], label_masses[at] = peptidoform(sequences[at], totals, searches[ids[at]].modifications)
     return {
-        "peptidoform": pl.Series(sequences, dtype=pl.String),
+        "peptidoform": pl.Series(written, dtype=pl.String),
         "label_mass": pl.Series(label_masses),
-        "monoisotopic": pl.Series([each.monoisotopic for each in searches]),
+        "monoisotopic": ids.is_in([name for name, each in searches.items() if each.monoisotopic]),
     }

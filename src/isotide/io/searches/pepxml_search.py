@@ -1,10 +1,13 @@
 """What a pepXML's summary declares of its search, and the peptides that follow from that."""
 
 from functools import lru_cache
+from itertools import chain, pairwise
 from typing import NamedTuple
 
+import numpy as np
 from lxml import etree
 
+from isotide.arrays import BoolArray, FloatArray, IntArray
 from isotide.chemistry.searched.notation import SAME_MASS, UNMODIFIED_MASS, Tags, bracketed, write_proforma
 from isotide.io.xml.stream import number
 
@@ -14,6 +17,14 @@ class Declared(NamedTuple):
     difference: float
     total: float
     fixed: bool
+
+
+class Sites(NamedTuple):
+    """The modified residues of many peptides, in the order of the peptides."""
+
+    peptide: IntArray
+    position: IntArray
+    total: FloatArray
 
 
 class Declarations:
@@ -55,8 +66,6 @@ def read_summary(text: str, line: int) -> tuple[str, Search]:
 
 def peptidoform(sequence: str, totals: dict[int, float], declared: Declarations) -> tuple[str, float]:
     """ProForma with mass differences, and the mass of any label that the search wrote as modifications."""
-    if plain := _with_stated_tags(sequence, totals, declared):
-        return plain, 0.0
     sites = f"n{sequence}c"
     tags: Tags = {}
     for each in declared.listed:
@@ -70,19 +79,24 @@ def peptidoform(sequence: str, totals: dict[int, float], declared: Declarations)
     return write_proforma(sequence, tags)
 
 
-def _with_stated_tags(sequence: str, totals: dict[int, float], declared: Declarations) -> str | None:
-    """The usual peptide, in a third of the time: a few modified residues, which include every fixed one."""
-    if 2 * len(totals) > len(sequence):
-        return None
-    for site in declared.fixed_sites:
-        if site.islower() or sequence.count(site) != sum(sequence[at - 1 : at] == site for at in totals):
-            return None
-    text, following = sequence, len(sequence) + 1
-    for position, total in reversed(totals.items()):
-        if not 0 < position < following:
-            return None
-        text, following = text[:position] + declared.tags(sequence[position - 1], total) + text[position:], position
-    return text
+def usual_peptidoforms(sequences: list[str], sites: Sites, declared: Declarations) -> tuple[list[str], BoolArray]:
+    """``peptidoform`` for many at once, and for which it holds: those with few sites, and no fixed one left out."""
+    text, count = "\0".join(sequences) + "\0", len(sequences)
+    letters, (peptide, position, total) = np.frombuffer(text.encode("utf-32-le"), np.uint32), sites
+    ends = np.flatnonzero(letters == 0)
+    lengths = np.diff(ends, prepend=-1) - 1
+    is_in_order = (position > 0) & (position <= lengths[peptide])
+    is_in_order[1:] &= (position[1:] > position[:-1]) | (peptide[1:] > peptide[:-1])
+    is_usual = (2 * np.bincount(peptide, minlength=count) <= lengths) & (np.bincount(peptide, ~is_in_order, count) == 0)
+    kept = is_usual[peptide]
+    places = ((ends - lengths)[peptide] + position - 1)[kept]
+    is_unstated = np.isin(letters, list(map(ord, declared.fixed_sites)))
+    is_unstated[places] = False
+    is_usual[np.searchsorted(ends, np.flatnonzero(is_unstated))] = False
+    pieces = [text[start:stop] for start, stop in pairwise([0, *(places + 1).tolist(), len(text) - 1])]
+    tags = [*map(declared.tags, map(chr, letters[places].tolist()), total[kept].tolist()), ""]
+    written = "".join(chain.from_iterable(zip(pieces, tags, strict=True))).split("\0")
+    return written, is_usual & (not any(map(str.islower, declared.fixed_sites)))
 
 
 @lru_cache(maxsize=4096)

@@ -33,7 +33,7 @@ from isotide.io.searches.engines import (
 )
 from isotide.io.tables.column_roles import Columns
 from isotide.io.xml.stream import ElementError, root_name
-from isotide.records.identification import Identifications, complete
+from isotide.records.identification import ROWS_AT_ONCE, Identifications, complete
 
 # An XML format has NAME, ROOT and read(path). One of tables has NAME, MARKS, COLUMNS and read(table).
 XML_FORMATS: tuple[ModuleType, ...] = (pepxml, protxml, mzidentml, idxml)
@@ -119,7 +119,8 @@ def _with_one_best(table: pl.DataFrame) -> pl.DataFrame:
     """Whatever the file says of ranks, a precursor of a spectrum has no best match that scores below another."""
     key, score = ["run", "scan", "spectrum", "charge", "precursor_mz"], pl.col("score")
     is_known = (pl.col("scan").is_not_null() | (pl.col("spectrum") != "")) & pl.col("precursor_mz").is_not_null()
-    if table.filter("is_best", is_known).select(pl.struct(key).hash().is_unique().all()).item():
+    hashes = [part.filter("is_best", is_known).select(key).hash_rows() for part in table.iter_slices(ROWS_AT_ONCE)]
+    if not hashes or np.diff(np.sort(np.concatenate(hashes))).all():
         return table
     is_beaten = is_known & (score < score.filter("is_best").max().over(key))
     return table.with_columns(pl.col("is_best") & ~is_beaten.fill_null(False))
@@ -143,10 +144,11 @@ def _with_q_values(table: pl.DataFrame) -> pl.DataFrame:
         ("probability", probability_q_values) if table["probability"].count() else ("score", target_decoy_q_values)
     )
     ranked = (table["is_best"] & table[column].is_not_null()).to_numpy()
-    decoy, q_values = table["decoy"].to_numpy()[ranked], np.full(len(table), np.nan)
+    decoy = table["decoy"].to_numpy()[ranked]
     if column == "score" and not decoy.any():
         return table
-    q_values[ranked] = estimate(table[column].to_numpy()[ranked], decoy)
+    estimates, q_values = estimate(table[column].to_numpy()[ranked], decoy), np.full(len(table), np.nan)
+    q_values[ranked] = estimates
     return table.with_columns(q_value=pl.Series(q_values, nan_to_null=True))
 
 

@@ -7,13 +7,14 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
+import numpy as np
 from lxml import etree
 
 from isotide.errors import InputError
 from isotide.io.xml import stream
 from isotide.io.xml.encoding import open_as_utf8
 
-_BLOCK_BYTES = 4 << 20
+_BLOCK_BYTES = 2 << 20
 _ASIDE = re.compile(rb"<!--.*?-->|<!\[CDATA\[.*?\]\]>|<\?.*?\?>", re.S)
 _OPEN_ASIDE = re.compile(rb"<!--|<!\[CDATA\[|<\?")
 _PREFIX = re.compile(rb"(</?)[\w.-]+:")
@@ -58,4 +59,4 @@ def text_blocks(path: Path, repeated: str) -> Iterator[tuple[int, bytes]]:
                 yield line, _PREFIX.sub(rb"\1", block) if has_prefixes else block
             if not data:
                 return
-            line += block.count(b"\n")
+            line += int(np.count_nonzero(np.frombuffer(block, np.uint8) == ord("\n")))  # faster than block.count

@@ -16,6 +16,7 @@ _MARGIN = b" " * 40
 _TAG_AND_TEXT = re.compile(rb"(<" + TAG_REST + rb")([^<]*)")
 _ATTRIBUTE = re.compile(rb"""(\s*)=(\s*)(["'])(.*?)\3""", re.S)
 _SPACE, _QUOTE, _EQUALS = b' "='
+_NO_TEXT = pl.Series(dtype=pl.String)
 
 
 def _key(first: str, second: str) -> int:
@@ -84,7 +85,7 @@ class Tags:
     def texts(self, tags: IntArray, name: str) -> pl.Series:
         """Null where the attribute is missing or empty. Its name must have four letters or more."""
         if not (tags >= 0).any():
-            return pl.Series([None] * len(tags), dtype=pl.String)
+            return _NO_TEXT.clear(len(tags))
         of_tag, is_wanted = np.full(len(self._starts) + 1, -1), np.zeros(len(self._starts) + 1, dtype=bool)
         is_wanted[tags], found = True, np.flatnonzero(self._attribute_keys == _key(name[-1], name[-4]))
         found = found[is_wanted[self._owners[found]]]
@@ -93,7 +94,7 @@ class Tags:
         of_tag[self._owners[found]] = found
         own = of_tag[tags]
         if not (own >= 0).any():
-            return pl.Series([None] * len(tags), dtype=pl.String)
+            return _NO_TEXT.clear(len(tags))
         # Each value is gathered with its closing quotation mark, at which they are then split.
         starts, stops = np.where(own < 0, self._closes[own], self._opens[own] + 1), self._closes[own] + 1
         ends = np.cumsum(stops - starts)
@@ -105,6 +106,9 @@ class Tags:
     def numbers(self, tags: IntArray, name: str, required: bool = False) -> pl.Series:
         text = self.texts(tags, name)
         values = text.cast(pl.Float64, strict=False)
+        missing = 0 if required else text.null_count()
+        if len(values) - np.count_nonzero(np.isfinite(values.to_numpy())) == missing:
+            return values
         if values.null_count() > text.null_count():
             values = text.str.replace("+-", "-", literal=True).str.strip_chars().cast(pl.Float64, strict=False)
         is_bad = ~np.isfinite(values.to_numpy()) & (text.is_not_null().to_numpy() | required)
