@@ -8,6 +8,7 @@ import numpy as np
 from isotide.chemistry.labels import parse_label
 from isotide.inference.response.learning import ResponseLearner
 from isotide.io.runs.scan_store import ScanStore
+from isotide.parallel import available_threads, map_in_order
 from isotide.records.response import KNOTS, Response
 from isotide.records.scan import ScanBlock
 from isotide.records.settings import Settings
@@ -17,10 +18,12 @@ _STRETCH_SECONDS = 240.0
 _MOST_STRETCHES = 12
 _MOST_PEAKS = 1_000_000
 _MOST_PAIRS = 3000
+# Each holds a stretch, which with ion mobility is large.
+_MOST_THREADS = 2
 
 
 def response_learner(
-    store: ScanStore, label: str, like: Response | None = None, unlabelled: bool = False
+    store: ScanStore, label: str, like: Response | None = None, unlabelled: bool = False, threads: int | None = 1
 ) -> ResponseLearner:
     """``like`` is the response in another run of the course, and ``unlabelled`` says that this one is from time 0."""
     stretches = []
@@ -30,11 +33,12 @@ def response_learner(
         stretches += [(start, stop, series) for start, stop in itertools.pairwise(edges.tolist())]
     count = min(len(stretches), _MOST_STRETCHES, max(2, math.ceil(len(stretches) * _MOST_PEAKS / store.peaks)))
     chosen = [stretches[int((at + 0.5) * len(stretches) / count)] for at in range(count)]
-    pairs = (
-        joined([find_pairs(_traceable(store.block(*each)), _MOST_PAIRS // count) for each in chosen])
-        if chosen
-        else None
+    found = map_in_order(
+        lambda each: find_pairs(_traceable(store.block(*each)), _MOST_PAIRS // count),
+        chosen,
+        min(available_threads(threads), _MOST_THREADS),
     )
+    pairs = joined(list(found)) if chosen else None
     top = min(math.log(store.tallest_over_floor), KNOTS[-1])
     return ResponseLearner(
         pairs, top, _shifts_in_time(label), like, unlabelled, of_frames=store.mobility_range is not None
@@ -52,7 +56,7 @@ def learner_for(
         return ResponseLearner(None, moves_peaks=False)
     if not settings.correct_response:
         return ResponseLearner(None, shifts_in_time=_shifts_in_time(settings.label))
-    return response_learner(store, settings.label, like, unlabelled)
+    return response_learner(store, settings.label, like, unlabelled, settings.threads)
 
 
 def _shifts_in_time(label: str) -> bool:

@@ -49,5 +49,5 @@ def load_run(
         ThreadPoolExecutor(1) as aside,
     ):
         size, apart = path.stat().st_size, aside.submit(sha256, path) if hashed and not digest else None
-        store.fill(path, scans(), threads or available_threads())
+        store.fill(path, scans(), available_threads(threads))
         yield LoadedRun(path, stretches, store, digest.hexdigest() if digest else apart.result() if apart else None)

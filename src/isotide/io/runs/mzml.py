@@ -84,7 +84,7 @@ class _Spectrum(NamedTuple):
 def read(path: Path, tap: Tap | None, threads: int | None, with_peaks: bool) -> Generator[Stretch, None, None]:
     with open_as_utf8(path, tap) as file:
         reader, index = _Reader(path, Markup(path, file), with_peaks), 0
-        threads, vocabulary = min(threads or available_threads(), _MOST_THREADS), reader.vocabulary
+        threads, vocabulary = min(available_threads(threads), _MOST_THREADS), reader.vocabulary
         for scans, heads, count in map_in_order(reader.read_piece, reader.markup.pieces(), threads):
             yield Stretch(vocabulary.names, scans, partial(_fragments, path, vocabulary, heads, index))
             index += count

@@ -93,7 +93,7 @@ def _check_installations(client: Any) -> None:
 def _run_here(progress: Progress, at_once: int, stage: str, steps: Mapping[str, Callable[[], Any]]) -> dict[str, Any]:
     if steps:
         progress(stage, 0, len(steps))
-    results = map_in_order(partial(_attempt_and_log, stage), steps.items(), at_once)
+    results = map_in_order(partial(_attempt_and_log, stage), steps.items(), min(at_once, len(steps) or 1))
     return dict(zip(steps, counting(results, stage, len(steps), progress), strict=True))
 
 

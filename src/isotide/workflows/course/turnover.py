@@ -102,7 +102,7 @@ def write_turnover(
     plan = Plan(sheet, measuring, kinetics, files.pool, KeptRuns(folder), bool(scheduler))
 
     # While one run is in Python, another can be in a kernel. More at once would only take memory.
-    at_once = min(settings.threads or available_threads(), _MOST_RUNS_AT_ONCE)
+    at_once = min(available_threads(settings.threads), _MOST_RUNS_AT_ONCE)
     with ExitStack() as until_written:
         with (
             scheduling(scheduler, at_once, plan.kept.folder, progress) as schedule,

@@ -90,7 +90,7 @@ def detect(
             path, ladder, float(tolerance_ppm), floor, time_unit, label if correct_response else None, choices, warnings
         )
         judged = list(
-            map_in_order(partial(_judge_sample, ladder, chosen, settings), samples, threads or available_threads())
+            map_in_order(partial(_judge_sample, ladder, chosen, settings), samples, available_threads(threads))
         )
     if not judged:
         raise InputError(f"{path}: it has no peaks to judge. Check its intensities.")

@@ -85,7 +85,7 @@ class RunJob:
             run.store,
             ions,
             settings,
-            settings.threads or available_threads(),
+            available_threads(settings.threads),
             np.full(len(ions.sites), np.nan),
             precursor,
             is_chase,

@@ -1,7 +1,6 @@
 """The labelled fraction of each peptide or compound in one run or several."""
 
 from collections.abc import Sequence
-from concurrent.futures import wait
 from contextlib import ExitStack, nullcontext
 from dataclasses import asdict
 from functools import partial
@@ -86,19 +85,17 @@ def quantify(
 def _measure_run(settings: Settings, staging: Path | None, run: ListedRun, report: Progress) -> MeasuredRun:
     evidence = EvidenceParts(staging, run.number)
     with ExitStack() as until_measured:
-        # Reading the run and learning the detector leave the interpreter mostly free for the searches.
+        # Reading the run leaves the interpreter free for much of the time.
         aside = until_measured.enter_context(working_aside(settings.threads))
         reading = aside(lambda: [read_search(each, settings) for each in run.searches])
         aside(load_ahead)
         loading = load_run(run.path, settings.threads, unless_failed(reading, report), hashed=True)
         loaded, searches = until_measured.enter_context(loading), reading.result()
-        learning = aside(lambda: learner_for(loaded.store, settings))
-        until_measured.callback(wait, [learning])  # it reads the store
         found, source = run_targets(loaded, searches, settings), " and ".join(str(each.path) for each in searches)
         loaded.name = run.name  # only now, because a search knows the run by the name of its file
         job = RunJob(loaded, found.targets, settings, report)
         job.check_times(source)
-        job.calibrate(learning.result(), source)
+        job.calibrate(learner_for(loaded.store, settings), source)
         job.measure(evidence.add)
         described = job.describe(job.rows)
     described |= found.description | {"warnings": found.warnings + described["warnings"], "evidence": evidence.files}
