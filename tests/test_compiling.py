@@ -13,7 +13,7 @@ from isotide.compiled.watching import showing_compiling
 from isotide.inference.robust.measure import measure_robust
 from isotide.inference.robust.rows import describe_envelopes
 from isotide.progress import COMPILING
-from isotide.workflows.run.compiling import compile_largest, compile_others
+from isotide.workflows.run.compiling import compile_beside, compile_largest, compile_others
 
 
 @light_kernel
@@ -67,3 +67,12 @@ def test_what_is_compiled_ahead_is_what_a_run_needs(tmp_path):
     isotide.simulate(tmp_path / "run", peptides=10, background=0, run_seconds=100)
     isotide.quantify(tmp_path / "run" / "simulated.mzML", tmp_path / "run" / "ids.tsv", "15N")
     assert [len(each.dispatcher().signatures) for each in (measure_robust, describe_envelopes)] == [1, 1]
+
+
+def test_the_demo_is_simulated_in_another_process_while_the_kernels_compile(monkeypatch, tmp_path):
+    monkeypatch.setattr("isotide.workflows.run.compiling.is_on_disk", lambda _: False)
+    monkeypatch.setattr("isotide.workflows.run.compiling.available_threads", lambda: 2)
+    monkeypatch.setattr("gc.freeze", lambda: None)
+    assert compile_beside("isotide.workflows.course.demo", str(tmp_path / "data"))
+    assert len(list((tmp_path / "data").glob("*.mzML"))) == 10
+    assert not compile_beside("isotide.no_such_module")

@@ -11,7 +11,7 @@ _Item = TypeVar("_Item")
 # Called with the stage's name, the work done and the work in all. A total of 0 marks a remark and not a stage.
 Progress = Callable[[str, int, int], None]
 
-COMPILING = "The numerical code is being compiled for this computer. That happens once, and takes about half a minute."
+COMPILING = "The numerical code is being compiled for this computer. That happens once, and takes up to a minute."
 
 
 def silent(stage: str, done: int, total: int) -> None:

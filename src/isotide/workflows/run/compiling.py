@@ -1,8 +1,8 @@
 """Compiling the kernels that measure a run before they are needed, on two cores. Numba itself uses only one."""
 
+import gc
 import subprocess
 import sys
-from contextlib import ExitStack, suppress
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from isotide.compiled import is_on_disk
 from isotide.inference.calibration.instrument import first_guess
 from isotide.inference.calibration.run_label import UNKNOWN_LABEL
 from isotide.inference.mixture.envelope_sample import envelope_sample
+from isotide.inference.mixture.model_search import hump_distance
 from isotide.inference.nnls import nnls
 from isotide.inference.robust.measure import Search, measure_robust
 from isotide.inference.robust.rows import describe_envelopes
@@ -32,15 +33,24 @@ _NO_ROWS = empty_measurements(_NO_INDICES, _NO_INDICES, _NO_INDICES)
 _IONS = ion_table([Ion({"C": 1, "N": 1}, 0.0, 1, 1)], parse_label("15N"))
 
 
-def compile_ahead() -> None:
-    """The largest kernel here, and the others in a process of their own. Whatever that misses is compiled when used."""
+def compile_beside(module: str, *arguments: str) -> bool:
+    """Compile the largest kernel if need be, while a module runs in a process of its own. Returns whether that did."""
     if is_on_disk(measure_robust) is not False or available_threads() == 1:
-        return
-    with ExitStack() as until_done:
-        with suppress(OSError):
-            command, nowhere = [sys.executable, "-m", __name__], subprocess.DEVNULL
-            until_done.enter_context(subprocess.Popen(command, stdin=nowhere, stdout=nowhere, stderr=nowhere))
-        compile_largest()
+        return False
+    try:
+        nowhere, command = subprocess.DEVNULL, [sys.executable, "-m", module, *arguments]
+        helper = subprocess.Popen(command, stdin=nowhere, stdout=nowhere, stderr=nowhere)
+    except OSError:
+        return False
+    with helper:
+        # Collecting what the compiler leaves would take over a second, and the command ends soon after.
+        gc.disable()
+        try:
+            compile_largest()
+            gc.freeze()
+        finally:
+            gc.enable()
+    return helper.returncode == 0
 
 
 def load_ahead() -> None:
@@ -57,11 +67,8 @@ def compile_largest() -> None:
 def compile_others() -> None:
     pattern("CN", labels={"15N": 0.5})
     find_features(_NO_SCANS, 1.0, 1)
+    hump_distance(0.5, 0.5, 1)
     nnls(np.zeros((0, 0)), _NO_VALUES)
     channel_counts(_IONS, _NO_INDICES)
     envelope_sample(_IONS, _NO_INDICES, []).patterns(0.5)
     describe_envelopes(_IONS, _NO_INDICES, _NO_ROWS)
-
-
-if __name__ == "__main__":
-    compile_others()
