@@ -17,7 +17,7 @@ import polars as pl
 from timing import run_command
 
 import isotide
-from isotide.io.results.folder import write_evidence, write_results
+from isotide.io.results.folder import EvidenceParts, write_results
 
 ISOTIDE = [sys.executable, "-m", "isotide.cli.main"]
 ROWS, TARGETS_IN_A_COPY, COPIES_IN_A_PART = 500_000, 1000, 3
@@ -35,11 +35,12 @@ def enlarged(scratch):
         return table.join(copies, how="cross").with_columns(changes).drop("copy")
 
     folder.mkdir()
-    analysis, parts = json.loads(json.dumps(small.analysis)), 0
-    for run in analysis["runs"]:
-        evidence, run["evidence"] = small.evidence(run["name"]), []
+    analysis = json.loads(json.dumps(small.analysis))
+    for number, run in enumerate(analysis["runs"], 1):
+        evidence, parts = small.evidence(run["name"]), EvidenceParts(folder, number)
         for some in copies.iter_slices(COPIES_IN_A_PART):
-            run["evidence"].append(write_evidence(folder, parts := parts + 1, copied(evidence, some)))
+            parts.add(copied(evidence, some))
+        run["evidence"] = parts.files
     names = ("peptides", "proteins", "rates", "peptide_rates", "comparisons")
     write_results(folder, {name: copied(getattr(small, name)) for name in names} | {"samples": small.samples}, analysis)
     return folder
