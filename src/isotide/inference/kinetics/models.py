@@ -1,5 +1,6 @@
 """How the labelled fraction moves with time."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +16,9 @@ def old_share(total_rate: FloatArray, time: FloatArray, pool_rate: FloatArray) -
 
     That is ``exp(-Kt)`` for an infinite p. It is computed in a form that holds at K = p too.
     """
-    plain = np.exp(-total_rate * time)
-    if np.isinf(pool_rate).all():
+    plain = -total_rate * time
+    np.exp(plain, out=plain)  # there may be millions of points, and hundreds of calls
+    if pool_rate.min(initial=np.inf) == np.inf:
         return plain
     gap = np.maximum(np.abs(pool_rate - total_rate) * time, 1e-12)
     return plain - total_rate * time * np.exp(-np.minimum(total_rate, pool_rate) * time) * np.expm1(-gap) / gap
@@ -33,15 +35,16 @@ class Curves(NamedTuple):
     start_fraction: FloatArray | None = None
     """In a chase, the labelled fraction at time 0."""
 
-    def fraction(self, log_rate: FloatArray) -> FloatArray:
-        old = old_share(
-            np.maximum(np.exp(log_rate) + self.growth_rate, -_MOST_SHRINKING / self.time), self.time, self.pool_rate
-        )
-        return 1 - old if self.start_fraction is None else self.start_fraction * old
+    def fraction(self, rate: FloatArray) -> FloatArray:
+        total_rate = rate + self.growth_rate
+        if (total_rate < 0).any():
+            total_rate = np.maximum(total_rate, -_MOST_SHRINKING / self.time)
+        old = old_share(total_rate, self.time, self.pool_rate)
+        return np.subtract(1, old, out=old) if self.start_fraction is None else self.start_fraction * old
 
-    def slope(self, log_rate: FloatArray) -> FloatArray:
+    def slope(self, rate: FloatArray) -> FloatArray:
         """The derivative of the fraction by the logarithm of the rate."""
-        return (self.fraction(log_rate + _NUDGE) - self.fraction(log_rate - _NUDGE)) / (2 * _NUDGE)
+        return (self.fraction(rate * math.exp(_NUDGE)) - self.fraction(rate * math.exp(-_NUDGE))) / (2 * _NUDGE)
 
     def at(self, points: IntArray | BoolArray) -> "Curves":
         start = None if self.start_fraction is None else self.start_fraction[points]

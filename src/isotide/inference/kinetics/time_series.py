@@ -54,20 +54,20 @@ class Series(NamedTuple):
         return float(-np.log(_REACH * self.curves.time.max())), float(np.log(_REACH / self.curves.time.min()))
 
     def fitted(self, log_rate: FloatArray) -> FloatArray:
-        return self.curves.fraction(log_rate[self.groups.of_item])
+        return self.curves.fraction(np.exp(log_rate)[self.groups.of_item])
 
     def residual(self, log_rate: FloatArray) -> FloatArray:
         return self.fraction - self.fitted(log_rate)
 
     def slope(self, log_rate: FloatArray) -> FloatArray:
-        return self.curves.slope(log_rate[self.groups.of_item])
+        return self.curves.slope(np.exp(log_rate)[self.groups.of_item])
 
     def first_log_rates(self, weight: FloatArray) -> FloatArray:
         """The places on a grid with the least absolute deviation, which outliers do not move."""
         count = len(self.groups.sizes())
-        best, least = np.zeros(count), np.full(count, np.inf)
+        best, least, root_weight = np.zeros(count), np.full(count, np.inf), np.sqrt(weight)
         for log_rate in np.arange(*self.log_rate_range(), _GRID_STEP):
-            loss = self.groups.sum(np.sqrt(weight) * np.abs(self.residual(np.full(count, log_rate))))
+            loss = self.groups.sum(root_weight * np.abs(self.residual(np.full(count, log_rate))))
             best[loss < least] = log_rate
             least = np.minimum(loss, least)
         return best

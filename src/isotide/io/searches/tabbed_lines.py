@@ -60,7 +60,8 @@ def split_cells(
 ) -> tuple[pl.DataFrame, tuple[str, ...]]:
     """The ``wanted`` columns and ``place_``, and any warnings. The column ``runs_on`` takes any surplus cells."""
     width = max(at for at, name in enumerate(headers, 1) if name.strip())
-    counts = rows["line"].str.count_matches("\t", literal=True) + 1
+    # Lazy queries use all cores.
+    counts = rows.lazy().select(pl.col("line").str.count_matches("\t", literal=True) + 1).collect().to_series()
     # Writers may leave out empty cells at the end of a row, but then not in the last row alone.
     is_short = counts <= width // 2
     if len(rows) and counts[-1] < min([width, *counts.head(-1).unique()]) - 2 * has_end:
@@ -77,7 +78,8 @@ def split_cells(
         line = pl.col("line").str.replace(rf"(?:\t[^\t]*){{{after}}}$", "") if after else pl.col("line")
         cells = line.str.splitn("\t", runs_on + 1)
     columns = {key: pl.col("cells").struct.field(f"field_{at}") for key, at in wanted.items()}
-    return rows.select("number", cells=cells).select(place_=pl.format("line {}", "number"), **columns), warnings
+    split = rows.lazy().select("number", cells=cells).select(place_=pl.format("line {}", "number"), **columns)
+    return split.collect(), warnings
 
 
 def _check_last_cell(path: Path, rows: pl.DataFrame) -> str:

@@ -53,6 +53,6 @@ def _course(results: Results, rate: dict[str, Any], fractions: pl.DataFrame) -> 
         None if rate["start_fraction"] is None else np.full(len(time), rate["start_fraction"]),
     )
     ends = rate["rate_low"] or _NO_TURNOVER / last, rate["rate_high"] or _AT_ONCE / last
-    band = curves.fraction(np.log(ends[0])), curves.fraction(np.log(ends[1]))
-    fraction = curves.fraction(np.log(rate["rate"])) if rate["rate"] else None
+    band = curves.fraction(ends[0]), curves.fraction(ends[1])
+    fraction = curves.fraction(rate["rate"]) if rate["rate"] else None
     return Course(rate, points, time, fraction, band if rate["rate_low"] or rate["rate_high"] else None)
