@@ -23,6 +23,7 @@ from isotide.inference.kinetics.rate_fit import Effects, RateFit, fit_rates
 from isotide.inference.kinetics.rate_limits import rate_limits
 from isotide.inference.kinetics.rate_ratios import compare_rates
 from isotide.inference.kinetics.time_series import Groups, Series
+from isotide.parallel import working_aside
 from isotide.records.columns import TABLES, conform
 from isotide.records.course import CourseSettings
 
@@ -64,8 +65,10 @@ def rate_tables(points: pl.DataFrame, settings: CourseSettings, reference: str |
         source = f"an assumed error of {ASSUMED_NOISE}" if np.isnan(stated).all() else "the stated errors"
         warnings.append(f"No protein has two measurements to compare, so the intervals rest on {source} alone.")
 
-    peptides, _ = _fit(points, _PEPTIDE, by_peptide, noise, shared_error)
-    proteins, fit = _fit(points, _PROTEIN, by_protein, noise, shared_error)
+    with working_aside(None) as aside:
+        of_peptides = aside(lambda: _fit(points.clone(), _PEPTIDE, by_peptide, noise, shared_error)[0])
+        proteins, fit = _fit(points, _PROTEIN, by_protein, noise, shared_error)
+    peptides = of_peptides.result()
     warnings += warn_of_misfit(
         points.with_columns(residual=by_protein.residual(fit.log_rate)).filter(~pl.col("below_limit"))
     )
