@@ -8,7 +8,9 @@ LOWEST = build/lowest
 demo: .venv/installed
 	$(BIN)/isotide demo --overwrite
 
+# The tests start many commands, and bytecode saves each a second, even where Python is told not to write any.
 test: .venv/installed-test
+	$(BIN)/python -m compileall -q src
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile
 
 lint: .venv/installed-lint

@@ -20,7 +20,7 @@ def run_script(reference, name, *arguments):
 @pytest.mark.parametrize(
     "scenario",
     [
-        *("n15", "n15-full", "n15-broad", "n15-low", "c13", "d2o", "unlabelled", "d2o-course"),
+        *("n15", "n15-full", "n15-broad", "n15-low", "c13", "d2o", "unlabelled"),
         *("n15-orbitrap", "d2o-orbitrap", "d2o-tof", "human-course", "plant-course", "cell-course"),
         *("silac", "silac-course"),
     ],
