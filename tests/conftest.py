@@ -18,6 +18,17 @@ from isotide.simulation.settings import Simulation
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
 
+# While one worker compiles the largest kernel for the demo, the other runs tests that do without it. Long files follow,
+# so that the short ones even out the end.
+FIRST = ("cli/test_commands", "chemistry", "theory", "inference", "workflows/test_yardstick", "workflows/course", "web")
+
+
+def pytest_collection_modifyitems(items):
+    def place(item):
+        return next((at for at, start in enumerate(FIRST) if item.nodeid.startswith(f"tests/{start}")), len(FIRST))
+
+    items.sort(key=place)
+
 
 @pytest.fixture(scope="session")
 def reference():
