@@ -9,12 +9,14 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from isotide.web.tables import badge, meanings_html, table_html
 
 
+def templates_of(package: str) -> Environment:
+    loader = PackageLoader(package)
+    return Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
+
+
 @cache
 def _environment() -> Environment:
-    loader = PackageLoader("isotide.web")
-    environment = Environment(
-        loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
+    environment = templates_of("isotide.web")
     environment.globals.update(table=table_html, badge=badge, meanings=meanings_html)
     return environment
 

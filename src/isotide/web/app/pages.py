@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import urlencode
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
 from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
@@ -27,7 +26,7 @@ from isotide.web.app.job_view import STATES, job_view
 from isotide.web.app.jobs import Jobs
 from isotide.web.app.plan import as_typed
 from isotide.web.app.viewers import viewer_address
-from isotide.web.templating import static_text
+from isotide.web.templating import static_text, templates_of
 from isotide.workflows.sheets.notes import Notes
 
 _STATIC = {"style.css": "text/css", "icon.svg": "image/svg+xml", "app.css": "text/css", "app.js": "text/javascript"}
@@ -56,10 +55,7 @@ def posted(answer: Callable[[Form], dict[str, Any]]) -> Callable[[Request], Awai
 class Pages:
     def __init__(self, confines: Confines) -> None:
         self.confines, self.jobs = confines, Jobs(confines)
-        loader = PackageLoader("isotide.web.app")
-        self.templates = Environment(
-            loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
-        )
+        self.templates = templates_of("isotide.web.app")
         self.templates.globals |= {"address": _address, "viewer_address": viewer_address, "run_name": run_name}
         self.templates.globals |= {"name_of": confines.name, "states": STATES, "experiment": experiment}
 
