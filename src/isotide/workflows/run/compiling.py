@@ -38,7 +38,8 @@ def compile_beside(module: str, *arguments: str) -> bool:
     if is_on_disk(measure_robust) is not False or available_threads() == 1:
         return False
     try:
-        nowhere, command = subprocess.DEVNULL, [sys.executable, "-m", module, *arguments]
+        # Without -P, a Python file in the working folder could be imported in place of a library.
+        nowhere, command = subprocess.DEVNULL, [sys.executable, "-P", "-m", module, *arguments]
         helper = subprocess.Popen(command, stdin=nowhere, stdout=nowhere, stderr=nowhere)
     except OSError:
         return False
